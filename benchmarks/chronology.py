@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import gridrel as gr
 from benchmarks.measuring import Figure, timed
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.optimum import optimum_of
-from gridrel.physics.program import Program
+from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.optimum import optimum_of
 
 YEARS = 1000
 BASELINE_YEARS = 3

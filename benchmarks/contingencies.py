@@ -9,8 +9,8 @@ import networkx as nx
 import gridrel as gr
 from benchmarks.measuring import REFERENCE, Figure, timed
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.optimum import optimum_of
-from gridrel.physics.program import Program
+from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.optimum import optimum_of
 
 SAMPLED = 100
 

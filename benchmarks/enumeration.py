@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import gridrel as gr
 from benchmarks.measuring import Figure, timed
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.optimum import optimum_of
-from gridrel.physics.program import Program
-from gridrel.studies.state_order import LikeliestFirst
-from gridrel.studies.state_space import StateSpace
+from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.optimum import optimum_of
+from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.enumeration.state_order import LikeliestFirst
 
 BASELINE_STATES = 200
 

@@ -11,9 +11,9 @@ import gridrel as gr
 from benchmarks.measuring import REFERENCE, Figure, timed
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.optimum import optimum_of
-from gridrel.physics.program import Program
-from gridrel.studies.state_space import StateSpace
+from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.optimum import optimum_of
+from gridrel.studies.core.state_space import StateSpace
 
 # A grid, its samples, the states on which the baseline is timed, and the target.
 CASES: list[tuple[str | Path, int, int, str]] = [

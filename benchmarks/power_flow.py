@@ -8,8 +8,8 @@ import numpy as np
 
 import gridrel as gr
 from benchmarks.measuring import REFERENCE, Figure, timed
+from gridrel.physics.flow.power_flow import flows_of, violations
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.power_flow import flows_of, violations
 
 WHAT = "mesh_40: N-1 power flows, against `pandapower.runpp`"
 

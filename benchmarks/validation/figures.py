@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from gridrel.studies.estimate import Estimate
+from gridrel.studies.core.estimate import Estimate
 
 Tables = dict[str, str]
 """Markdown tables, by the name of their place in the page."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import gridrel as gr
 from benchmarks.validation.figures import Figure, Tables, comparison, markdown, scaled, verdict
 from benchmarks.validation.studies import SEED, sampled
-from gridrel.studies.assessment import Assessment
+from gridrel.studies.core.assessment import Assessment
 
 SAMPLES = 40_000
 # The nearest solar buses of neighbouring corridors.

@@ -6,7 +6,7 @@ import gridrel as gr
 from benchmarks.validation.figures import Figure, Tables, comparison, markdown, verdict
 from benchmarks.validation.studies import enumerated
 from gridrel import equipment as eq
-from gridrel.studies.estimate import Estimate
+from gridrel.studies.core.estimate import Estimate
 
 GAP = 2e-4
 # The bundled 5 hours, and then how far the findings depend on that assumption.

@@ -1,8 +1,8 @@
 """The settings that all sections share."""
 
 import gridrel as gr
-from gridrel.studies.assessment import Assessment
-from gridrel.studies.enumeration import EnumeratedAssessment
+from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.enumeration.method import EnumeratedAssessment
 
 SEED = 1
 

@@ -88,7 +88,7 @@ def screen(
 
     Each is judged right after the fault, by the power flow, and after redispatch, by the least shed.
     """
-    from gridrel.formats.contingency_list import load_contingencies
+    from gridrel.formats.study_inputs.contingency_list import load_contingencies
 
     study = functools.partial(
         gr.screen,

@@ -57,8 +57,8 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 def load_grids(sources: Sequence[str], options: dict[str, Any]) -> list["Grid"]:
     """Load grids, taking the reading options out of ``options``. Each must suit at least one of the grids."""
     from gridrel.formats.load_save import load
-    from gridrel.formats.outage_table import each_with_outages
     from gridrel.formats.sources import options_taken
+    from gridrel.formats.study_inputs.outage_table import each_with_outages
 
     outages, aggregate_ac = options.pop("outages"), options.pop("aggregate_ac")
     imports = {name: value for name in ("keep_min_p", "ac_file") if (value := options.pop(name))}

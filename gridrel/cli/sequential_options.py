@@ -41,7 +41,7 @@ def sequential_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def sequential_settings(given: dict[str, Any]) -> dict[str, Any]:
     """Turn the options that were given into the arguments of :class:`gridrel.Sequential`."""
-    from gridrel.formats.maintenance_table import read_maintenance
+    from gridrel.formats.study_inputs.maintenance_table import read_maintenance
 
     settings = dict(given)
     for name in given.keys() & {"failure_times", "repair_times"}:
@@ -53,7 +53,7 @@ def sequential_settings(given: dict[str, Any]) -> dict[str, Any]:
 
 def _distributions(flag: str, typed: tuple[str, ...]) -> Any:
     from gridrel.model.components import KINDS
-    from gridrel.studies.durations import checked_distributions
+    from gridrel.studies.sequential.durations import checked_distributions
 
     laws: dict[str, Any] = {}
     for text in typed:

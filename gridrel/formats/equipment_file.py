@@ -11,8 +11,8 @@ from gridrel.equipment.block import Block
 from gridrel.equipment.groups import many_blocks
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
 from gridrel.errors import InputError, located, suggestion
-from gridrel.formats.document import FORMAT, KEYS, check_format
 from gridrel.formats.files import write_text
+from gridrel.formats.native.document import FORMAT, KEYS, check_format
 from gridrel.formats.sources import locate, native_document
 
 

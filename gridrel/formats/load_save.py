@@ -7,19 +7,19 @@ from typing import Any
 
 from gridrel.equipment.block import Block
 from gridrel.errors import InputError, suggestion
-from gridrel.formats import aggregation
-from gridrel.formats.csv_folder import write_csv_folder
-from gridrel.formats.document import grid_from_document, profiles_used
 from gridrel.formats.equipment_file import save_equipment
-from gridrel.formats.graphml import write_graphml
-from gridrel.formats.grid_tables import GridTables, grid_pages
-from gridrel.formats.import_options import ImportOptions
-from gridrel.formats.json_grid import write_json_grid
-from gridrel.formats.profile_file import profiles_beside
+from gridrel.formats.foreign import aggregation
+from gridrel.formats.foreign.import_options import ImportOptions
+from gridrel.formats.native.csv_folder import write_csv_folder
+from gridrel.formats.native.document import grid_from_document, profiles_used
+from gridrel.formats.native.graphml import write_graphml
+from gridrel.formats.native.grid_tables import GridTables, grid_pages
+from gridrel.formats.native.json_grid import write_json_grid
+from gridrel.formats.native.profile_file import profiles_beside
+from gridrel.formats.native.toml_grid import write_toml_grid
 from gridrel.formats.result_files import write_result_csv, write_result_json, write_result_workbook
-from gridrel.formats.sheet_writer import write_workbook
 from gridrel.formats.sources import ONE_TABLE, PathOrName, as_path, locate, native_content
-from gridrel.formats.toml_grid import write_toml_grid
+from gridrel.formats.tables.sheet_writer import write_workbook
 from gridrel.model.grid import Grid
 from gridrel.results import Result
 
@@ -55,10 +55,10 @@ def _read(path: Path, options: ImportOptions) -> Grid:
         grid = content.grid() if isinstance(content, GridTables) else _document_grid(content, path)
         return aggregation.aggregate_ac(grid) if options.aggregate_ac else grid
     if is_case:
-        from gridrel.formats.matpower import read_matpower
+        from gridrel.formats.foreign.matpower.reader import read_matpower
 
         return read_matpower(path, options)
-    from gridrel.formats.pandapower_import import read_pandapower
+    from gridrel.formats.foreign.pandapower.reader import read_pandapower
 
     return read_pandapower(path, options)
 
@@ -73,7 +73,7 @@ def _write_workbook_grid(grid: Grid, path: Path) -> None:
 
 
 def _write_pandapower(grid: Grid, path: Path) -> None:
-    from gridrel.formats.pandapower_export import write_pandapower
+    from gridrel.formats.foreign.pandapower.writer import write_pandapower
 
     write_pandapower(grid, path)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridrel.formats.files import write_text
-from gridrel.formats.sheet_writer import Page, Value, csv_text, write_workbook
+from gridrel.formats.tables.sheet_writer import Page, Value, csv_text, write_workbook
 from gridrel.results import Result, flat, plain
 
 

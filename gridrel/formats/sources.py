@@ -8,10 +8,10 @@ from typing import Any
 
 from gridrel.errors import GridrelWarning, InputError, suggestion
 from gridrel.formats.bundled import bundled_paths
-from gridrel.formats.csv_folder import read_csv_folder, table_files
 from gridrel.formats.files import parse_json, quietly, read_text, read_toml
-from gridrel.formats.grid_tables import GridTables, read_grid_tables
-from gridrel.formats.workbook_reader import WORKBOOK_SUFFIXES, is_workbook, read_workbook
+from gridrel.formats.native.csv_folder import read_csv_folder, table_files
+from gridrel.formats.native.grid_tables import GridTables, read_grid_tables
+from gridrel.formats.tables.workbook_reader import WORKBOOK_SUFFIXES, is_workbook, read_workbook
 
 PathOrName = str | os.PathLike[str]
 
@@ -93,7 +93,7 @@ def _native_json(path: Path) -> dict[str, Any] | None:
     document = parse_json(text, path)
     if isinstance(document, dict) and "format" in document:
         return document
-    from gridrel.formats.pandapower_import import is_pandapower_json
+    from gridrel.formats.foreign.pandapower.reader import is_pandapower_json
 
     if not is_pandapower_json(text):
         raise InputError(f'{path}: this is neither a grid, which has "format": "gridrel/1", nor a pandapower network')

@@ -4,12 +4,12 @@ import os
 from pathlib import Path
 
 from gridrel.errors import InputError
-from gridrel.formats.csv_folder import write_csv_folder
 from gridrel.formats.files import write_text
-from gridrel.formats.grid_tables import grid_pages
 from gridrel.formats.load_save import grid_format, load, save
-from gridrel.formats.sheet_writer import Page, write_workbook
+from gridrel.formats.native.csv_folder import write_csv_folder
+from gridrel.formats.native.grid_tables import grid_pages
 from gridrel.formats.sources import PathOrName
+from gridrel.formats.tables.sheet_writer import Page, write_workbook
 
 _STARTER = Path(__file__).with_name("starter.toml")
 _NOTES = (

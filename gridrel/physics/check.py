@@ -10,9 +10,9 @@ from gridrel.errors import some_of
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
 from gridrel.physics.evaluator import Evaluator
+from gridrel.physics.flow.power_flow import power_flow
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
-from gridrel.physics.power_flow import power_flow
-from gridrel.physics.shed_load import shed_load
+from gridrel.physics.shedding.shed_load import shed_load
 from gridrel.results import Result, plain
 
 _NAMES_SHOWN = 8

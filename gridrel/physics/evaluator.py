@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.interior_point import InteriorPoint
 from gridrel.physics.islands import Conditions, conditions_of, with_keepable_minimums
 from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Flags, Floats, Ints, Network
-from gridrel.physics.optimum import optimum_of
-from gridrel.physics.preliminary import Preliminary
-from gridrel.physics.problem import Status
-from gridrel.physics.program import Program
-from gridrel.physics.stations import Stations
+from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.optimum import optimum_of
+from gridrel.physics.shedding.solver_interface import Status
+from gridrel.physics.shortcuts.interior_point import InteriorPoint
+from gridrel.physics.shortcuts.merged_converters import Stations
+from gridrel.physics.shortcuts.preliminary import Preliminary
 
 _CELLS_AT_ONCE = 1_000_000
 # Smaller arrays stay in the processor's cache, and the allocator reuses them.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.kernel import kernel, subroutine
 from gridrel.physics.network import Converters, Flags, Floats, Ints, Network
+from gridrel.physics.numerics.kernel import kernel, subroutine
 
 
 class Blocked(IntEnum):

@@ -12,23 +12,23 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridrel.errors import GridrelWarning, InputError, require_count, require_positive
-from gridrel.formats.document import grid_to_document
+from gridrel.formats.native.document import grid_to_document
 from gridrel.model.grid import Grid
 from gridrel.physics.check import check
+from gridrel.physics.flow.power_flow import PowerFlow, power_flow
 from gridrel.physics.network import Network
-from gridrel.physics.power_flow import PowerFlow, power_flow
 from gridrel.report.scope import Scope, scope_of
 from gridrel.studies.assess import assess
-from gridrel.studies.assessment import Assessment, Method
-from gridrel.studies.cut_sets import cut_sets
-from gridrel.studies.cut_sets_result import CutSets
-from gridrel.studies.monte_carlo import MonteCarlo
-from gridrel.studies.plan import DEFAULT_COV
-from gridrel.studies.screening import screen
-from gridrel.studies.screening_result import Screening
-from gridrel.studies.state_space import StateSpace
-from gridrel.studies.weak_points import Importance, importance
-from gridrel.studies.workers import Progress
+from gridrel.studies.contingency.cut_sets import cut_sets
+from gridrel.studies.contingency.cut_sets_result import CutSets
+from gridrel.studies.contingency.screening import screen
+from gridrel.studies.contingency.screening_result import Screening
+from gridrel.studies.core.assessment import Assessment, Method
+from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.core.workers import Progress
+from gridrel.studies.sampling.monte_carlo import MonteCarlo
+from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
+from gridrel.studies.weak_points.importance import Importance, importance
 
 _STUDIES = 4
 

@@ -22,8 +22,8 @@ from gridrel.report.charts.axes import require
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.findings import Findings, findings_of
 from gridrel.report.verdict import verdict_of
-from gridrel.studies.assessment import Assessment, Method
-from gridrel.studies.workers import Progress
+from gridrel.studies.core.assessment import Assessment, Method
+from gridrel.studies.core.workers import Progress
 
 _LIBRARIES = ("numpy", "scipy", "numba")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]")

@@ -19,7 +19,7 @@ from gridrel.report.diagram.drawing import Drawing, drawing_of
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.diagram.overlay import Overlay, overlay_of
 from gridrel.report.findings import Findings
-from gridrel.studies.sequential_assessment import SequentialAssessment
+from gridrel.studies.sequential.result import SequentialAssessment
 
 _MOST_FOR_VIEWS = 600
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}

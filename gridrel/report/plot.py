@@ -10,8 +10,8 @@ from gridrel.report.charts.indices import (
     importance,
     shed_histogram,
 )
+from gridrel.report.charts.sequential import timeline, yearly_spread
 from gridrel.report.charts.single_line import diagram
-from gridrel.report.charts.years import timeline, yearly_spread
 
 __all__ = [
     "capacity_table",

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrel.physics.network import Network
-from gridrel.studies.contingencies import Candidates, choose_candidates, count_by_order
-from gridrel.studies.state_space import StateSpace
+from gridrel.studies.contingency.contingencies import Candidates, choose_candidates, count_by_order
+from gridrel.studies.core.state_space import StateSpace
 
 # Budgets in states times components. A million takes a few seconds to screen, and less without power flows.
 _FOR_SINGLES, _FOR_PAIRS, _FOR_CUT_SETS, _FOR_SAMPLES = 1.5e7, 3e6, 1.5e7, 1.5e7

@@ -13,9 +13,9 @@ from gridrel.report.diagram.overlay import with_common_outages
 from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
 from gridrel.results import cell_text
-from gridrel.studies.assessment import INDICES, Assessment
-from gridrel.studies.contingency_words import out_in_words
-from gridrel.studies.screening_result import _worst_in_words
+from gridrel.studies.contingency.screening_result import _worst_in_words
+from gridrel.studies.contingency.words import out_in_words
+from gridrel.studies.core.assessment import INDICES, Assessment
 
 MOST_ROWS = 1000
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from gridrel.model.grid import COUNTED_AS
 from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
-from gridrel.studies.assessment import Assessment
-from gridrel.studies.contingency_words import buses_in_words, left_out_in_words, out_in_words
-from gridrel.studies.screening_result import Screening, _worst_in_words, ranked
+from gridrel.studies.contingency.screening_result import Screening, _worst_in_words, ranked
+from gridrel.studies.contingency.words import buses_in_words, left_out_in_words, out_in_words
+from gridrel.studies.core.assessment import Assessment
 
 _WEAKEST = 3
 _DOUBTFUL = 0.25

@@ -14,10 +14,10 @@ import numpy as np
 from gridrel.errors import GridrelWarning, InputError, UnknownNameError, suggestion
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Flags, Network
-from gridrel.studies.assessment import Interrupted, Kind, Method, Study
 from gridrel.studies.automatic import Automatic
-from gridrel.studies.state_space import StateSpace, space_of
-from gridrel.studies.workers import Progress, Workers
+from gridrel.studies.core.assessment import Interrupted, Kind, Method, Study
+from gridrel.studies.core.state_space import StateSpace, space_of
+from gridrel.studies.core.workers import Progress, Workers
 
 _NOTHING_CAN_FAIL = (
     "Nothing in this grid can fail, so these indices are those of the intact grid. Give components "

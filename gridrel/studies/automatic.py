@@ -11,13 +11,13 @@ import numpy as np
 
 from gridrel.physics.evaluator import Stage, state_keys
 from gridrel.physics.network import Floats, Ints
-from gridrel.studies.assessment import Assessment, Method, Study
-from gridrel.studies.enumeration import DEFAULT_MAX_STATES, Enumeration, evaluations_needed, is_small
-from gridrel.studies.importance_sampling import PILOT_ROUND, ImportanceSampling
-from gridrel.studies.monte_carlo import MonteCarlo
-from gridrel.studies.plan import DEFAULT_COV
-from gridrel.studies.quantities import ceilings, headline
-from gridrel.studies.sampling import checked_settings, seed_for
+from gridrel.studies.core.assessment import Assessment, Method, Study
+from gridrel.studies.core.quantities import ceilings, headline
+from gridrel.studies.enumeration.method import DEFAULT_MAX_STATES, Enumeration, evaluations_needed, is_small
+from gridrel.studies.sampling.importance_sampling import PILOT_ROUND, ImportanceSampling
+from gridrel.studies.sampling.loop import checked_settings, seed_for
+from gridrel.studies.sampling.monte_carlo import MonteCarlo
+from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
 
 # The effort of a sample, in preliminary analyses: to draw it, and to optimise it.
 _DRAWING, _OPTIMISING = 0.2, 20.0

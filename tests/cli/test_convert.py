@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import gridrel as gr
 from gridrel.cli.app import app
 from gridrel.cli.grid_argument import grids_argument
-from gridrel.formats.outage_sets import OUTAGE_SETS
+from gridrel.formats.study_inputs.outage_sets import OUTAGE_SETS
 
 CASE = """function mpc = two
 mpc.baseMVA = 100;

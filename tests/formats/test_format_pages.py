@@ -5,8 +5,10 @@ import runpy
 from pathlib import Path
 
 import gridrel as gr
-from gridrel.formats import document, files, sheet, sheet_writer, workbook_reader
-from gridrel.formats.outage_sets import OUTAGE_SETS
+from gridrel.formats import files
+from gridrel.formats.native import document
+from gridrel.formats.study_inputs.outage_sets import OUTAGE_SETS
+from gridrel.formats.tables import sheet, sheet_writer, workbook_reader
 
 DOCS = Path(__file__).parents[2] / "docs"
 FORMAT_PAGE = (DOCS / "file-format.md").read_text("utf-8")

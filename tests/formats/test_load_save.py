@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import gridrel as gr
-from gridrel.formats import document
+from gridrel.formats.native import document
 from gridrel.results import Result
 
 TOWN = gr.Grid("Köln").add(gr.ACBus("A", load_mw=80))

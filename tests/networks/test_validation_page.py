@@ -8,7 +8,7 @@ import pytest
 from benchmarks.validation.__main__ import PAGE, SECTIONS, filled
 from benchmarks.validation.figures import UNEXPLAINED, Figure
 from gridrel.formats.bundled import catalogue
-from gridrel.studies.estimate import Estimate
+from gridrel.studies.core.estimate import Estimate
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,11 @@ from pytest import approx
 import gridrel as gr
 from gridrel.physics.evaluator import Evaluator, Stage
 from gridrel.physics.network import Network
-from gridrel.physics.optimum import optimum_of
-from gridrel.physics.program import Program
-from gridrel.studies.state_space import StateSpace
+from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.optimum import optimum_of
+from gridrel.studies.core.state_space import StateSpace
 from tests.physics.grids import awkward_grid, awkward_outages, link
-from tests.physics.test_shed_load import reference
+from tests.physics.shedding.test_shed_load import reference
 
 
 def states_of(network, outages):

@@ -13,7 +13,7 @@ from gridrel.physics.network import Network
 from gridrel.report import pictures, scope, tables
 from gridrel.report.findings import checksum, findings_of
 from gridrel.report.verdict import verdict_of
-from gridrel.studies.state_space import StateSpace
+from gridrel.studies.core.state_space import StateSpace
 from tests.report.named_grid import MATHS, SCRIPT, oddly_named
 from tests.studies.contingency_grids import bipole, fails, leave_unsolved, link, two_buses
 

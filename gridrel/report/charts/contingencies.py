@@ -26,9 +26,9 @@ from gridrel.report.charts.axes import (
 )
 from gridrel.report.figures import megawatts, shortened
 from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, SKY, SLATE
-from gridrel.studies.contingency_words import out_in_words
-from gridrel.studies.cut_sets_result import CutSets
-from gridrel.studies.screening_result import Screening, ranked
+from gridrel.studies.contingency.cut_sets_result import CutSets
+from gridrel.studies.contingency.screening_result import Screening, ranked
+from gridrel.studies.contingency.words import out_in_words
 
 _CAUSES = {"capacity": BLUE, "connection": ORANGE, "voltage": GREEN, "unknown": FADED, "unsolved": SLATE}
 

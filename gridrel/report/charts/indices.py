@@ -24,10 +24,10 @@ from gridrel.report.charts.axes import (
 )
 from gridrel.report.figures import rounded
 from gridrel.report.palette import BLUE, INK, PAPER, SKY
-from gridrel.studies.assessment import INDICES, Assessment
-from gridrel.studies.comparison import Comparison
-from gridrel.studies.estimate import Estimate
-from gridrel.studies.weak_points import Importance
+from gridrel.studies.core.assessment import INDICES, Assessment
+from gridrel.studies.core.estimate import Estimate
+from gridrel.studies.planning.comparison import Comparison
+from gridrel.studies.weak_points.importance import Importance
 
 _ASSESSMENT = "the result of gridrel.assess"
 _EENS = "eens_mwh_per_year"

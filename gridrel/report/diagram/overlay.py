@@ -10,12 +10,12 @@ from matplotlib.colors import to_hex
 
 from gridrel.errors import InputError
 from gridrel.model.grid import Grid
+from gridrel.physics.flow.power_flow import PowerFlow
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out
 from gridrel.physics.operating_point import StateResult
-from gridrel.physics.power_flow import PowerFlow
 from gridrel.report.figures import megawatts, rounded
-from gridrel.studies.assessment import Assessment
-from gridrel.studies.weak_points import Importance
+from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.weak_points.importance import Importance
 
 Shown = StateResult | Assessment | Importance
 

@@ -1,0 +1,1 @@
+"""MATPOWER, PowerModelsACDC, PGLib-HVDC and MatACDC cases, read as data and never run."""

@@ -1,0 +1,100 @@
+"""From a case's file, or MatACDC's pair of files, to a grid."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from gridrel.errors import InputError, located
+from gridrel.formats.foreign.draft import Draft, no_limit_mw
+from gridrel.formats.foreign.import_options import ImportOptions
+from gridrel.formats.foreign.matpower.ac_tables import ACTables
+from gridrel.formats.foreign.matpower.case import Case
+from gridrel.formats.foreign.matpower.columns import MATPOWER, POWER_MODELS
+from gridrel.formats.foreign.matpower.dc_tables import DCTables
+from gridrel.formats.foreign.omissions import Omissions
+from gridrel.formats.foreign.rows import Names, printable, read_each
+from gridrel.model.grid import Grid
+
+_POWERS = ("Pd", "Gs", "Pg", "Pf", "Pdc", "P_g")
+
+
+def read_matpower(path: Path, options: ImportOptions) -> Grid:
+    """Return the grid of a MATPOWER, PowerModelsACDC, PGLib-HVDC or MatACDC case."""
+    omissions = Omissions()
+    dc_case = Case(path)
+    ac_case = _ac_case(dc_case, options.ac_file, omissions)
+    rows = {table: ac_case.rows(table, omissions) for table in MATPOWER}
+    rows |= {table: dc_case.rows(table, omissions) for table in POWER_MODELS}
+    bus_names, gen_names = (ac_case.names(table, len(rows[table]), omissions) for table in ("bus", "gen"))
+    powers = (row.values.get(power) for row in itertools.chain(*rows.values()) for power in _POWERS)
+    draft = Draft(options, omissions, Names([*bus_names, *gen_names]), no_limit_mw(powers))
+
+    base_mva = ac_case.scalar("baseMVA")
+    ac = ACTables(draft, base_mva)
+    read_each(rows["bus"], lambda row: ac.read_bus(row, bus_names[row.number - 1]))
+    read_each(rows["gen"], lambda row: ac.read_gen(row, gen_names[row.number - 1]))
+    read_each(rows["branch"], ac.read_branch)
+    dc = DCTables(draft, dc_case, ac.buses, base_mva)
+    read_each(rows["busdc"], dc.read_bus)
+    read_each(rows["convdc"], dc.read_converter)
+    read_each(rows["branchdc"], dc.read_branch)
+    read_each(rows["gendc"], dc.read_generator)
+    read_each(rows["dcline"], ac.read_dcline)
+
+    cases = dict.fromkeys([dc_case, ac_case])
+    for case in cases:
+        case.count_unread(omissions)
+    try:
+        return draft.finish(printable(path.stem), " with ".join(printable(case.path.name) for case in cases))
+    except InputError as error:
+        raise located(path, error) from None
+
+
+def _ac_case(case: Case, ac_file: Path | None, omissions: Omissions) -> Case:
+    if "bus" in case:
+        if ac_file is not None:
+            raise InputError(f"{case.path}: --ac-file goes with a MatACDC DC file, and this file has AC buses")
+        return case
+    if "busdc" not in case:
+        raise InputError(f"{case.path}: this is not a MATPOWER or MatACDC case: it has no bus or busdc table")
+    if ac_file is not None:
+        partner = Case(Path(ac_file))
+        if not _is_ac_only(partner):
+            raise InputError(f"{ac_file}: --ac-file must be a case with a bus table and no DC grid")
+        return partner
+    partners = list(itertools.islice(_partners(case), 2))
+    if len(partners) != 1:
+        found = " and ".join(partner.path.name for partner in partners)
+        raise InputError(
+            f"{case.path}: this file has only the DC grid; name its AC case with --ac-file (ac_file= in "
+            f"Python). {f'Both {found} would fit' if found else 'No file beside it fits'}"
+        )
+    omissions.assume(f"AC case: {partners[0].path.name!r}, found beside the file (--ac-file names another)")
+    return partners[0]
+
+
+def _partners(case: Case) -> Iterator[Case]:
+    """Yield the AC cases beside a DC case that fit it: those named like it if there are any, or else all."""
+    stem = case.path.stem.lower()
+    twins = {f"{stem[: match.start()]}ac{stem[match.end() :]}" for match in re.finditer("dc", stem)}
+    beside = sorted(path for path in case.path.parent.glob("*.[mM]") if path != case.path)
+    table = case.rows("busdc" if case.is_matacdc else "convdc", Omissions())
+    needed = [bus for row in table if (bus := row.values.get("busac_i"))]
+    named_alike = list(_fitting([path for path in beside if path.stem.lower() in twins], needed))
+    yield from named_alike or _fitting(beside, needed)
+
+
+def _fitting(paths: list[Path], needed_buses: list[object]) -> Iterator[Case]:
+    for path in paths:
+        try:
+            case = Case(path)
+            buses = [row.values["bus_i"] for row in case.rows("bus", Omissions())]
+        except InputError:
+            continue  # Any script can lie beside a case.
+        if _is_ac_only(case) and all(bus in buses for bus in needed_buses):
+            yield case
+
+
+def _is_ac_only(case: Case) -> bool:
+    return "bus" in case and "busdc" not in case

@@ -1,0 +1,48 @@
+"""The losses of a converter station, as MatACDC and PowerModelsACDC model it (Beerten et al. 2012)."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from gridrel.formats.foreign.rows import Row
+
+
+@dataclass(frozen=True)
+class Station:
+    """Transformer, filter, phase reactor and valves, in that order from the AC bus.
+
+    A current is given as its MVA at 1 pu, and an impedance as the drop in pu for one such MVA.
+    """
+
+    transformer: complex
+    filter_mvar: float
+    reactor: complex
+    no_load_mw: float
+    linear: float
+    quadratic: float
+
+    @classmethod
+    def of(cls, row: Row, base_mva: float) -> Self:
+        """Return the station of a ``convdc`` row, whose losses are in MW, kV and ohm on the AC current."""
+        mva_per_ka = math.sqrt(3) * row.positive("basekVac")
+        return cls(
+            transformer=complex(row.real("rtf"), row.real("xtf")) * row.flag("transformer") / base_mva,
+            filter_mvar=row.real("bf") * row.flag("filter") * base_mva,
+            reactor=complex(row.real("rc"), row.real("xc")) * row.flag("reactor") / base_mva,
+            no_load_mw=row.real("LossA"),
+            linear=row.real("LossB") / mva_per_ka,
+            quadratic=max(row.real("LossCrec"), row.real("LossCinv")) / mva_per_ka**2,
+        )
+
+    @property
+    def resistance(self) -> float:
+        """All that the station loses in proportion to the squared current."""
+        return self.quadratic + self.transformer.real + self.reactor.real
+
+    def dc_power_mw(self, injection_mva: complex) -> float:
+        """Return the power into the DC grid while the station injects this into an AC bus at 1 pu."""
+        outer = injection_mva.conjugate()
+        inner = abs(outer + 1j * self.filter_mvar * (1 + self.transformer * outer))
+        passive = self.transformer.real * abs(outer) ** 2 + self.reactor.real * inner**2
+        valves = self.no_load_mw + self.linear * inner + self.quadratic * inner**2
+        return -injection_mva.real - passive - valves

@@ -1,0 +1,127 @@
+"""The AC side of an exported network."""
+
+import math
+from typing import Any
+
+import networkx as nx
+
+from gridrel.formats.foreign.draft import AC_BASE_MVA
+from gridrel.formats.foreign.omissions import Omissions
+from gridrel.formats.foreign.pandapower.snapshot import Snapshot
+
+AC_KV = 400.0
+"""A grid has no AC voltages, and in pu any one serves."""
+
+_TIE_X_PU = 1e-3
+_LEAST_X_PU = 1e-7
+
+
+def geodata(bus: Any) -> tuple[float, float] | None:
+    """Return a bus's position as pandapower takes it."""
+    return None if bus.x is None or bus.y is None else (bus.x, bus.y)
+
+
+class ACExport:
+    """Writes AC buses, loads, generators and lines, each table in the grid's order."""
+
+    def __init__(self, pandapower: Any, net: Any, snapshot: Snapshot, omissions: Omissions) -> None:
+        self._pp = pandapower
+        self._net = net
+        self._now = snapshot
+        self._omissions = omissions
+        self.index = {bus.name: number for number, bus in enumerate(snapshot.of_kind["ac_bus"])}
+
+    def write(self, *, after_shedding: bool) -> None:
+        """Add every AC element."""
+        self._buses(after_shedding)
+        self._generators()
+        self._lines()
+
+    def _buses(self, after_shedding: bool) -> None:
+        buses = self._now.of_kind["ac_bus"]
+        if not buses:
+            return
+        self._pp.create_buses(self._net, len(buses), AC_KV, name=list(self.index))
+        self._net.bus["geo"] = [
+            point and f'{{"coordinates": [{point[0]}, {point[1]}], "type": "Point"}}' for point in map(geodata, buses)
+        ]
+        self._omissions.assume(f"voltage of an AC bus: {AC_KV:g} kV", len(buses))
+        if names := [bus.name for bus in buses if bus.load_mw]:
+            shed = [self._now.value(name, "shed_mw") * after_shedding for name in names]
+            served = [self._now.value(name, "load_mw") - lost for name, lost in zip(names, shed, strict=True)]
+            self._pp.create_loads(self._net, [self.index[name] for name in names], served, name=names)
+
+    def _generators(self) -> None:
+        units, now = self._now.of_kind["generator"], self._now
+        if not units:
+            return
+        slacks = now.slack_generators()
+        live = [now.capacity[unit.name] > 0 and now.ac_island[unit.bus] in slacks for unit in units]
+        highest = [now.value(u.name, "max_p_mw") if on else u.max_p_mw for u, on in zip(units, live, strict=True)]
+        self._pp.create_gens(
+            self._net,
+            [self.index[unit.bus] for unit in units],
+            [now.value(unit.name, "p_mw", unit.p_mw or 0.0) for unit in units],
+            name=[unit.name for unit in units],
+            max_p_mw=highest,
+            min_p_mw=[min(u.min_p_mw * (now.capacity[u.name] or 1), p) for u, p in zip(units, highest, strict=True)],
+            slack=[slacks.get(now.ac_island[unit.bus]) is unit for unit in units],
+            controllable=True,
+            in_service=live,
+        )
+
+    def _lines(self) -> None:
+        in_loops = self._ties_in_loops()
+        for tie in in_loops.values():
+            self._add_dcline(tie)
+        lines = [line for line in self._now.of_kind["ac_line"] if line.name not in in_loops]
+        if not lines:
+            return
+        shares = [self._now.capacity[line.name] or 1.0 for line in lines]
+        self._pp.create_lines_from_parameters(
+            self._net,
+            [self.index[line.from_bus] for line in lines],
+            [self.index[line.to_bus] for line in lines],
+            length_km=[line.length_km or 1.0 for line in lines],
+            r_ohm_per_km=0.0,
+            x_ohm_per_km=[self._x_ohm_per_km(line) / share for line, share in zip(lines, shares, strict=True)],
+            c_nf_per_km=0.0,
+            max_i_ka=[
+                share * (line.rating_mw or math.nan) / (math.sqrt(3) * AC_KV)
+                for line, share in zip(lines, shares, strict=True)
+            ],
+            name=[line.name for line in lines],
+            in_service=[self._now.capacity[line.name] > 0 for line in lines],
+        )
+
+    def _x_ohm_per_km(self, line: Any) -> float:
+        self._omissions.approximate(f"controllable tie: a line of {_TIE_X_PU:g} pu", line.x_pu is None)
+        self._omissions.approximate(f"AC line without reactance: {_LEAST_X_PU:g} pu", line.x_pu == 0)
+        self._omissions.assume("length of an AC line: 1 km", not line.length_km)
+        x_pu = _TIE_X_PU if line.x_pu is None else line.x_pu or _LEAST_X_PU
+        return float(x_pu * AC_KV**2 / AC_BASE_MVA / (line.length_km or 1.0))
+
+    def _ties_in_loops(self) -> dict[str, Any]:
+        """Return the ties that close a loop. The flow of any other follows from the balance alone."""
+        joined, closing = nx.utils.UnionFind(), {}
+        for line in sorted(self._now.of_kind["ac_line"], key=lambda line: line.x_pu is None):
+            if self._now.capacity[line.name]:
+                if line.x_pu is None and joined[line.from_bus] == joined[line.to_bus]:
+                    closing[line.name] = line
+                joined.union(line.from_bus, line.to_bus)
+        return closing
+
+    def _add_dcline(self, tie: Any) -> None:
+        self._omissions.approximate("controllable tie in a loop: a lossless dcline at its present flow")
+        self._pp.create_dcline(
+            self._net,
+            self.index[tie.from_bus],
+            self.index[tie.to_bus],
+            p_mw=self._now.value(tie.name, "p_from_mw"),
+            loss_percent=0.0,
+            loss_mw=0.0,
+            vm_from_pu=1.0,
+            vm_to_pu=1.0,
+            max_p_mw=self._now.capacity[tie.name] * (tie.rating_mw or math.nan),
+            name=tie.name,
+        )

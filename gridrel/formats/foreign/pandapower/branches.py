@@ -1,0 +1,145 @@
+"""pandapower's AC branches, with the reactances that ``rundcpp`` uses, and its ``dcline``."""
+
+import math
+
+from gridrel.errors import InputError
+from gridrel.formats.foreign.draft import AC_BASE_MVA, Draft, Link
+from gridrel.formats.foreign.pandapower.buses import Bus, Buses, name_of
+from gridrel.formats.foreign.pandapower.tables import Tables
+from gridrel.formats.foreign.pandapower.transformers import SIDES, Taps, Winding, star_of, winding_of
+from gridrel.formats.foreign.rows import Row, read_each
+from gridrel.model.components import ACBus, CommonOutage
+
+MAX_PARALLEL = 1000
+_LOSSES = "resistance and shunt admittance of an AC branch"
+
+
+def circuit_names(row: Row, draft: Draft, count: int) -> list[str]:
+    """Return a name for each parallel circuit, so that each can fail alone."""
+    if not 1 <= count <= MAX_PARALLEL:
+        raise InputError(f"parallel must be from 1 to {MAX_PARALLEL:,}, not {count}")
+    name = name_of(row, draft)
+    return [name] if count == 1 else [draft.names.new(f"{name}.{n + 1}") for n in range(count)]
+
+
+def allowed_share(row: Row) -> float:
+    """Return the share of its nominal rating that a branch may carry."""
+    return row.positive("df", 1) * (row.limit("max_loading_percent", 100) / 100 or math.inf)
+
+
+class Branches:
+    """Turns what joins AC buses into components."""
+
+    def __init__(self, tables: Tables, draft: Draft, buses: Buses) -> None:
+        self._tables = tables
+        self._draft = draft
+        self._omissions = draft.omissions
+        self._buses = buses
+        self._taps = Taps(tables["trafo_characteristic_table"])
+
+    def read(self) -> None:
+        """Add every branch."""
+        read_each(self._tables["line"], self._line)
+        read_each(self._tables["trafo"], self._trafo)
+        read_each(self._tables["trafo3w"], self._trafo3w)
+        read_each(self._tables["impedance"], self._impedance)
+        read_each(self._tables["tcsc"], self._tcsc)
+        read_each(self._tables["dcline"], self._dcline)
+
+    def _line(self, row: Row) -> None:
+        start, length_km = self._buses.at(row, "from_bus"), row.real("length_km")
+        rating_mw = start.rating_mw(row.limit("max_i_ka", math.inf) or math.inf) * allowed_share(row)
+        x_pu = start.x_pu(row.real("x_ohm_per_km") * length_km)
+        self._add(row, ("from_bus", "to_bus"), x_pu, rating_mw, length_km)
+        self._omissions.drop(_LOSSES, row.any_set("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"))
+        self._omissions.approximate("current limit of an AC line: its MW at 1 pu", rating_mw < math.inf)
+        self._omissions.drop("route of a line", row.has("geo"))
+
+    def _trafo(self, row: Row) -> None:
+        winding = winding_of(row, self._taps)
+        high, low = self._buses.at(row, "hv_bus"), self._buses.at(row, "lv_bus")
+        self._add(
+            row,
+            ("hv_bus", "lv_bus"),
+            winding.x_pu(high.vn_kv, low.vn_kv),
+            winding.sn_mva * allowed_share(row),
+        )
+        self._count_transformer(row, winding)
+
+    def _trafo3w(self, row: Row) -> None:
+        name, names = name_of(row, self._draft), self._draft.names
+        star = Bus(names.new(f"{name}.star"), self._buses.at(row, "hv_bus").vn_kv, True)
+        windings, arms = star_of(row, self._taps), []
+        self._draft.add(ACBus(star.name))
+        for side, winding in zip(SIDES, windings, strict=True):
+            bus = self._buses.at(row, f"{side}_bus")
+            high, low = (bus, star) if side == "hv" else (star, bus)
+            arms.append(names.new(f"{name}.{side}"))
+            self._draft.add_ac_line(
+                arms[-1],
+                (high.name, low.name),
+                x_pu=winding.x_pu(high.vn_kv, low.vn_kv),
+                rating_mw=winding.sn_mva * allowed_share(row),
+                in_service=self._buses.is_live(row, f"{side}_bus"),
+            )
+        self._draft.add(CommonOutage(name, components=arms))
+        self._count_transformer(row, *windings)
+
+    def _count_transformer(self, row: Row, *windings: Winding) -> None:
+        self._omissions.drop(_LOSSES, any(w.impedance.real or w.magnetising_mva for w in windings))
+        self._omissions.drop("phase shift", any(winding.shifts for winding in windings))
+        self._omissions.approximate("tap changer: held at its position", row.has("tap_pos"))
+
+    def _impedance(self, row: Row) -> None:
+        sn_mva, x_pu = row.positive("sn_mva"), row.real("xft_pu")
+        self._add(row, ("from_bus", "to_bus"), x_pu * AC_BASE_MVA / sn_mva, sn_mva)
+        self._omissions.assume("limit of an impedance: sn_mva, as in pandapower's OPF")
+        self._omissions.drop(_LOSSES, row.any_set("rft_pu", "rtf_pu", "gf_pu", "bf_pu", "gt_pu", "bt_pu"))
+        self._omissions.approximate("asymmetric impedance: xft_pu both ways", row.real("xtf_pu", x_pu) != x_pu)
+
+    def _tcsc(self, row: Row) -> None:
+        x_pu = None
+        if row.flag("controllable"):
+            self._omissions.approximate("controllable tcsc: a controllable tie, without its set point")
+        else:
+            angle = math.radians(row.real("thyristor_firing_angle_degree"))
+            conducting = (2 * (math.pi - angle) + math.sin(2 * angle)) / math.pi
+            siemens = conducting / row.real("x_l_ohm") + 1 / row.real("x_cvar_ohm")
+            x_pu = self._buses.at(row, "from_bus").x_pu(1 / siemens)
+        self._add(row, ("from_bus", "to_bus"), x_pu, math.inf)
+
+    def _dcline(self, row: Row) -> None:
+        p_mw = row.real("p_mw")
+        ends = ("from_bus", "to_bus") if p_mw >= 0 else ("to_bus", "from_bus")
+        self._omissions.assume("direction of a dcline: only that of p_mw, as in pandapower's OPF", p_mw != 0)
+        self._draft.add_link(
+            Link(
+                name_of(row, self._draft),
+                sender=self._buses.at(row, ends[0]).name,
+                receiver=self._buses.at(row, ends[1]).name,
+                p_mw=abs(p_mw),
+                rating_mw=abs(row.limit("max_p_mw", math.inf)),
+                loss_mw=row.real("loss_mw", 0),
+                loss_share=row.real("loss_percent", 0) / 100,
+                reversible=p_mw == 0,
+                in_service=self._buses.is_live(row, *ends),
+            )
+        )
+
+    def _add(
+        self,
+        row: Row,
+        ends: tuple[str, str],
+        x_pu: float | None,
+        rating_mw: float,
+        length_km: float | None = None,
+    ) -> None:
+        for name in circuit_names(row, self._draft, row.whole("parallel", 1)):
+            self._draft.add_ac_line(
+                name,
+                (self._buses.at(row, ends[0]).name, self._buses.at(row, ends[1]).name),
+                x_pu=x_pu,
+                rating_mw=rating_mw,
+                in_service=self._buses.is_live(row, *ends),
+                length_km=length_km,
+            )

@@ -1,0 +1,162 @@
+"""pandapower's DC grid: ``bus_dc``, ``line_dc``, ``vsc``, ``load_dc`` and ``source_dc``."""
+
+import math
+from typing import Any
+
+from gridrel.errors import InputError
+from gridrel.formats.foreign.draft import Draft
+from gridrel.formats.foreign.pandapower.branches import allowed_share, circuit_names
+from gridrel.formats.foreign.pandapower.buses import Buses, name_of
+from gridrel.formats.foreign.pandapower.tables import Tables, position
+from gridrel.formats.foreign.rows import Row, read_each
+from gridrel.model.components import Converter, DCBus, DCLine
+
+_RATINGS = ("rating_mw", "max_p_mw", "sn_mva")
+_NO_RETURN_PATH = (
+    "gridrel has no neutral or return conductor; give each pole its own vsc, between an AC bus and a bus_dc"
+)
+
+
+class DCGrid:
+    """Turns the DC elements into components."""
+
+    def __init__(self, tables: Tables, draft: Draft, ac_buses: Buses) -> None:
+        self._tables = tables
+        self._draft = draft
+        self._omissions = draft.omissions
+        self._ac_buses = ac_buses
+        self._buses: dict[int, DCBus] = {}
+
+    def read(self) -> None:
+        """Add every DC element."""
+        read_each(self._tables["bus_dc"], self._bus)
+        read_each(self._tables["line_dc"], self._line)
+        read_each(self._tables["vsc"], self._vsc)
+        read_each(self._tables["vsc_stacked"], self._vsc_stacked)
+        read_each(self._tables["vsc_bipolar"], self._vsc_bipolar)
+        read_each(self._tables["load_dc"], self._load)
+        read_each(self._tables["source_dc"], self._source)
+
+    def _at(self, row: Row, column: str = "bus_dc") -> DCBus:
+        return row.lookup(column, self._buses, "bus_dc")
+
+    def _bus(self, row: Row) -> None:
+        if row.number in self._buses:
+            raise InputError("this index is used twice")
+        # pandapower fills in 0 and 2 where no limit was given.
+        low, high = row.limit("min_vm_pu", 0), row.limit("max_vm_pu", 2)
+        self._omissions.assume("voltage limits of a DC bus: 0.95 and 1.05 pu", low <= 0 or high >= 2)
+        x, y = position(row)
+        self._buses[row.number] = DCBus(
+            name_of(row, self._draft),
+            vn_kv=row.positive("vn_kv"),
+            poles=row.whole("poles", 1),
+            min_v_pu=low if low > 0 else min(0.95, high),
+            max_v_pu=high if high < 2 else max(1.05, low),
+            x=x,
+            y=y,
+            in_service=row.flag("in_service"),
+        )
+        self._draft.add(self._buses[row.number])
+
+    def _line(self, row: Row) -> None:
+        start, end = self._at(row, "from_bus_dc"), self._at(row, "to_bus_dc")
+        circuits, odd = divmod(row.whole("parallel", 1), start.poles)
+        if odd:
+            raise InputError("parallel must be even, since it counts both poles of buses with poles = 2")
+        for name in circuit_names(row, self._draft, circuits):
+            self._draft.add(
+                DCLine(
+                    name,
+                    from_bus=start.name,
+                    to_bus=end.name,
+                    length_km=row.real("length_km"),
+                    r_ohm_per_km=row.real("r_ohm_per_km"),
+                    max_i_ka=(row.limit("max_i_ka", math.inf) or math.inf) * allowed_share(row),
+                    construction="cable" if row.word("type") == "cs" else "overhead",
+                    in_service=row.flag("in_service"),
+                )
+            )
+        self._omissions.drop("leakage of a DC line", row.any_set("g_us_per_km"))
+        self._omissions.drop("route of a line", row.has("geo"))
+
+    def _vsc(self, row: Row) -> None:
+        self._add_converter(row, name_of(row, self._draft), self._at(row), 1.0)
+
+    def _vsc_stacked(self, row: Row) -> None:
+        name = name_of(row, self._draft)
+        for pole in ("plus", "minus"):
+            self._add_converter(row, self._draft.names.new(f"{name}.{pole}"), self._at(row, f"bus_dc_{pole}"), 0.5)
+
+    def _vsc_bipolar(self, row: Row) -> None:
+        if row.flag("in_service"):
+            raise InputError(_NO_RETURN_PATH)
+        self._omissions.drop("vsc_bipolar that is out of service")
+
+    def _add_converter(self, row: Row, name: str, dc_bus: DCBus, share: float) -> None:
+        """Add a converter that has this share of the row's resistances and rating."""
+        ac_bus = self._ac_buses.at(row)
+        resistance = share * (row.real("r_ohm") / ac_bus.vn_kv**2 + row.real("r_dc_ohm", 0) / dc_bus.vn_kv**2)
+        limit_mw = next((row.limit(column) for column in _RATINGS if row.any_set(column)), math.inf)
+        rating = self._draft.converter_rating(share * limit_mw, resistance)
+        direction: Any = row.word("direction") or "both"
+        self._draft.add(
+            Converter(
+                name,
+                ac_bus=ac_bus.name,
+                dc_bus=dc_bus.name,
+                rating_mw=rating,
+                direction=direction,
+                loss_a_pu=max(row.real("pl_dc_mw", 0), 0) / rating,
+                loss_c_pu=resistance * rating,
+                in_service=self._ac_buses.is_live(row, "bus"),
+                **self._control(row),
+            )
+        )
+        self._omissions.approximate("losses of a converter: those at 1 pu AC voltage, without reactive power")
+        self._omissions.drop("negative no-load loss of a converter", row.real("pl_dc_mw", 0) < 0)
+        self._omissions.drop("reactive power and AC voltage control of a converter")
+
+    def _control(self, row: Row) -> dict[str, Any]:
+        mode = row.word("control_mode_dc")
+        if mode.startswith("vm_pu_diff"):
+            raise InputError(f"control_mode_dc {mode!r} holds the voltage between two buses, and {_NO_RETURN_PATH}")
+        if not row.flag("controllable"):
+            self._omissions.approximate("vsc that is not controllable: dispatched pro rata")
+            return {}
+        if row.word("control_mode_ac") == "slack":
+            return {}  # Its AC island sets its power.
+        if mode == "p_mw":
+            return {"control": "power", "p_set_mw": 0.0 - row.real("control_value_dc")}
+        if mode == "vm_pu":
+            return {"control": "voltage", "v_set_pu": _pole_voltage(row, "control_value_dc")}
+        raise InputError(f"control_mode_dc must be 'vm_pu' or 'p_mw', not {mode!r}")
+
+    def _load(self, row: Row) -> None:
+        bus = self._at(row)
+        if row.flag("in_service") and bus.in_service:
+            p_mw = row.real("p_dc_mw") * row.real("scaling", 1)
+            self._draft.add_dc_load(name_of(row, self._draft), bus.name, p_mw)
+        else:
+            self._omissions.drop("load_dc that is out of service")
+
+    def _source(self, row: Row) -> None:
+        if not row.flag("in_service"):
+            self._omissions.drop("source_dc that is out of service")
+            return
+        name = name_of(row, self._draft)
+        bus = self._draft.add_dc_terminal(
+            self._draft.names.new(f"{name}.bus"),
+            self._at(row).name,
+            rating_mw=self._draft.unlimited_mw,
+            p_set_mw=None,
+            v_set_pu=_pole_voltage(row, "vm_pu"),
+        )
+        self._draft.add_infinite_bus(name, bus)
+
+
+def _pole_voltage(row: Row, column: str) -> float:
+    """Return a set point's size: a negative pole carries power as a positive one does."""
+    if row.real(column) == 0:
+        raise InputError(f"{column} is 0, which earths the bus, and {_NO_RETURN_PATH}")
+    return abs(row.real(column))

@@ -1,0 +1,95 @@
+"""One solved state of a grid, and the roles that let pandapower's power flow find it again."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from gridrel.errors import InputError
+from gridrel.formats.foreign.aggregation import first_joined
+from gridrel.model.grid import Grid
+from gridrel.physics.flow.power_flow import power_flow
+from gridrel.physics.islands import capacities, conditions_of
+from gridrel.physics.network import Network
+from gridrel.physics.operating_point import StateResult
+
+_KINDS = ("ac_bus", "dc_bus", "generator", "converter", "dc_line", "dcdc", "ac_line")
+
+
+class Snapshot:
+    """A grid's components, with the capacity and the result of each in one state."""
+
+    def __init__(self, grid: Grid, operating_point: StateResult | None) -> None:
+        network = Network(grid)
+        if operating_point is not None:
+            _check(operating_point, network)
+        point = power_flow(grid) if operating_point is None else operating_point
+        state = network.state(point.out)[None]
+        now = conditions_of(network, state, np.array([network.hour(point.hour)]))
+        left = capacities(network, state) | {"converter": now.converter, "dcdc": now.dcdc}
+
+        self.of_kind = network.of_kind
+        self.is_solved = _is_solved(point)
+        self.capacity: dict[str, float] = {
+            name: share
+            for kind, shares in left.items()
+            for name, share in zip(network.names_of(kind), shares[0].tolist(), strict=True)
+        }
+        self._results = {name: row for kind in _KINDS for name, row in getattr(point, kind).to_dict("index").items()}
+        self.ac_island = dict(zip(network.names_of("ac_bus"), now.ac_island[0].tolist(), strict=True))
+        self.dc_island = first_joined(
+            network.names_of("dc_bus"),
+            ((line.from_bus, line.to_bus) for line in self.of_kind["dc_line"] if self.capacity[line.name]),
+        )
+
+    def value(self, name: str, quantity: str, unsolved: float = 0.0) -> float:
+        """Return one number of a component's result."""
+        found = float(self._results[name][quantity])
+        return unsolved if math.isnan(found) else found
+
+    def slack_generators(self) -> dict[int, Any]:
+        """Return each supplied AC island's slack: its largest unit, preferring those without a schedule."""
+        units = [unit for unit in self.of_kind["generator"] if self.value(unit.name, "max_p_mw") > 0]
+        units.sort(key=lambda unit: (unit.p_mw is None, self.value(unit.name, "max_p_mw")))
+        return {self.ac_island[unit.bus]: unit for unit in units}
+
+
+class Joint(NamedTuple):
+    """A converter in service between two islands. The lower its ``rank``, the sooner it holds a voltage."""
+
+    name: str
+    ac_island: Hashable
+    dc_island: Hashable
+    rank: tuple[int, float]
+
+
+def voltage_roles(joints: Sequence[Joint], supplied: Sequence[Hashable]) -> defaultdict[str, str]:
+    """Return ``"dc"`` for the slack of each DC island, and ``"ac"`` for that of each passive AC island.
+
+    Every island needs one slack, and a converter can be that on one side only. So the slacks are the edges
+    of a tree that grows out from the AC islands that have generation.
+    """
+    graph = nx.MultiGraph()
+    graph.add_node("generation")
+    for weight, joint in enumerate(sorted(joints, key=lambda joint: joint.rank)):
+        ac_side = "generation" if joint.ac_island in supplied else ("ac", joint.ac_island)
+        graph.add_edge(ac_side, ("dc", joint.dc_island), key=joint.name, weight=weight)
+    tree = nx.minimum_spanning_tree(graph)
+    return defaultdict(str, {next(iter(tree[near][far])): far[0] for near, far in nx.bfs_edges(tree, "generation")})
+
+
+def _check(point: object, network: Network) -> None:
+    if not isinstance(point, StateResult):
+        raise InputError(f"operating_point must be the result of shed_load, not a {type(point).__name__}")
+    for kind in _KINDS:
+        if strangers := set(getattr(point, kind).index) ^ set(network.names_of(kind)):
+            raise InputError(f"operating_point is of another grid: only one has the {kind} {min(strangers)!r}")
+    if not _is_solved(point):
+        raise InputError("operating_point is of a state that could not be solved")
+
+
+def _is_solved(point: StateResult) -> bool:
+    return bool(getattr(point, "converged", True)) and getattr(point, "status", "optimal") == "optimal"

@@ -1,0 +1,1 @@
+"""gridrel's own format, in each kind of file."""

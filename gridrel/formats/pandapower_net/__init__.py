@@ -1,1 +1,0 @@
-"""The parts of the pandapower import and export: its tables, and each kind of element."""

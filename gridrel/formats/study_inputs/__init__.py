@@ -1,0 +1,1 @@
+"""What a study reads beside the grid: outage data, contingencies and maintenance."""

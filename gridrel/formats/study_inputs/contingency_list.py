@@ -1,0 +1,132 @@
+"""A user's list of contingencies, from CSV or Excel."""
+
+import os
+import re
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+
+from gridrel.errors import GridrelWarning, InputError, suggestion
+from gridrel.formats.tables.cells import DecimalMark, as_number
+from gridrel.formats.tables.table import NOTE_COLUMNS, Row, Table, heading, read_table
+from gridrel.model.grid import Grid
+from gridrel.physics.network import Network
+from gridrel.studies.contingency.contingencies import why_unknown
+from gridrel.studies.contingency.screening_result import COLUMNS
+
+_OUT_WORDS = ("out", "outage", "outages", "component", "components", "element", "elements")
+_OUT_COLUMN = re.compile(rf"({'|'.join(_OUT_WORDS)})_?\d*")
+_LABELS = ("contingency", "contingencies", "name", "id", "label", "case")
+_LEFT = "capacity_left"
+_HEADINGS = (*_OUT_WORDS, *(f"{word}_1" for word in _OUT_WORDS), *_LABELS, _LEFT, "shed_mw", "probability")
+_NOT_READ = (*COLUMNS, "order", "cause", "mean_duration_hours", "description", *NOTE_COLUMNS)
+"""A saved screening or table of cut sets is a list too."""
+
+_MOST_FAULTS = 20
+
+
+def load_contingencies(path: str | os.PathLike[str], grid: Grid) -> list[dict[str, float]]:
+    """Return the contingencies in a CSV or Excel file, each as names with the capacity left to them.
+
+    A row is one contingency. Its names are in the column ``out``, joined by ``+``, or in ``out_1``,
+    ``out_2`` and so on; in a file with no header, every cell holds names. ``NAME=0.5`` derates a component.
+
+    >>> import pathlib, tempfile
+    >>> import gridrel as gr
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "list.csv")
+    ...     _ = path.write_text("out\\nCb-B1 + Cb-B2=0.5\\n")
+    ...     load_contingencies(path, gr.load("cigre_b4"))
+    [{'Cb-B1': 0.0, 'Cb-B2': 0.5}]
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"load_contingencies takes a path and then a grid, not a {type(path).__name__}")
+    network = Network(grid)
+    # A component may be called "out" or "case", and a row that names it is no header.
+    headings = [word for word in _HEADINGS if word == "out" or word not in network.column]
+    table = read_table(Path(path), expected=headings, header_optional=True)
+    if not table.rows:
+        raise InputError(f"{table.place}: there are no contingencies under the header")
+    columns = _out_columns(table, network.column)
+    contingencies, faults = [], _repeated_labels(table, columns)
+    for row in table.rows:
+        try:
+            contingencies.append(_contingency(row, columns, network))
+        except InputError as error:
+            faults += error.faults
+        if len(faults) >= _MOST_FAULTS:
+            break
+    if faults:
+        raise InputError(*faults[:_MOST_FAULTS])
+    return contingencies
+
+
+def _out_columns(table: Table, known: Collection[str]) -> list[str]:
+    """Return the columns that name components, and speak up about any other that seems meant to count."""
+    if all(column.isdigit() for column in table.columns):
+        return list(table.columns)
+    words = {column: found[1] for column in table.columns if (found := _OUT_COLUMN.fullmatch(column))}
+    columns = [column for column, word in words.items() if word == min(words.values(), key=_OUT_WORDS.index)]
+    columns = columns or [column for column in _LABELS if column in table.columns][:1]
+    if not columns:
+        raise InputError(f"{table.place}: the column 'out' is missing")
+    for column in table.columns:
+        cells = [heading(row.cells[column]) for row in table.rows if column in row.cells]
+        if not cells or column in (*columns, *_LABELS, *_NOT_READ):
+            continue
+        if any(cell in known for cell in cells):
+            raise InputError(
+                f"{table.place}: the column {column!r} holds names of components; "
+                "call the columns out_1, out_2 and so on if they are out too, or this one notes if not"
+            )
+        message = f"{table.place}: the column {column!r} is not used{suggestion(column, ['out', _LEFT])}"
+        warnings.warn(message, GridrelWarning, stacklevel=3)
+    return columns
+
+
+def _repeated_labels(table: Table, columns: list[str]) -> list[str]:
+    """Rows that share a label may be meant as one contingency, and would pass as several milder ones."""
+    labels = [column for column in _LABELS if column in table.columns and column not in columns]
+    first: dict[str, int] = {}
+    return [
+        f"{row.place}: {labels[0]} {label!r} is in row {first[label]} too; "
+        "give a contingency one row, as in 'A + B', and a label of its own"
+        for row in (table.rows if labels else [])
+        if (label := heading(row.cells.get(labels[0], ""))) and first.setdefault(label, row.line) != row.line
+    ]
+
+
+def _contingency(row: Row, columns: list[str], network: Network) -> dict[str, float]:
+    entries = [name for c in columns if c in row.cells for name in row.names(c, known=network.column)]
+    if not entries:
+        raise InputError(f"{row.place}: no component is named")
+    shares: list[float | None] = [None] * len(entries)
+    if _LEFT in row.cells:
+        typed = re.split(r"\s\+\s|;", row.text(_LEFT))
+        shares = [_share(row, text) for text in typed] if len(typed) > 1 else [row.number(_LEFT, share=True)]
+        if len(shares) != len(entries):
+            raise InputError(f"{row.place}: {_LEFT} needs one share for each name, as in '0 + 0.5'")
+    left: dict[str, float] = {}
+    faults = []
+    for name, share in zip(entries, shares, strict=True):
+        if name not in network.column and "=" in name and share is None:
+            name, text = (part.strip() for part in name.rsplit("=", 1))
+            share = _share(row, text)
+        if name not in network.column:
+            faults.append(f"{row.place}: {why_unknown(network, name)}")
+        elif name in left:
+            faults.append(f"{row.place}: {name!r} is named twice")
+        elif not 0 <= (share or 0.0) <= 1:
+            faults.append(f"{row.place}: the capacity left to {name!r} must be from 0 to 1, not {share:g}")
+        left[name] = share or 0.0
+    if faults:
+        raise InputError(*faults)
+    return left
+
+
+def _share(row: Row, text: str) -> float:
+    try:
+        # A share is at most 1, so a comma or a point in it can only be the decimal mark.
+        return as_number(text.strip(), DecimalMark.COMMA if "," in text else DecimalMark.POINT, share=True)
+    except InputError as error:
+        raise InputError(f"{row.place}: the capacity left {error}") from None

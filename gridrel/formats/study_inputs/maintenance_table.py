@@ -1,0 +1,36 @@
+"""A table of planned maintenance: a row for each window."""
+
+from pathlib import Path
+
+from gridrel.errors import InputError, located
+from gridrel.formats.tables.table import Row, read_table
+from gridrel.studies.sequential.maintenance import Window, checked_window
+
+_REQUIRED = Window._fields[:3]
+
+
+def read_maintenance(path: Path) -> list[Window]:
+    """Return the windows in a CSV or Excel file, or raise one error with every fault."""
+    table = read_table(path, expected=Window._fields)
+    faults = table.unknown_columns(Window._fields)
+    faults += [f"{table.place}: the column {name} is missing" for name in _REQUIRED if name not in table.columns]
+    if not faults and not table.rows:
+        faults.append(f"{table.place}: there is no row under the header")
+    windows = []
+    for row in [] if faults else table.rows:
+        try:
+            windows.append(_window(row))
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    return windows
+
+
+def _window(row: Row) -> Window:
+    left = row.number("capacity_left", share=True) if "capacity_left" in row.cells else 0.0
+    fields = row.name("name"), row.number("start_hour"), row.number("duration_hours"), left
+    try:
+        return checked_window(fields)
+    except InputError as error:
+        raise located(row.place, error) from None

@@ -1,0 +1,1 @@
+"""The cells, sheets and tables of CSV files and workbooks."""

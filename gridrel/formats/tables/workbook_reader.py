@@ -1,0 +1,134 @@
+"""The sheets of an Excel workbook, as values. No formula or macro is ever run."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from gridrel.errors import InputError
+from gridrel.formats.files import read_bytes
+from gridrel.formats.tables.cells import Cell, Unreadable, Verbatim, trimmed, unescaped
+from gridrel.formats.tables.sheet import MAX_CELLS, MAX_ROWS, Sheet, sheet_of
+
+MAX_UNPACKED_BYTES = 512 * 2**20
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xltx", ".xltm")
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})([0-9]{1,7})["']""")
+_NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+_NO_RESULT = Unreadable("is a formula with no saved result; open the workbook in a spreadsheet and save it")
+
+
+def is_workbook(path: Path) -> bool:
+    """Say whether a file is a workbook, by its first bytes: files are often given the wrong ending."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(4) in (_ZIP, _OLD_OFFICE)
+    except OSError:
+        return False
+
+
+def read_workbook(path: Path) -> list[Sheet]:
+    """Return every sheet of a workbook."""
+    content = read_bytes(path)
+    if content.startswith(_OLD_OFFICE):
+        raise InputError(f"{path}: this is an old .xls workbook, or has a password; save it as a plain .xlsx")
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
+            # openpyxl warns of the formatting that it would lose on saving, which is no concern of a reader.
+            warnings.simplefilter("ignore")
+            _check_archive(archive, path)
+            return list(_Workbook(content, archive, path).sheets())
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl and zipfile let a damaged file raise nearly anything.
+        cause = f"{type(error).__name__}: {str(error)[:120]}"
+        raise InputError(f"{path}: this is not a readable .xlsx workbook ({cause})") from None
+
+
+def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
+    # zipfile never unpacks more than the size that an entry states.
+    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise InputError(f"{path}: unpacked, the workbook is over the limit of {MAX_UNPACKED_BYTES >> 20} MiB")
+    if "[Content_Types].xml" not in archive.namelist() or "xl/workbook.bin" in archive.namelist():
+        raise InputError(f"{path}: this is not an .xlsx workbook; save it as one, or unpack it if it is a zip")
+    for name in archive.namelist():
+        if name.endswith((".xml", ".rels")) and b"<!DOCTYPE" in archive.read(name).replace(b"\0", b""):
+            raise InputError(f"{path}: {name} declares XML entities, which no spreadsheet does")
+
+
+class _Workbook:
+    def __init__(self, content: bytes, archive: zipfile.ZipFile, path: Path) -> None:
+        self._content, self._archive, self._path = content, archive, path
+        self._cells_left = MAX_CELLS
+        self._formulas: Any = None
+        main = "xl/workbook.xml"
+        self._uncalculated = main in archive.namelist() and bool(_NEVER_CALCULATED.search(archive.read(main)))
+
+    def sheets(self) -> Iterator[Sheet]:
+        for page in self._opened(data_only=True).worksheets:
+            source = self._archive.read(page._worksheet_path)
+            formulas = self._formula_cells(page.title) if _FORMULA.search(source) else set()
+            rows: dict[int, dict[int, Cell]] = {}
+            for cell in self._cells(page):
+                value = self._value(cell, (cell.row, cell.column) in formulas)
+                if value is not None:
+                    rows.setdefault(cell.row, {})[cell.column - 1] = value
+            self._fill_merged(rows, source)
+            yield sheet_of(f"{self._path}, sheet {page.title!r}", page.title, rows.items())
+
+    def _opened(self, *, data_only: bool) -> Any:
+        import openpyxl
+
+        file = io.BytesIO(self._content)
+        return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+
+    def _cells(self, page: Any) -> Iterator[Any]:
+        from openpyxl.cell.read_only import EMPTY_CELL
+
+        # Some programs state a wrong size for the sheet, and the rest would be cut off.
+        page.reset_dimensions()
+        for number, row in enumerate(page.iter_rows(), 1):
+            self._spend(len(row), number)
+            yield from (cell for cell in row if cell is not EMPTY_CELL)
+
+    def _spend(self, cells: int, row: int) -> None:
+        self._cells_left -= cells
+        if self._cells_left < 0 or row > MAX_ROWS:
+            limit = f"{MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+            raise InputError(f"{self._path}: the workbook is over the limit of {limit}")
+
+    def _formula_cells(self, title: str) -> set[tuple[int, int]]:
+        self._formulas = self._formulas or self._opened(data_only=False)
+        return {(cell.row, cell.column) for cell in self._cells(self._formulas[title]) if cell.data_type == "f"}
+
+    def _value(self, cell: Any, is_formula: bool) -> Cell | None:
+        value: Cell | None = cell.value
+        # Programs that write formulas and cannot calculate leave the result out, or put 0 for it.
+        if is_formula and ((value is None and cell.data_type != "str") or (self._uncalculated and value == 0)):
+            return _NO_RESULT
+        if cell.data_type == "e" and value is not None:
+            return Unreadable(f"is the error {value}")
+        if not isinstance(value, str):
+            return value
+        text = unescaped(trimmed(value))
+        return (Verbatim(text) if cell.has_style and cell.style_array.quotePrefix else text) or None
+
+    def _fill_merged(self, rows: dict[int, dict[int, Cell]], source: bytes) -> None:
+        """Give the value of cells merged down a column to each of their rows, as the user sees it."""
+        from openpyxl.utils import column_index_from_string
+
+        for left, top, right, bottom in _MERGED.findall(source):
+            column = column_index_from_string(left.decode()) - 1
+            if left == right and (value := rows.get(int(top), {}).get(column)) is not None:
+                covered = range(int(top), int(bottom) + 1)
+                self._spend(len(covered), int(bottom))
+                for number in covered:
+                    if number in rows:
+                        rows[number][column] = value

@@ -1,0 +1,1 @@
+"""The power flow: the moment right after a fault, under the controls."""

@@ -1,0 +1,46 @@
+"""Flows on the linear AC network, for a batch of states whose AC islands balance."""
+
+import numpy as np
+
+from gridrel.physics.islands import Conditions, labels, sum_by
+from gridrel.physics.network import Flags, Floats, Ints, Network
+from gridrel.physics.numerics.batch_solve import solve_each
+
+_LEAST_REACTANCE = 1e-13
+
+
+def ac_flows(network: Network, now: Conditions, injection: Floats) -> Floats:
+    """Return the power on each AC line. Ties take the least-squares flow that balances each synchronous area."""
+    lines, size = network.ac_lines, now.load.shape[1]
+    tie, live = np.isnan(lines.impedance), now.ac_line > 0
+    area = labels(size, lines.from_bus, lines.to_bus, live & ~tie)
+    is_first = area == np.arange(size)
+    flows = np.zeros(live.shape)
+    if tie.any():
+        # The least-squares flow is that of equal resistors, derated as the ties are, with each area shorted.
+        resistance = np.where(tie, 1 / np.where(live, now.ac_line, 1.0), _LEAST_REACTANCE) * live
+        flows = tie * _divided(lines.from_bus, lines.to_bus, resistance, now.ac_island == np.arange(size), injection)
+        injection = injection - sum_by(lines.from_bus, flows, size) + sum_by(lines.to_bus, flows, size)
+    if not tie.all():
+        whole = np.where(lines.impedance == 0, _LEAST_REACTANCE, lines.impedance)
+        reactance = np.divide(whole, now.ac_line, out=np.zeros(live.shape), where=live & ~tie)
+        flows += _divided(lines.from_bus, lines.to_bus, reactance, is_first, injection)
+    return flows
+
+
+def _divided(one: Ints, other: Ints, impedance: Floats, reference: Flags, injection: Floats) -> Floats:
+    """Return how the injections divide over branches, of which those with an impedance of 0 are open."""
+    size, closed = reference.shape[1], impedance != 0
+    bus, branch = np.arange(size), size + np.arange(len(one))
+    entries = [
+        reference * 1.0,
+        closed * ~reference[:, one] * 1.0,
+        closed * ~reference[:, other] * -1.0,
+        closed * 1.0,
+        closed * -1.0,
+        np.where(closed, -impedance, 1.0),
+    ]
+    rows = np.concatenate([bus, one, other, branch, branch, branch])
+    columns = np.concatenate([bus, branch, branch, one, other, branch])
+    right = np.hstack([injection * ~reference, np.zeros(closed.shape)])
+    return solve_each(rows, columns, np.hstack(entries), right)[:, size:]

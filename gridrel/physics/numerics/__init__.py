@@ -1,0 +1,1 @@
+"""Compiled loops and sparse linear algebra, with no grid in sight."""

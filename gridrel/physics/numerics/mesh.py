@@ -1,0 +1,59 @@
+"""A linear network of fixed shape, solved inside compiled loops."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.physics.network import Floats, Ints
+from gridrel.physics.numerics.kernel import subroutine
+from gridrel.physics.numerics.ldl import Pattern, Places, factorise, pattern_of
+
+_PERFECT = 1e-7
+_TO_GROUND = 1e6
+
+
+class Mesh(NamedTuple):
+    """Branches between the places of their nodes in the order of elimination, and room for the nodal matrix."""
+
+    one: Places
+    other: Places
+    slot: Places
+    conductance: Floats
+    matrix: Floats
+    potential: Floats
+    zeros: Floats
+
+
+def mesh_of(nodes: int, one: Ints, other: Ints, impedance: Floats) -> tuple[Pattern, Mesh]:
+    """Return the pattern of the nodal matrix, and the mesh."""
+    pattern, slots = pattern_of(nodes, one, other)
+    # A perfect conductor is one so much better than all others that no flow shows the difference.
+    conductance = 1 / np.where(
+        impedance == 0, _PERFECT * np.abs(impedance[impedance != 0]).min(initial=1e-3), impedance
+    )
+    room = np.zeros(len(pattern.row_of)), np.zeros(nodes), np.zeros(nodes)
+    return pattern, Mesh(pattern.place[one], pattern.place[other], slots, conductance, *room)
+
+
+@subroutine
+def factorise_mesh(pattern: Pattern, mesh: Mesh, capacity: Floats, label: Ints) -> None:
+    """Factorise the nodal matrix, with the first node of each island, and each dead node, tied to ground."""
+    matrix = mesh.matrix
+    for slot in range(len(matrix)):
+        matrix[slot] = 0.0
+    for node, place in enumerate(pattern.place):
+        if label[node] == node or label[node] < 0:
+            matrix[place] = _TO_GROUND
+    for branch in range(len(capacity)):
+        conductance = capacity[branch] * mesh.conductance[branch]
+        matrix[mesh.one[branch]] += conductance
+        matrix[mesh.other[branch]] += conductance
+        matrix[mesh.slot[branch]] -= conductance
+    factorise(pattern, matrix, mesh.zeros)
+
+
+@subroutine
+def flow_on(mesh: Mesh, branch: int) -> float:
+    """Return the flow on the whole of a branch, from ``one`` to ``other``, once the potentials are solved for."""
+    flow: float = (mesh.potential[mesh.one[branch]] - mesh.potential[mesh.other[branch]]) * mesh.conductance[branch]
+    return flow

@@ -1,0 +1,1 @@
+"""Optimal load shedding: the Pyomo model, and the general solvers."""

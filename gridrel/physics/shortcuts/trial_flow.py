@@ -1,0 +1,284 @@
+"""The DC half of the preliminary analysis: a pro-rata dispatch, its power flow, and the check of the DC limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.physics.islands import Conditions
+from gridrel.physics.network import Converters, DCBuses, Flags, Floats, Ints, Network
+from gridrel.physics.numerics.kernel import kernel, subroutine
+from gridrel.physics.numerics.ldl import Pattern, substitute
+from gridrel.physics.numerics.mesh import Mesh, factorise_mesh, flow_on, mesh_of
+
+TOLERANCE_MW = 5e-4
+"""How closely a trial operating point must balance and keep its limits."""
+
+_TOLERANCE_PU = 1e-7
+_MAX_ROUNDS = 25
+_SHORTED = 1e-9
+
+
+class Balance(NamedTuple):
+    """Totals of each AC island, at its label: the load to serve, the range of its output, and its converters."""
+
+    served: Floats
+    least: Floats
+    most: Floats
+    can_import: Floats
+    can_export: Floats
+
+
+class Dispatch(NamedTuple):
+    """Room for one state, by AC bus. ``export`` is at the labels of AC islands, and the rest at those of islands."""
+
+    export: Floats
+    level: Floats
+    loss: Floats
+    missing: Floats
+    slope: Floats
+    low: Floats
+    high: Floats
+
+
+class Voltages(NamedTuple):
+    """Room for one state. ``v`` is by DC bus, ``current`` by converter, and the rest at the labels of DC islands."""
+
+    v: Floats
+    loss: Floats
+    surplus: Floats
+    lift: Floats
+    island: Ints
+    current: Floats
+
+
+class Start(NamedTuple):
+    """Where every state's flow starts: the voltages, and the losses that each converter stands for."""
+
+    v: Floats
+    loss: Floats
+
+
+class TrialFlow:
+    """The trial, set up for one network."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        ac_count, dc_count = len(network.ac_buses.load), len(network.dc_buses.min_v)
+        ac, converters = network.ac_lines, network.converters
+        one, other, resistance, limit, low, high = network.dc_branches
+        self._dc = mesh_of(dc_count, one, other, resistance)
+        # DC/DC converters stay at a ratio of 1. One that cannot gets a limit that nothing meets, and the others
+        # one on their current that keeps their power within the rating at any allowed voltage.
+        highest = np.maximum(network.dc_buses.max_v[one], network.dc_buses.max_v[other])
+        is_dcdc = np.arange(len(one)) >= len(network.dc_lines.limit)
+        self._limit = np.where((low <= 1) & (high >= 1), limit / np.where(is_dcdc, highest, 1.0), -1.0)
+        # Where an AC island feeds several DC islands, its converters divide its export as conductances in
+        # proportion to their ratings would, with every island shorted into one node.
+        self._stations = mesh_of(
+            ac_count + dc_count,
+            np.concatenate([converters.ac_bus, ac.from_bus, ac_count + one]),
+            np.concatenate([ac_count + converters.dc_bus, ac.to_bus, ac_count + other]),
+            np.concatenate([1 / converters.rating, np.full(len(ac.limit) + len(one), _SHORTED)]),
+        )
+        self._dispatch = Dispatch(*np.zeros((7, ac_count)))
+        v, loss, surplus, lift = np.zeros((4, dc_count))
+        self._voltages = Voltages(
+            v, loss, surplus, lift, np.zeros(dc_count, dtype=np.int64), np.zeros(len(converters.rating))
+        )
+        self._start = Start(network.dc_buses.max_v.copy(), converters.rating * converters.loss_a)
+
+    def start_from_the_last_flow(self) -> None:
+        """Start all later flows where the last one ended. That of the intact grid saves a quarter of the rounds."""
+        rating, last = self._network.converters.rating, self._voltages
+        self._start = Start(last.v.copy(), last.loss.sum() * rating / max(rating.sum(), 1e-9))
+
+    def attempt(self, now: Conditions, balance: Balance, wanted: Flags) -> tuple[Floats, Flags]:
+        """Return the converters' AC power in the wanted states, and in which of them the DC side is feasible."""
+        network, p_ac, feasible = self._network, np.zeros_like(now.converter), wanted.copy()
+        if now.converter.any():
+            edges = np.hstack([now.converter, now.ac_line, now.dc_line, now.dcdc])
+            # Every DC node hangs on an AC bus, unless it is dead.
+            grounded = np.hstack([now.island, np.minimum(now.dc_island, 0)])
+            _attempt_each(
+                now.ac_island, now.dc_island, grounded, edges, balance, network.converters, network.dc_buses,
+                *self._dc, self._limit, *self._stations, self._start, self._dispatch, self._voltages, p_ac, feasible,
+            )  # fmt: skip
+        return p_ac, feasible
+
+
+@subroutine
+def _find_level(balance: Balance, row: int, island: Ints, room: Dispatch) -> bool:
+    """Find the level of output, the same throughout an island (eq. 17), at which its exports cover its losses."""
+    export, level, loss, missing, slope, low, high = room
+    for bus in range(len(export)):
+        low[bus], high[bus] = 0.0, 1.0
+    for _ in range(40):
+        for bus in range(len(export)):
+            missing[bus], slope[bus] = loss[bus], 0.0
+        for bus in range(len(export)):
+            span = balance.most[row, bus] - balance.least[row, bus]
+            wanted = balance.least[row, bus] + level[island[bus]] * span - balance.served[row, bus]
+            export[bus] = min(max(wanted, -balance.can_import[row, bus]), balance.can_export[row, bus])
+            missing[island[bus]] -= export[bus]
+            slope[island[bus]] += span if export[bus] == wanted else 0.0
+        met = True
+        for bus in range(len(export)):
+            if not abs(missing[bus]) < TOLERANCE_MW / 100:
+                met = False
+                # Newton's step on a piecewise linear function, kept inside a bracket.
+                (low if missing[bus] > 0 else high)[bus] = level[bus]
+                if high[bus] - low[bus] < 1e-9:
+                    return False
+                guess = min(level[bus] + missing[bus] / slope[bus], 1.0)
+                inside = low[bus] < guess < high[bus] or guess == high[bus] == 1.0
+                level[bus] = guess if inside else (low[bus] + high[bus]) / 2
+        if met:
+            return True
+    return False
+
+
+@subroutine
+def _update_voltages(
+    converters: Converters,
+    capacity: Floats,
+    p_ac: Floats,
+    dc_of: Ints,
+    max_v: Floats,
+    pattern: Pattern,
+    dc: Mesh,
+    room: Voltages,
+) -> bool:
+    """Take one round of the power flow, at the highest voltages allowed, and say whether it has converged."""
+    v, loss, surplus, lift, _, current = room
+    place, drop = pattern.place, dc.potential
+    for bus in range(len(v)):
+        drop[bus], surplus[bus], loss[bus], lift[bus] = 0.0, 0.0, 0.0, np.inf
+    for k, bus in enumerate(converters.dc_bus):
+        if capacity[k] > 0:
+            rating = capacity[k] * converters.rating[k]
+            net = p_ac[k] - converters.loss_a[k] * rating
+            linear = v[bus] + (converters.loss_b[k] if net > 0 else -converters.loss_b[k])
+            current[k] = 2 * net / (linear + np.sqrt(linear * linear + 4 * converters.loss_c[k] * net / rating))
+            drop[place[bus]] += current[k]
+            surplus[dc_of[bus]] += current[k]
+            loss[dc_of[bus]] += p_ac[k]
+    converged = True
+    for bus in range(len(v)):
+        drop[place[bus]] -= surplus[bus]
+        loss[bus] -= surplus[bus] * v[bus]
+        converged &= abs(surplus[bus]) < TOLERANCE_MW
+    substitute(pattern, dc.matrix, drop)
+    for bus in range(len(v)):
+        if dc_of[bus] >= 0:
+            lift[dc_of[bus]] = min(lift[dc_of[bus]], max_v[bus] - drop[place[bus]])
+    for bus in range(len(v)):
+        if dc_of[bus] >= 0:
+            before, v[bus] = v[bus], drop[place[bus]] + lift[dc_of[bus]]
+            converged &= abs(v[bus] - before) < _TOLERANCE_PU
+    return converged
+
+
+@subroutine
+def _holds(
+    converters: Converters,
+    capacity: Floats,
+    p_ac: Floats,
+    min_v: Floats,
+    branches: Floats,
+    limit: Floats,
+    pattern: Pattern,
+    dc: Mesh,
+    room: Voltages,
+) -> bool:
+    """Check a converged flow against every DC limit and, since the factors have no pivots, Kirchhoff's law."""
+    met, surplus = True, room.lift
+    for bus in range(len(surplus)):
+        met &= room.v[bus] >= min_v[bus]
+        surplus[bus] = 0.0
+    for k, bus in enumerate(converters.dc_bus):
+        if capacity[k] > 0:
+            met &= abs(p_ac[k]) <= capacity[k] * converters.rating[k] + TOLERANCE_MW
+            met &= converters.rectifies[k] or room.current[k] <= TOLERANCE_MW
+            met &= converters.inverts[k] or room.current[k] >= -TOLERANCE_MW
+            surplus[pattern.place[bus]] += room.current[k]
+    for k in range(len(limit)):
+        flow = flow_on(dc, k)
+        met &= branches[k] == 0 or abs(flow) <= limit[k] + TOLERANCE_MW
+        surplus[dc.one[k]] -= flow * branches[k]
+        surplus[dc.other[k]] += flow * branches[k]
+    for bus in range(len(surplus)):
+        met &= abs(surplus[bus]) <= 2 * TOLERANCE_MW
+    return met
+
+
+@kernel
+def _attempt_each(
+    ac_island: Ints,
+    dc_island: Ints,
+    grounded: Ints,
+    edges: Floats,
+    balance: Balance,
+    converters: Converters,
+    buses: DCBuses,
+    dc_pattern: Pattern,
+    dc: Mesh,
+    limit: Floats,
+    station_pattern: Pattern,
+    stations: Mesh,
+    start: Start,
+    dispatch: Dispatch,
+    voltages: Voltages,
+    p_ac: Floats,
+    feasible: Flags,
+) -> None:
+    ac_count, dc_count, count = len(dispatch.export), len(voltages.v), len(converters.rating)
+    for row in range(len(p_ac)):
+        if not feasible[row]:
+            continue
+        ac_of, dc_of, island, capacity = ac_island[row], dc_island[row], grounded[row], edges[row]
+        branches, feeds = capacity[len(capacity) - len(limit) :], dispatch.low
+        for bus in range(ac_count):
+            dispatch.level[bus], feeds[bus] = 0.5, -1
+        for bus in range(dc_count):
+            voltages.v[bus], voltages.loss[bus], voltages.island[bus] = start.v[bus], 0.0, 0
+        interlinked = False
+        for k in range(count):
+            if capacity[k] > 0:
+                ac, own = ac_of[converters.ac_bus[k]], dc_of[converters.dc_bus[k]]
+                interlinked |= feeds[ac] >= 0 and feeds[ac] != own
+                feeds[ac], voltages.island[own] = own, island[ac]
+                voltages.loss[own] += start.loss[k]
+        factorise_mesh(dc_pattern, dc, branches, dc_of)
+        if interlinked:
+            factorise_mesh(station_pattern, stations, capacity, island)
+
+        met = False
+        for _ in range(_MAX_ROUNDS):
+            for bus in range(ac_count):
+                dispatch.loss[bus] = 0.0
+            for bus in range(dc_count):
+                dispatch.loss[voltages.island[bus]] += voltages.loss[bus]
+            if not _find_level(balance, row, island, dispatch):
+                break
+            if interlinked:
+                for node, place in enumerate(station_pattern.place):
+                    stations.potential[place] = (
+                        dispatch.export[node] if node < ac_count else -voltages.loss[node - ac_count]
+                    )
+                substitute(station_pattern, stations.matrix, stations.potential)
+            for k in range(count):
+                ac = ac_of[converters.ac_bus[k]]
+                ratings = balance.can_export[row, ac] if dispatch.export[ac] > 0 else balance.can_import[row, ac]
+                whole = (
+                    flow_on(stations, k)
+                    if interlinked
+                    else dispatch.export[ac] * converters.rating[k] / max(ratings, 1e-9)
+                )
+                p_ac[row, k] = capacity[k] * whole
+            met = _update_voltages(converters, capacity, p_ac[row], dc_of, buses.max_v, dc_pattern, dc, voltages)
+            if met:
+                break
+
+        feasible[row] = met and _holds(
+            converters, capacity, p_ac[row], buses.min_v, branches, limit, dc_pattern, dc, voltages
+        )

@@ -1,0 +1,1 @@
+"""Outages one by one: screening and minimal cut sets."""

@@ -1,0 +1,284 @@
+"""Minimal cut sets: the smallest outages that shed load."""
+
+import functools
+import itertools
+import math
+import numbers
+import warnings
+from collections import defaultdict
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridrel.errors import GridrelWarning, InputError, UnknownNameError, require_count, suggestion
+from gridrel.model.grid import Grid
+from gridrel.physics.evaluator import Evaluator
+from gridrel.physics.network import SHED_THRESHOLD_MW, Flags, Floats, Network
+from gridrel.studies.contingency.contingencies import (
+    MOST_STATES,
+    Candidates,
+    Contingency,
+    Loss,
+    Names,
+    choose_candidates,
+    count_by_order,
+    in_batches,
+    left_out_of,
+    of_order,
+    out_columns,
+    shed_by_bus,
+    state_limit,
+    states_of,
+    too_many,
+)
+from gridrel.studies.contingency.cut_causes import causes_of
+from gridrel.studies.contingency.cut_sets_result import CutSets
+from gridrel.studies.contingency.likelihood import Likelihood
+from gridrel.studies.contingency.supply_paths import SupplyPaths
+from gridrel.studies.contingency.topological_cuts import Branch, Columns, CutSearch, minimal_among
+from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.core.workers import Progress, Workers
+
+_SEARCHES_APART = 32
+_EMPTY = -1
+
+
+@dataclass(frozen=True)
+class _Criterion:
+    """An outage is a cut set if, at ``hour``, the ``judged`` buses shed more than ``level_mw``."""
+
+    judged: Flags
+    level_mw: float
+    hour: int
+
+    def met_by(self, shed_mw: Floats) -> Flags:
+        return np.asarray(shed_mw[:, self.judged].sum(axis=1) > self.level_mw)
+
+
+class _Cut(NamedTuple):
+    losses: Contingency
+    shed_mw: Floats
+    solved: bool = True
+
+
+class _Found:
+    """The cut sets so far, and the test of whether an outage holds one."""
+
+    def __init__(self) -> None:
+        self.cuts: list[_Cut] = []
+        self.unsolved: list[Contingency] = []
+        self._ending_at: dict[int, list[_Cut]] = defaultdict(list)
+
+    def add(self, cuts: list[_Cut]) -> None:
+        """Keep the minimal ones. The mildest go first, since a component's level covers its worse ones."""
+        for cut in sorted(cuts, key=lambda cut: -sum(loss.left for loss in cut.losses)):
+            ends = (_EMPTY, *(loss.column for loss in cut.losses))
+            if not any(self._held(cut.losses, cut.solved, last) for last in ends):
+                self.cuts.append(cut)
+                self._ending_at[cut.losses[-1].column if cut.losses else _EMPTY].append(cut)
+
+    def is_open(self, losses: Contingency) -> bool:
+        """Say whether an outage holds no cut set, given that it held none without its last loss."""
+        return not self._held(losses, True, losses[-1].column)
+
+    def _held(self, losses: Contingency, proven_only: bool, last: int) -> bool:
+        # An unsolved state may not shed at all, so it must not hide the cut sets that hold it.
+        left = dict(losses)
+        return any(
+            (cut.solved or not proven_only) and all(left.get(column, 1.0) <= most for column, most in cut.losses)
+            for cut in self._ending_at.get(last, ())
+        )
+
+
+def cut_sets(
+    grid: Grid,
+    order: int = 3,
+    *,
+    bus: str | None = None,
+    above_mw: float = 0.0,
+    topological: bool = False,
+    candidates: Names | None = None,
+    kinds: Names | None = None,
+    hour: int | None = None,
+    max_states: int | None = None,
+    workers: int | Executor = 1,
+    progress: Progress | None = None,
+) -> CutSets:
+    """Return the outages of up to ``order`` components that shed load while no milder outage does.
+
+    A milder outage has fewer of the components out, or has one at a higher level. Every one is checked, since
+    an outage can also lower the shed. Shedding means more than ``above_mw``, in the system or at the AC
+    ``bus``, after optimal load shedding (Xie et al. 2017, section 3.2). With ``topological`` nothing is
+    solved, and only load with no path from a generator counts. The other arguments are as in :func:`screen`.
+
+    >>> import gridrel as gr
+    >>> result = gr.cut_sets(gr.load("cigre_b4"), order=2)
+    >>> result.counts
+    {1: 4, 2: 14}
+    >>> gr.cut_sets(gr.load("cigre_b4"), order=1, above_mw=800).table["out"].tolist()
+    [('Cb-B1',)]
+    """
+    space = StateSpace(Network(grid))
+    network, order = space.network, require_count("order", order)
+    criterion = _Criterion(_judged(network, bus), _checked_level(above_mw), network.hour(hour))
+    paths, chosen = SupplyPaths(network, criterion.hour), choose_candidates(space, candidates, kinds)
+    report = progress or (lambda share: None)
+    if topological:
+        chosen = [levels[-1:] for levels in chosen if levels[-1].left == 0]
+        limit = MOST_STATES if max_states is None else state_limit(network, max_states)
+        found = _in_the_graph(paths, chosen, order, criterion, limit, workers, report)
+    else:
+        found = _by_solving(network, chosen, order, criterion, state_limit(network, max_states), workers, report)
+
+    likelihood = Likelihood(space)
+    table = _table(grid, paths, found.cuts, criterion, likelihood, None if topological else workers)
+    probability = likelihood.of_cut_sets(found.unsolved)["probability"]
+    unsolved = pd.DataFrame(out_columns(network, found.unsolved) | {"probability": probability})
+    notes = likelihood.notes(table["probability"].to_numpy(), table["frequency_per_year"].to_numpy())
+    if not criterion.met_by(paths.load[None])[0]:
+        load = paths.load[criterion.judged].sum()
+        notes.append(f"The load there is only {load:,.2f} MW, so no outage can shed more.")
+    if network.hours and hour is None:
+        notes.append("These are the cut sets at the stated MW; the hours of the profiles may have others.")
+    report(1.0)
+    return CutSets(
+        table=table,
+        unsolved=unsolved,
+        order=order,
+        bus=bus,
+        above_mw=float(above_mw),
+        topological=bool(topological),
+        hour=None if hour is None else criterion.hour,
+        left_out=left_out_of(network, (levels[0].column for levels in chosen)),
+        notes=(*notes, *_warn_of_unsolved(table, unsolved)),
+        _candidates=len(chosen),
+    )
+
+
+def _judged(network: Network, bus: str | None) -> Flags:
+    names = network.names_of("ac_bus")
+    if bus is not None and (not isinstance(bus, str) or bus not in names):
+        hint = "; load is shed at AC buses" if bus in network.names else suggestion(bus, names)
+        raise UnknownNameError(f"bus: the grid has no AC bus called {bus!r}{hint}")
+    return np.array([bus in (None, name) for name in names], dtype=bool)
+
+
+def _checked_level(above_mw: object) -> float:
+    if isinstance(above_mw, numbers.Real) and not isinstance(above_mw, bool) and 0 <= float(above_mw) < math.inf:
+        # The margin keeps a shed of exactly that much from counting by the solver's noise.
+        return float(above_mw) + SHED_THRESHOLD_MW
+    raise InputError(f"above_mw must be a number of at least 0, not {above_mw!r}")
+
+
+def _by_solving(
+    network: Network,
+    chosen: Candidates,
+    order: int,
+    criterion: _Criterion,
+    limit: int,
+    workers: int | Executor,
+    progress: Progress,
+) -> _Found:
+    counts = count_by_order(chosen, order)
+    if sum(counts[1:]) > limit:
+        takes = f"order {order} of {len(chosen):,} candidates takes up to"
+        raise too_many(takes, sum(counts[1:]), limit, "choose a lower order, fewer kinds or topological cut sets")
+    found = _Found()
+    with Workers(network, workers) as pool:
+        for size, count in enumerate(counts):
+            batches = in_batches(of_order(chosen, size, found.is_open), count, pool.evaluator.batch_size)
+            shedding, done = [], sum(counts[:size])
+            for tried, cuts, unsolved in pool.map(functools.partial(_shedding, criterion), batches):
+                shedding += cuts
+                found.unsolved += unsolved
+                done += tried
+                progress(done / sum(counts))
+            found.add(shedding)
+            if any(cut.solved and not cut.losses for cut in shedding):
+                break
+    return found
+
+
+def _shedding(
+    criterion: _Criterion, evaluator: Evaluator, batch: list[Contingency]
+) -> tuple[int, list[_Cut], list[Contingency]]:
+    outcomes = evaluator.evaluate(states_of(evaluator.network, batch), criterion.hour)
+    unsolved = outcomes.unsolved
+    rows = np.flatnonzero(criterion.met_by(outcomes.by_bus))
+    cuts = [_Cut(batch[row], outcomes.by_bus[row].copy(), not unsolved[row]) for row in rows]
+    return len(batch), cuts, list(itertools.compress(batch, unsolved))
+
+
+def _in_the_graph(
+    paths: SupplyPaths,
+    chosen: Candidates,
+    order: int,
+    criterion: _Criterion,
+    limit: int,
+    workers: int | Executor,
+    progress: Progress,
+) -> _Found:
+    network, found = paths.network, _Found()
+    columns = [levels[0].column for levels in chosen]
+    search = CutSearch(paths, columns, criterion.judged, criterion.level_mw, min(order, len(columns)))
+    with Workers(network, workers) as pool:
+        if criterion.met_by(paths.stranded_mw(states_of(network, [()])))[0]:
+            minimal: list[Columns] = [frozenset()]
+        else:
+            if (count := search.estimated_branches(limit)) > limit:
+                takes = f"the search of order {order} takes an estimated"
+                raise too_many(takes, count, limit, "choose a lower order or fewer kinds")
+            roots, cuts = search.roots(), set()
+            shares = [roots[first::_SEARCHES_APART] for first in range(min(len(roots), _SEARCHES_APART))]
+            for done, more in enumerate(pool.map(functools.partial(_searched, search), shares), 1):
+                cuts |= more
+                progress(done / len(shares))
+            minimal = minimal_among(cuts)
+        sets = (tuple(Loss(column, 0.0) for column in sorted(cut)) for cut in minimal)
+        for batch in in_batches(sets, len(minimal), pool.evaluator.batch_size):
+            found.cuts += map(_Cut, batch, paths.stranded_mw(states_of(network, batch)))
+    return found
+
+
+def _searched(search: CutSearch, _: Evaluator, roots: list[Branch]) -> set[Columns]:
+    return search.cuts_from(roots)
+
+
+def _table(
+    grid: Grid,
+    paths: SupplyPaths,
+    cuts: list[_Cut],
+    criterion: _Criterion,
+    likelihood: Likelihood,
+    workers: int | Executor | None,
+) -> pd.DataFrame:
+    """Return the cut sets by order, the likeliest first. Without ``workers`` nothing is solved."""
+    cuts = sorted(cuts, key=lambda cut: cut.losses)
+    sets, solved = [cut.losses for cut in cuts], [cut.solved for cut in cuts]
+    shed = np.array([cut.shed_mw for cut in cuts]).reshape(len(cuts), len(paths.load))
+    proven = list(itertools.compress(sets, solved))
+    causes = iter(causes_of(grid, paths, proven, shed[solved], criterion.judged, workers))
+    columns = {
+        "order": np.array([len(losses) for losses in sets], dtype=np.int64),
+        "cause": [next(causes) if ok else "unsolved" for ok in solved],
+        "shed_mw": shed[:, criterion.judged].sum(axis=1),
+        "shed_by_bus_mw": shed_by_bus(paths.network, shed),
+    }
+    table = pd.DataFrame(out_columns(paths.network, sets) | columns | likelihood.of_cut_sets(sets))
+    keys = -table["shed_mw"].round(2), -table["probability"].fillna(0.0).astype(np.float32), table["order"]
+    return table.iloc[np.lexsort(keys)].reset_index(drop=True)
+
+
+def _warn_of_unsolved(table: pd.DataFrame, unsolved: pd.DataFrame) -> list[str]:
+    if unsolved.empty:
+        return []
+    message = (
+        f"{len(unsolved):,} of the states could not be solved and count as shedding all load: "
+        f"{(table['cause'] == 'unsolved').sum():,} of the {len(table):,} cut sets. "
+        "A cut set that holds one of them may not be minimal."
+    )
+    warnings.warn(message, GridrelWarning, stacklevel=3)
+    return [message]

@@ -1,0 +1,84 @@
+"""The result of ``cut_sets``."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from gridrel.results import Result, plain
+from gridrel.studies.contingency.words import (
+    buses_in_words,
+    left_out_in_words,
+    out_in_words,
+    without_blank_columns,
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class CutSets(Result):
+    """Minimal cut sets. ``table`` has a row for each, by order and then with the likeliest first.
+
+    ``left_out`` names, by kind, the components that were no candidates. ``unsolved`` lists the states whose
+    least shed is unknown.
+    """
+
+    table: pd.DataFrame
+    unsolved: pd.DataFrame
+    order: int
+    bus: str | None
+    above_mw: float
+    topological: bool
+    hour: int | None
+    left_out: dict[str, tuple[str, ...]]
+    notes: tuple[str, ...]
+    _candidates: int
+
+    @property
+    def counts(self) -> dict[int, int]:
+        """The number of cut sets of each order. Order 0 is there only if the intact grid sheds."""
+        searched = dict.fromkeys(range(1, min(self.order, self._candidates) + 1), 0)
+        return dict(sorted((searched | self.table["order"].value_counts().to_dict()).items()))
+
+    def summary(self) -> str:
+        where = "" if self.bus is None else f" at {self.bus}"
+        when = "" if self.hour is None else f" at hour {self.hour}"
+        verb = "strand" if self.topological else "shed"
+        if 0 in self.counts and self.table["cause"][0] != "unsolved":
+            verdict = (
+                f"With nothing out, the grid {verb}s {self.table['shed_mw'][0]:,.2f} MW{where}{when}, "
+                "so the only minimal cut set is the empty one."
+            )
+            return "\n".join([verdict, *self.notes])
+        load = f"more than {self.above_mw:,g} MW" if self.above_mw else "load"
+        count, kind = len(self.table), "topological " * self.topological
+        by_order = ", ".join(f"{count:,} of order {order}" for order, count in self.counts.items() if count)
+        found = f"{count:,} minimal {kind}cut sets" if count > 1 else f"{count or 'No'} minimal {kind}cut set"
+        lines = [
+            f"{found} up to order {self.order} {verb}{'s' * (count < 2)} {load}{where}{when}"
+            + (f": {by_order}." if count else ".")
+        ]
+        if self.topological:
+            lines.append("Only load with no path from a generator counts; smaller outages may shed too.")
+        if self.left_out:
+            lines.append(f"Left out of the search: {left_out_in_words(self.left_out)}.")
+        return "\n".join([*lines, *self.notes])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"cut_sets": self.table, "unsolved": self.unsolved}
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("order", "bus", "above_mw", "topological", "hour", "counts", "left_out", "notes", "unsolved")
+        return {key: plain(getattr(self, key)) for key in keys} | {"cut_sets": plain(self.table)}
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        rows = self.table
+        shown = {
+            "out": list(map(out_in_words, rows["out"], rows["capacity_left"])),
+            "cause": rows["cause"],
+            "shed_mw": rows["shed_mw"],
+            "shed at": rows["shed_by_bus_mw"].map(buses_in_words),
+            "probability": rows["probability"],
+            "times a year": rows["frequency_per_year"],
+            "hours each": rows["mean_duration_hours"],
+        }
+        return {"minimal cut sets": without_blank_columns(shown)} if len(rows) else {}

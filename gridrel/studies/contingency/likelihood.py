@@ -1,0 +1,122 @@
+"""How likely and how frequent a contingency or a cut set is. Components fail independently."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gridrel.errors import some_of
+from gridrel.model.outages import RATE_HOURS
+from gridrel.physics.network import Flags, Floats
+from gridrel.studies.contingency.contingencies import Candidates, Contingency, Loss
+from gridrel.studies.core.state_space import StateSpace
+
+_SAME_LEVEL = 1e-9
+_ROUNDING = 1e-9
+_LOG_OF_NEVER = -1000.0
+"""Its exponential is exactly 0, and unlike minus infinity it can be taken away again."""
+
+
+class Likelihood:
+    """Probabilities and frequencies from a grid's outage data. They are NaN if the grid has none."""
+
+    def __init__(self, space: StateSpace) -> None:
+        self._space = space
+        self.known = any(outage.can_fail for outage in space.outages)
+        self._per_year = space.network.hours_per_year / RATE_HOURS
+        self._up = [self._at(Loss(column, 1.0)) for column in range(len(space.outages))]
+        self._log_all_up = math.fsum(_log(probability) for probability, _ in self._up)
+        self._leaving_all_up = math.fsum(rate for _, rate in self._up)
+
+    def of_states(self, contingencies: Sequence[Contingency]) -> dict[str, Floats]:
+        """Return the columns for exactly these out and all others up, which any component's move ends."""
+        steps = {loss: self._step_from_up(loss) for loss in set(itertools.chain(*contingencies))}
+        log_odds, rate = _summed(contingencies, steps)
+        probability = np.exp(self._log_all_up + log_odds)
+        return self._columns(probability, self._leaving_all_up + rate)
+
+    def of_cut_sets(self, cut_sets: Sequence[Contingency]) -> dict[str, Floats]:
+        """Return the columns for these at their levels or below, whatever the others do."""
+        below = {loss: self._at_or_below(loss) for loss in set(itertools.chain(*cut_sets))}
+        probability = np.array([math.prod(below[loss][0] for loss in losses) for losses in cut_sets], float)
+        _, rate = _summed(cut_sets, below)
+        duration = np.divide(RATE_HOURS, rate, out=np.full(len(rate), np.inf), where=rate != 0)
+        happens = (probability > 0) & self.known
+        return self._columns(probability, rate) | {"mean_duration_hours": np.where(happens, duration, np.nan)}
+
+    def reaches(self, contingencies: Sequence[Contingency], floor: float) -> Flags:
+        """Say which contingencies have at least this probability."""
+        return self.of_states(contingencies)["probability"] >= floor * (1 - _ROUNDING)
+
+    def likely(self, candidates: Candidates, order: int, floor: float) -> Iterator[Contingency]:
+        """Yield the contingencies up to ``order`` that reach ``floor``, without visiting the others."""
+        odds = [sorted(((self._step_from_up(loss)[0], loss) for loss in c), reverse=True) for c in candidates]
+        odds.sort(key=lambda levels: -levels[0][0])
+        best_sum = [0.0, *itertools.accumulate(levels[0][0] for levels in odds)]
+
+        def extended(start: Contingency, first: int, missing: int, needed: float) -> Iterator[Contingency]:
+            if not missing:
+                yield tuple(sorted(start))
+                return
+            for position in range(first, len(odds) - missing + 1):
+                if best_sum[position + missing] - best_sum[position] < needed:
+                    return
+                for gain, loss in odds[position]:
+                    if gain + best_sum[position + missing] - best_sum[position + 1] >= needed:
+                        yield from extended((*start, loss), position + 1, missing - 1, needed - gain)
+
+        for size in range(1, min(order, len(odds)) + 1):
+            yield from extended((), 0, size, math.log(floor) - self._log_all_up - _ROUNDING)
+
+    def notes(self, probability: Floats, frequency: Floats) -> list[str]:
+        """Explain the figures that are missing or zero."""
+        if not self.known:
+            return ["Nothing in the grid has outage data, so no probability or frequency is known."]
+        notes = []
+        if np.isnan(frequency).any():
+            names = some_of(self._space.without_rates())
+            notes.append(f"Frequencies are missing for want of repair_hours on {names}.")
+        if never := int((probability == 0).sum()):
+            notes.append(f"The probability is 0 in {never:,} of the rows: the outage data does not allow those states.")
+        return notes
+
+    def _columns(self, probability: Floats, leaving_rate: Floats) -> dict[str, Floats]:
+        if not self.known:
+            probability = np.full(len(probability), np.nan)
+        frequency = np.where(probability == 0, 0.0, probability * leaving_rate * self._per_year)
+        return {"probability": probability, "frequency_per_year": frequency}
+
+    def _step_from_up(self, loss: Loss) -> tuple[float, float]:
+        """Return what a loss adds to a state's log probability, and to the rate at which it is left."""
+        (probability, rate), (up, rate_up) = self._at(loss), self._up[loss.column]
+        return (math.log(probability) - _log(up) if probability else -math.inf), rate - rate_up
+
+    def _at(self, loss: Loss) -> tuple[float, float]:
+        capacity = self._space.outages[loss.column].capacity
+        return self._among(loss.column, np.abs(capacity - loss.left) <= _SAME_LEVEL)
+
+    def _at_or_below(self, loss: Loss) -> tuple[float, float]:
+        return self._among(loss.column, self._space.outages[loss.column].capacity <= loss.left + _SAME_LEVEL)
+
+    def _among(self, column: int, levels: Flags) -> tuple[float, float]:
+        """Return the probability of some of a component's levels, and the rate at which it leaves them."""
+        outage = self._space.outages[column]
+        probability = float(outage.probability[levels].sum())
+        if not probability:
+            return 0.0, 0.0
+        if outage.frequency is None:
+            return probability, math.nan
+        return probability, float(outage.frequency[levels][:, ~levels].sum()) / probability
+
+
+def _log(probability: float) -> float:
+    return math.log(probability) if probability else _LOG_OF_NEVER
+
+
+def _summed(contingencies: Sequence[Contingency], pairs: dict[Loss, tuple[float, float]]) -> Floats:
+    """Add up each of two figures over the losses of each contingency."""
+    return np.array(
+        [[sum(pairs[loss][figure] for loss in losses) for losses in contingencies] for figure in (0, 1)],
+        float,
+    )

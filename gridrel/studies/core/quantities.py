@@ -1,0 +1,139 @@
+"""What ``assess`` measures in each state. Every method averages the same quantities, each in its own way."""
+
+import itertools
+from math import factorial
+
+import numpy as np
+
+from gridrel.physics.evaluator import Evaluator, Outcomes, Stage
+from gridrel.physics.network import SHED_THRESHOLD_MW, Flags, Floats, Ints, Network
+from gridrel.studies.core.state_space import StateSpace
+
+_BLAMED_ON = {
+    "converter": ("converter", "dcdc"),
+    "line": ("dc_line", "ac_line"),
+    "generator": ("generator",),
+    "dc_bus": ("dc_bus",),
+    "common_outage": ("common_outage",),
+}
+CAUSES = (*_BLAMED_ON, "intact", "unsolved")
+"""The columns of ``cause_lolp`` and ``cause_mw``. ``intact`` is what would be shed with nothing out."""
+_NOISE_MW = 1e-4
+
+Quantities = dict[str, Floats]
+"""Arrays with a row for each state. ``lolp`` and ``shed_mw`` have one column, and ``bus_lolp`` and ``bus_shed_mw``
+one for each AC bus; ``cause_lolp`` and ``cause_mw`` have ``CAUSES``; ``undelivered_mw`` has the chosen
+generators and then their total, and ``overdelivered_mw`` that total's negative part."""
+
+
+def measure(evaluator: Evaluator, states: Floats, hours: Ints, chosen: Flags | None) -> tuple[Quantities, Outcomes]:
+    """Evaluate states, and return their quantities. ``chosen`` marks the generators whose lost delivery counts."""
+    outcomes = evaluator.evaluate(states, hours)
+    quantities = {}
+    if chosen is not None:
+        quantities["undelivered_mw"], unsolved = _undelivered(evaluator, states, hours, chosen)
+        quantities["overdelivered_mw"] = np.maximum(-quantities["undelivered_mw"][:, -1:], 0.0) * ~unsolved[:, None]
+        outcomes.stage[unsolved] = Stage.UNSOLVED
+        outcomes.by_bus[unsolved] = evaluator.network.load_mw(hours[unsolved])
+    cause_lolp, cause_mw = _causes(evaluator, states, hours, outcomes)
+    return quantities | {
+        "lolp": outcomes.sheds[:, None].astype(np.float64),
+        "shed_mw": outcomes.total[:, None],
+        "bus_lolp": (outcomes.by_bus > SHED_THRESHOLD_MW).astype(np.float64),
+        "bus_shed_mw": outcomes.by_bus,
+        "cause_lolp": cause_lolp,
+        "cause_mw": cause_mw,
+    }, outcomes
+
+
+def headline(evaluator: Evaluator, states: Floats, hours: Ints, chosen: Flags | None) -> tuple[Floats, Ints]:
+    """Return only the totals that a stopping rule watches, a column each, and each state's stage."""
+    outcomes = evaluator.evaluate(states, hours)
+    undelivered = [] if chosen is None else [_undelivered(evaluator, states, hours, chosen)[0][:, -1]]
+    return np.column_stack([*_effect(outcomes), *undelivered]), outcomes.stage
+
+
+def ceilings(network: Network, chosen: Flags | None) -> Quantities:
+    """Return the most that each quantity can be in any state: one row, as a plain vector."""
+    hours = network.every_hour()
+    load = network.load_mw(hours)
+    peak = load.sum(axis=1).max()
+    most = {
+        "lolp": np.array([float(peak > 0)]),
+        "shed_mw": np.array([peak]),
+        "bus_lolp": (load.max(axis=0) > 0) * 1.0,
+        "bus_shed_mw": load.max(axis=0),
+        "cause_lolp": np.full(len(CAUSES), float(peak > 0)),
+        "cause_mw": np.full(len(CAUSES), peak),
+    }
+    if chosen is not None:
+        units = network.generators
+        available = (units.max_p * network.multipliers[hours].max(axis=0)[units.profile])[chosen]
+        most["undelivered_mw"] = np.append(available, available.sum())
+        most["overdelivered_mw"] = available.sum(keepdims=True)
+    return most
+
+
+def possible_causes(space: StateSpace) -> Flags:
+    """Say which of the causes are kinds of which something can fail."""
+    pairs = zip(space.network.components, space.outages, strict=True)
+    failing = {component.kind for component, outage in pairs if outage.can_fail}
+    return np.array([not failing.isdisjoint(_BLAMED_ON.get(cause, ())) for cause in CAUSES])
+
+
+def _causes(evaluator: Evaluator, states: Floats, hours: Ints, outcomes: Outcomes) -> tuple[Floats, Floats]:
+    """Split each state that sheds, or would if intact, among the kinds that are out, by their Shapley values.
+
+    So a kind that is out but makes no difference gets no blame, and two that shed only together get half each.
+    """
+    network = evaluator.network
+    split = np.zeros((2, len(states), len(CAUSES)))
+    split[:, outcomes.unsolved, CAUSES.index("unsolved")] = _effect(outcomes)[:, outcomes.unsolved]
+    rows = np.flatnonzero((outcomes.sheds | evaluator.sheds_when_intact(hours)) & ~outcomes.unsolved)
+    cause_of = np.zeros(len(network.names), dtype=np.int64)
+    for cause, kinds in enumerate(_BLAMED_ON.values()):
+        for kind in kinds:
+            cause_of[network.columns[kind]] = cause
+    present = (states[rows] < 1) @ (cause_of[:, None] == np.arange(len(_BLAMED_ON)))
+
+    for pattern in np.unique(present, axis=0):
+        alike, out = rows[(present == pattern).all(axis=1)], np.flatnonzero(pattern).tolist()
+        whole = _effect(outcomes)[:, alike]
+        for size in range(len(out) + 1):
+            for kept in itertools.combinations(out, size):
+                effect = whole
+                if size < len(out):
+                    part = evaluator.evaluate(np.where(np.isin(cause_of, kept), states[alike], 1.0), hours[alike])
+                    # Any stand-in for an unsolved part keeps the total; this one blames no more than was shed.
+                    effect = np.where(part.unsolved, whole, _effect(part))
+                for cause in out:
+                    weight = _shapley(size - 1, len(out)) if cause in kept else -_shapley(size, len(out))
+                    split[:, alike, cause] += weight * effect
+                if not kept:
+                    split[:, alike, CAUSES.index("intact")] = effect
+    # A kind that makes no difference is left with the solver's noise, which goes to the main cause instead.
+    noise = np.where(np.abs(split[1, rows]) < _NOISE_MW, split[1, rows], 0.0)
+    split[1, rows] -= noise
+    split[1, rows, split[1, rows].argmax(axis=1)] += noise.sum(axis=1) * outcomes.sheds[rows]
+    return split[0], split[1]
+
+
+def _effect(outcomes: Outcomes) -> Floats:
+    return np.array([outcomes.sheds, outcomes.total])
+
+
+def _shapley(others: int, players: int) -> float:
+    return factorial(others) * factorial(players - others - 1) / factorial(players)
+
+
+def _undelivered(evaluator: Evaluator, states: Floats, hours: Ints, chosen: Flags) -> tuple[Floats, Flags]:
+    """Return the chosen generators' delivery when intact less that in each state, and which states are unsolved."""
+    intact, unknown = evaluator.deliveries(np.ones_like(states), hours, chosen)
+    delivered, unsolved = evaluator.deliveries(states, hours, chosen)
+    drop = intact - delivered
+    total = drop.sum(axis=1, keepdims=True)
+    total[np.abs(total) <= SHED_THRESHOLD_MW] = 0.0
+    # One generator may take up what another loses. The net loss falls on those that lost, pro rata.
+    share = np.maximum(drop * np.sign(total), 0.0)
+    share /= np.where(total != 0, share.sum(axis=1, keepdims=True), 1.0)
+    return np.hstack([total * share, total]), unknown | unsolved

@@ -1,0 +1,1 @@
+"""State enumeration, with certain bounds."""

@@ -1,0 +1,128 @@
+"""How often a condition sets in, counted as passages between enumerated states.
+
+Every passage from a state without the condition to one with it counts, be it a failure or a repair, so the
+count holds where outages help. Reference: the frequency and duration method, as in Guo et al. (2015).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from gridrel.model.outages import RATE_HOURS
+from gridrel.physics.network import Flags, Floats, Ints
+from gridrel.studies.core.estimate import Spread
+from gridrel.studies.enumeration.enumerator import ROUNDING, Visit
+from gridrel.studies.enumeration.state_order import Neighbours
+
+Bits = NDArray[np.uint8]
+"""A row a state, with a condition in each bit, as ``numpy.packbits`` gives them."""
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+def weighed_bits(weights: Floats, bits: Bits) -> Floats:
+    """Return for each bit the total weight of the rows in which it is set."""
+    rows, total = np.flatnonzero(bits.any(axis=1)), np.zeros(8 * bits.shape[1])
+    size = max(1, _CELLS_AT_ONCE // max(1, len(total)))
+    for start in range(0, len(rows), size):
+        part = rows[start : start + size]
+        total += np.einsum("i,ij->j", weights[part], np.unpackbits(bits[part], axis=1))
+    return total
+
+
+class Passages:
+    """The passages a year among the visited states, and to and from the others. It needs every rate."""
+
+    def __init__(self, visit: Visit) -> None:
+        self._visit, self._space = visit, visit.study.space
+        self._probability, levels = visit.probability(), visit.levels()
+        self._neighbours = Neighbours(self._space, levels)
+        per_year = visit.study.network.hours_per_year / RATE_HOURS
+        self._frequency = [per_year * np.asarray(outage.frequency) for outage in self._space.varying]
+        self._total = sum(float(frequency.sum()) for frequency in self._frequency)
+        # In the steady state, each state is entered as often as it is left.
+        visits = self._probability * self._departure_rates(levels)
+        leaving, arriving = visits.copy(), visits.copy()
+        self._among_visited = 0.0
+        for source, target, flow in self._flows():
+            leaving[source] -= flow
+            arriving[target] -= flow
+            self._among_visited += float(flow.sum())
+        truncated = not visit.exhausted
+        self._leaving, self._arriving = (np.maximum(flow, 0.0) * truncated for flow in (leaving, arriving))
+        beyond = max(self._total - visits.sum() - self._arriving.sum(), 0.0) + ROUNDING * self._total
+        self._among_unvisited = beyond * truncated
+
+    def into(self, holds: Bits, doubtful: Bits | None = None) -> Spread:
+        """Return how often each condition sets in. In the value, a ``doubtful`` one counts as holding."""
+        surely = holds if doubtful is None else holds & ~doubtful
+        value = lower = upper = self._crossings(~holds, holds)
+        if doubtful is not None and doubtful.any():
+            lower, upper = self._crossings(~holds, surely), self._crossings(~surely, holds)
+        upper = upper + weighed_bits(self._leaving, ~surely) + weighed_bits(self._arriving, holds)
+        upper += self._among_unvisited
+        scale = self._total / self._among_visited if self._among_visited else 1.0
+        return Spread(np.clip(value * scale, lower, upper), None, lower, upper)
+
+    def loss_of_load(self) -> Spread:
+        """Return how often shedding sets in, by a change of state or of the hour."""
+        sheds, unsolved, share = self._visit.shed_mw() > 0, self._visit.unsolved(), self._visit.hours.share
+        by_state = self.into(np.packbits(sheds, axis=1), np.packbits(unsolved, axis=1))
+        by_hour = self._hour_to_hour(sheds, sheds & ~unsolved)
+        value, lower, upper = (
+            np.array([(of_hour[: len(share)] * share).sum() + added])
+            for of_hour, added in zip((by_state.value, by_state.lower, by_state.upper), by_hour, strict=True)
+        )
+        return Spread(np.clip(value, lower, upper), None, lower, upper)
+
+    def _hour_to_hour(self, sheds: Flags, surely: Flags) -> tuple[float, float, float]:
+        """Return the value and the bounds. The profiles repeat, so their last hour leads to their first."""
+        now = self._visit.hours.sequence
+        steps, count = np.unique(np.array([now, np.roll(now, -1)]), axis=1, return_counts=True)
+        changes = steps[0] != steps[1]
+        steps, per_year = (
+            steps[:, changes],
+            count[changes] * self._visit.study.network.hours_per_year / len(now),
+        )
+
+        def onsets(weights: Floats, before: Flags, after: Flags) -> float:
+            rows = np.flatnonzero(before.any(axis=1) & after.any(axis=1))
+            parts = np.array_split(rows, 1 + len(rows) * len(per_year) // _CELLS_AT_ONCE)
+            return sum(
+                float(np.einsum("i,ij,j", weights[p], before[p][:, steps[0]] & after[p][:, steps[1]], per_year))
+                for p in parts
+            )
+
+        # Shedding must end before it can set in again, so at most every other change starts it.
+        unvisited = self._visit.unvisited * per_year.sum() / 2
+        return (
+            onsets(self._visit.weights(), ~sheds, sheds),
+            onsets(self._probability, ~sheds, surely),
+            onsets(self._probability, ~surely, sheds) + unvisited,
+        )
+
+    def _crossings(self, before: Bits, after: Bits) -> Floats:
+        total = np.zeros(8 * before.shape[1])
+        for source, target, flow in self._flows():
+            total += weighed_bits(flow, before[source] & after[target])
+        return total
+
+    def _flows(self) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Yield sources, targets and passages a year, for one change of one member's level at a time."""
+        for member, frequency in enumerate(self._frequency):
+            for level, other in zip(*np.nonzero(np.tril(frequency + frequency.T, -1)), strict=True):
+                rows, twins = self._neighbours.pairs(member, level, other)
+                of_the_rest = self._probability[rows] / self._space.level_probability[member, level]
+                if len(rows):
+                    yield rows, twins, of_the_rest * frequency[level, other]
+                    yield twins, rows, of_the_rest * frequency[other, level]
+
+    def _departure_rates(self, levels: csr_array) -> Floats:
+        rates = np.zeros_like(self._space.level_probability)
+        for row, frequency, outage in zip(rates, self._frequency, self._space.varying, strict=True):
+            row[: len(frequency)] = frequency.sum(axis=1) / outage.probability
+        change = rates[levels.indices, levels.data] - rates[levels.indices, 0]
+        added = csr_array((change, levels.indices, levels.indptr), shape=levels.shape).sum(axis=1)
+        return np.asarray(rates[:, 0].sum() + added)

@@ -1,0 +1,1 @@
+"""The sampling loop, and the methods whose samples are single states."""

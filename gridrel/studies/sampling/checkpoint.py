@@ -1,0 +1,115 @@
+"""Checkpoints of sampling runs: JSON, replaced whole, tied to one grid and one set of settings."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridrel.atomic import replacing
+from gridrel.errors import InputError
+from gridrel.physics.network import Floats
+from gridrel.studies.core.estimate import Moments
+from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.sampling.tally import Tally
+
+FORMAT = "gridrel-checkpoint/1"
+_UNREAD_BY_STUDIES = ("x", "y", "outage_model")
+
+
+class Checkpoint:
+    """The file of one run."""
+
+    def __init__(self, path: Path, space: StateSpace, settings: dict[str, Any]) -> None:
+        self._path = path
+        self._grid = fingerprint(space)
+        self._settings = json.loads(json.dumps(settings))
+
+    def read(self) -> Tally:
+        """Return the tally so far. Without a file, the run is new."""
+        try:
+            content = json.loads(self._path.read_bytes())
+            self._check(content)
+            state = content["state"]
+            moments = {
+                name: Moments(size, *np.array(rest, dtype=float)) for name, (size, *rest) in state["moments"].items()
+            }
+            sums = {name: np.array(total, dtype=float) for name, total in state["sums"].items()}
+            records: dict[str, tuple[Floats, ...]] = {
+                name: (np.reshape(np.array(rows, dtype=float), shape),)
+                for name, (shape, rows) in state["records"].items()
+            }
+            return Tally(moments, sums, records)
+        except FileNotFoundError:
+            return Tally()
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be read: {error.strerror}") from None
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise InputError(f"{self._path}: this is not a gridrel checkpoint; name another file") from None
+
+    def write(self, tally: Tally) -> None:
+        """Replace the file, whole or not at all."""
+        state = {
+            "moments": {name: [m.size, m.mean.tolist(), m.squares.tolist()] for name, m in tally.moments.items()},
+            "sums": {name: total.tolist() for name, total in tally.sums.items()},
+            "records": {name: [(rows := tally.rows(name)).shape, rows.tolist()] for name in tally.records},
+        }
+        content = {
+            "format": FORMAT,
+            "grid": self._grid,
+            "settings": self._settings,
+            "checksum": _digest(state),
+            "state": state,
+        }
+        with replacing(self._path) as scratch:
+            scratch.write_text(json.dumps(content), encoding="utf-8")
+
+    def _check(self, content: dict[str, Any]) -> None:
+        if content["format"] != FORMAT:
+            fault = f"its format is {content['format']!r}, and this version reads {FORMAT!r}"
+        elif content["checksum"] != _digest(content["state"]):
+            fault = "the checkpoint is damaged"
+        elif content["grid"] != self._grid:
+            fault = "the checkpoint is from another grid"
+        elif (saved := content["settings"]) != self._settings:
+            differing = [key for key in saved | self._settings if saved.get(key) != self._settings.get(key)]
+            changes = "; ".join(f"{key} was {saved.get(key)!r}, not {self._settings.get(key)!r}" for key in differing)
+            fault = f"the checkpoint has other settings ({changes})"
+        else:
+            return
+        raise InputError(f"{self._path}: {fault}; name another file to start afresh")
+
+
+def saved_seed(path: Path | None) -> int | None:
+    """Return the seed that a checkpoint was started with, so that a run without a stated seed can resume."""
+    try:
+        return int(json.loads(path.read_bytes())["settings"]["seed"]) if path else None
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return None
+
+
+def fingerprint(space: StateSpace) -> str:
+    """Digest what the results depend on. Fields at their defaults are left out, so that new fields change nothing."""
+    network = space.network
+    components = [
+        [kind, {key: value for key, value in component._stated().items() if key not in _UNREAD_BY_STUDIES}]
+        for kind, members in network.of_kind.items()
+        for component in members
+    ]
+    levels = [
+        [
+            f"{number:.9e}"
+            for part in (outage.capacity, outage.probability, outage.frequency)
+            if part is not None
+            for number in part.ravel()
+        ]
+        for outage in space.outages
+    ]
+    return _digest([components, levels, network.hours_per_year, network.multipliers.tolist()])
+
+
+def _digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,176 @@
+"""The distribution that importance sampling draws from, and its fit by the cross-entropy method."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from gridrel.physics.evaluator import Evaluator
+from gridrel.physics.network import STATED, Flags, Floats, Ints, Network
+from gridrel.studies.core.assessment import Study
+from gridrel.studies.core.quantities import headline
+from gridrel.studies.core.state_space import HOUR_STREAM, StateSpace, space_of, uniforms
+
+_SHARES = np.array([0.1, 0.2, 0.7])
+"""Of the true distribution, which bounds every weight; of a broad one, for what the pilot missed; of the fit."""
+
+LARGEST_WEIGHT = 1 / _SHARES[0]
+MOST_ROUNDS = 8
+
+_BROAD_OUTAGES = 1.5
+_LEAST_EVENTS = 30
+_SMOOTHING = 0.1
+_PILOT_START = 2**62
+# With a leading space, these cannot be the name of a component.
+_PART_STREAM, _BAND_STREAM = " part", " band"
+
+
+class HourBands(NamedTuple):
+    """The hours from the highest net load down, in bands that are narrow at the top."""
+
+    hours: Ints
+    edges: Ints
+
+    @classmethod
+    def of(cls, network: Network) -> "HourBands":
+        """Return the bands of a network: a single one if it has no profiles."""
+        if not network.hours:
+            return cls(np.array([STATED]), np.array([0, 1]))
+        hours, units = network.every_hour(), network.generators
+        supply = network.multipliers[hours][:, units.profile] @ units.max_p
+        order = np.argsort(supply - network.load_mw(hours).sum(axis=1), kind="stable")
+        shares = np.concatenate([[0], np.geomspace(0.001, 0.1, 10), np.linspace(0.15, 1, 9)])
+        return cls(order, np.unique(np.round(shares * network.hours).astype(np.int64)))
+
+    @property
+    def probability(self) -> Floats:
+        """The share of the hours in each band."""
+        return np.diff(self.edges) / len(self.hours)
+
+
+class Draws(NamedTuple):
+    """Samples, each with its true probability over that of drawing it."""
+
+    levels: Ints
+    band: Ints
+    hours: Ints
+    weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A mixture of distributions, in each of which the components and the band of the hour are independent."""
+
+    bands: HourBands
+    levels: Floats
+    band_probability: Floats
+
+    @classmethod
+    def around(cls, space: StateSpace, bands: HourBands, levels: Floats, band_probability: Floats) -> "Proposal":
+        """Return the mixture with this fitted part."""
+        broad_levels, broad_bands = _broad(space, bands, _BROAD_OUTAGES)
+        return cls(
+            bands,
+            np.array([space.level_probability, broad_levels, levels]),
+            np.array([bands.probability, broad_bands, band_probability]),
+        )
+
+    def draw(self, space: StateSpace, seed: int, numbers: range) -> Draws:
+        """Return the samples with these numbers."""
+        start, count, edges = numbers.start, len(numbers), self.bands.edges
+        part = np.searchsorted(np.cumsum(_SHARES)[:-1], uniforms(seed, _PART_STREAM, start, count), side="right")
+        levels = space.sample_levels(seed, start, count, self.levels, part)
+        limits = np.cumsum(self.band_probability, axis=1)[part, :-1]
+        band = (uniforms(seed, _BAND_STREAM, start, count)[:, None] >= limits).sum(axis=1)
+        within = (uniforms(seed, HOUR_STREAM, start, count) * np.diff(edges)[band]).astype(np.int64)
+
+        possible = space.level_probability > 0
+        tilt = np.log(np.where(possible, self.levels, 1.0) / np.where(possible, space.level_probability, 1.0))
+        rows, members = np.nonzero(levels)
+        log_ratio = np.log(self.band_probability / self.bands.probability)[:, band] + tilt[..., 0].sum(axis=1)[:, None]
+        for ratio, table in zip(log_ratio, tilt, strict=True):
+            ratio += np.bincount(rows, table[members, levels[rows, members]] - table[members, 0], count)
+        weights = np.exp(-logsumexp(log_ratio + np.log(_SHARES)[:, None], axis=0))
+        return Draws(levels, band, self.bands.hours[edges[band] + within], weights)
+
+
+def _broad(space: StateSpace, bands: HourBands, outages: float) -> tuple[Floats, Floats]:
+    """Return distributions with about this many more components out, each as likely as any other."""
+    reduced = space.level_probability > 0
+    reduced[:, 0] = False
+    extra = min(outages / max(len(space.names), 1), 0.5)
+    levels = (1 - extra) * space.level_probability + extra * reduced / reduced.sum(axis=1, keepdims=True)
+    return levels, (bands.probability + 1 / len(bands.probability)) / 2
+
+
+class Pilot(NamedTuple):
+    """A fitted proposal, and what its last round saw: the headline figures, a column each, and the stages."""
+
+    proposal: Proposal
+    samples: int
+    weights: Floats
+    figures: Floats
+    stage: Ints
+
+
+def fit(study: Study, seed: int, round_size: int, baseline: Floats) -> Pilot:
+    """Fit the proposal to the states that matter (Rubinstein and Kroese 2004), on samples that no estimate uses.
+
+    A state matters as far as its headline figures differ from ``baseline``.
+    """
+    space, bands = study.space, HourBands.of(study.network)
+    outages, settled_rounds = 2 * _BROAD_OUTAGES, 0
+    proposal = Proposal.around(space, bands, *_broad(space, bands, outages))
+    for number in range(MOST_ROUNDS):
+        numbers = range(_PILOT_START + number * round_size, _PILOT_START + (number + 1) * round_size)
+        size = min(500, study.workers.evaluator.batch_size)
+        batches = (numbers[start : start + size] for start in range(0, round_size, size))
+        task = functools.partial(_figures, proposal, seed, study.chosen)
+        figures, stage = map(np.concatenate, zip(*study.workers.map(task, batches), strict=True))
+        draws = proposal.draw(space, seed, numbers)
+        excess = np.abs(figures - baseline) * draws.weights[:, None]
+        score = (excess / np.maximum(excess.sum(axis=0), 1e-300)).sum(axis=1)
+        if np.count_nonzero(score) < _LEAST_EVENTS and outages < len(space.names) / 2:
+            outages *= 2
+            proposal = Proposal.around(space, bands, *_broad(space, bands, outages))
+            continue
+        if not score.any():
+            break
+        tempered, exact = _tempered(score)
+        proposal = _refitted(space, proposal, draws, tempered)
+        settled_rounds += exact
+        if settled_rounds == 2:
+            break
+    return Pilot(proposal, (number + 1) * round_size, draws.weights, figures, stage)
+
+
+def _figures(
+    proposal: Proposal, seed: int, chosen: Flags | None, evaluator: Evaluator, numbers: range
+) -> tuple[Floats, Ints]:
+    space = space_of(evaluator.network)
+    draws = proposal.draw(space, seed, numbers)
+    return headline(evaluator, space.states(draws.levels), draws.hours, chosen)
+
+
+def _tempered(score: Floats) -> tuple[Floats, bool]:
+    """Flatten the scores until they are worth enough independent events, and say if they were already."""
+    for power in 0.8 ** np.arange(20):
+        shares = score**power / np.sum(score**power)
+        if 1 / np.sum(shares**2) >= _LEAST_EVENTS:
+            break
+    return shares, bool(power == 1)
+
+
+def _refitted(space: StateSpace, proposal: Proposal, draws: Draws, shares: Floats) -> Proposal:
+    """Return the proposal whose fitted part has the frequencies of the weighted events, smoothed."""
+    events = np.flatnonzero(shares)
+    seen = np.array([shares[events] @ (draws.levels[events] == level) for level in range(proposal.levels.shape[2])]).T
+    bands = np.bincount(draws.band, shares, len(proposal.bands.probability))
+    broad_levels, broad_bands = _broad(space, proposal.bands, _BROAD_OUTAGES)
+    # The pilot's noise would often make an irrelevant outage rarer than it is, and give it large weights.
+    levels = (1 - _SMOOTHING) * seen + _SMOOTHING * broad_levels
+    levels[:, 1:] = np.maximum(levels[:, 1:], space.level_probability[:, 1:])
+    levels /= levels.sum(axis=1, keepdims=True)
+    return Proposal.around(space, proposal.bands, levels, (1 - _SMOOTHING) * bands + _SMOOTHING * broad_bands)

@@ -1,0 +1,100 @@
+"""When a sampling run stops, and how it is cut into batches."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.model.outages import RATE_HOURS
+from gridrel.physics.network import Floats
+from gridrel.studies.core.assessment import Study
+from gridrel.studies.core.quantities import ceilings
+from gridrel.studies.sampling.tally import Tally
+
+DEFAULT_COV = 0.02
+_WATCHED = ("lolp", "shed_mw", "undelivered_mw")
+_SIGHTINGS = 3.0
+
+
+class RareLevels(NamedTuple):
+    """The probability of every component's every level, and how often one sample is expected to meet it.
+
+    A level that was never drawn leaves no mark on the standard error, but can add its probability times a
+    quantity's ceiling to the mean.
+    """
+
+    probability: Floats
+    per_sample: Floats
+    ceilings: dict[str, float]
+
+    @classmethod
+    def of(cls, study: Study, hours_a_sample: float = 0.0) -> "RareLevels":
+        """Return the levels of a study whose samples are states, or else histories so many hours long."""
+        probability, per_sample = [np.zeros(0)], [np.zeros(0)]
+        for outage in study.space.varying:
+            entries = 0.0 if outage.frequency is None else outage.frequency.sum(axis=0)
+            probability.append(outage.probability)
+            per_sample.append(outage.probability + entries * hours_a_sample / RATE_HOURS)
+        most = {name: float(ceiling[-1]) for name, ceiling in ceilings(study.network, study.chosen).items()}
+        return cls(np.concatenate(probability), np.concatenate(per_sample), most)
+
+    def samples_to_meet(self, means: dict[str, float], cov: float) -> float:
+        """Return the samples that should meet every level that could move one of the means by more than ``cov``."""
+        shares = [abs(mean) / self.ceilings[name] for name, mean in means.items()]
+        matters = self.probability > cov * min(shares, default=np.inf)
+        return _SIGHTINGS / float(self.per_sample[matters].min(initial=np.inf))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A run stops at ``most`` samples, or once the coefficients of variation of LOLP and EENS are within ``cov``.
+
+    While it waits for that, it goes on until it should have met the ``rare`` levels, and gives up at
+    ``most_without_event`` samples that all shed the same. Unless ``is_random``, all samples are the same, and exact.
+    """
+
+    most: int
+    cov: float | None
+    most_without_event: int
+    smallest_batch: int
+    largest_batch: int
+    is_random: bool = field(default=True, kw_only=True)
+    rare: RareLevels | None = field(default=None, kw_only=True)
+
+    def batches(self, done: int) -> Iterator[range]:
+        """Yield the batches left. They grow with the run, so that it overshoots its target by a quarter at most."""
+        while done < self.most:
+            size = min(max(done // 4, self.smallest_batch), self.largest_batch, self.most - done)
+            yield range(done, done + size)
+            done += size
+
+    def stopped_by(self, tally: Tally) -> str | None:
+        """Return the reason to stop here, if there is one."""
+        if self.cov is not None and tally.size >= 2 * self.smallest_batch:
+            if not self.is_random or tally.size >= self._samples_needed(tally, self.cov):
+                return "cov"
+            if tally.size >= self.most_without_event and not _varying(tally).keys() - {"undelivered_mw"}:
+                return "samples"
+        return "samples" if tally.size >= self.most else None
+
+    def share_done(self, tally: Tally) -> float:
+        """Estimate how far the run has come."""
+        needed = self._samples_needed(tally, self.cov) if self.cov else np.inf
+        return tally.size / max(min(self.most, needed), tally.size)
+
+    def _samples_needed(self, tally: Tally, cov: float) -> float:
+        to_meet = self.rare.samples_to_meet(_varying(tally), cov) if self.rare else 0.0
+        return max(tally.size * (variation(tally) / cov) ** 2, min(to_meet, self.most_without_event))
+
+
+def variation(tally: Tally) -> float:
+    """Return the largest coefficient of variation among the headline figures (Xie et al. 2017, eq. 29)."""
+    each = (float(tally.moments[name].std_error()[-1]) / abs(mean) for name, mean in _varying(tally).items())
+    return max(each, default=np.inf)
+
+
+def _varying(tally: Tally) -> dict[str, float]:
+    """Return the means of the headline figures whose samples differ. The others say nothing of their accuracy."""
+    watched = {name: tally.moments[name] for name in _WATCHED if name in tally.moments}
+    return {name: float(of.mean[-1]) for name, of in watched.items() if of.mean[-1] and not of.is_flat()[-1]}

@@ -1,0 +1,1 @@
+"""Sequential Monte Carlo: years of failures and repairs, in order of time."""

@@ -1,0 +1,132 @@
+"""What the simulated years say: their totals, the spread among them, and frequency and duration."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from gridrel.physics.network import Floats, Network
+from gridrel.studies.core.estimate import Z95, Estimate, Moments, unseen_share
+from gridrel.studies.sampling.tally import Tally
+
+_PERCENTILES = {"P50": 0.5, "P90": 0.9, "P99": 0.99}
+_WORST_SHARE = 0.05
+
+
+class YearlyRows(NamedTuple):
+    """What a run keeps of each year: its place in the profiles, its means, and the events begun in it."""
+
+    first_hour: Floats
+    length: Floats
+    lolp: Floats
+    shed_mw: Floats
+    begun: Floats
+    undelivered_mw: Floats
+
+    @classmethod
+    def of(cls, tally: Tally) -> "YearlyRows":
+        """Return the years in a tally."""
+        return cls(*tally.rows("yearly").T)
+
+
+def yearly_table(network: Network, rows: YearlyRows, with_undelivered: bool) -> pd.DataFrame:
+    """Return each year's totals, scaled from its own length to ``hours_per_year`` as the indices are."""
+    first_hour, length, lolp, shed_mw, begun, undelivered_mw = rows
+    hours = network.hours_per_year
+    load_mw = _mean_load_mw(network, first_hour, length)
+    table = pd.DataFrame(
+        {
+            "ens_mwh": shed_mw * hours,
+            "energy_availability": 1 - shed_mw / np.where(load_mw > 0, load_mw, np.inf),
+            "loss_of_load_hours": lolp * hours,
+            "events": begun.astype(np.int64),
+        }
+    )
+    if with_undelivered:
+        table["undelivered_mwh"] = undelivered_mw * hours
+    if network.hours:
+        table["first_hour"] = first_hour.astype(np.int64)
+    return table.rename_axis("year")
+
+
+def _mean_load_mw(network: Network, first_hour: Floats, length: Floats) -> Floats:
+    load = network.load_mw(network.every_hour()).sum(axis=1)
+    if not network.hours:
+        return np.full(len(length), load[0])
+    so_far = np.append(0.0, np.cumsum(load))
+    rounds, last = np.divmod((first_hour + length).astype(np.int64), network.hours)
+    return np.asarray((rounds * so_far[-1] + so_far[last] - so_far[first_hour.astype(np.int64)]) / length)
+
+
+def over_years(yearly: pd.DataFrame) -> pd.DataFrame:
+    """Return the percentiles of the bad tail, and its mean, with their standard errors.
+
+    90 % of years are no worse than P90: its energy not supplied is high, and its availability low.
+    """
+    columns: dict[str, Floats] = {}
+    for name in yearly.columns.intersection(["ens_mwh", "energy_availability", "undelivered_mwh"], sort=False):
+        sign = -1 if name == "energy_availability" else 1
+        worst_last = np.sort(sign * yearly[name].to_numpy())
+        figures = [_percentile(worst_last, share) for share in _PERCENTILES.values()]
+        value, error = np.transpose([*figures, _mean_of_worst(worst_last)])
+        columns |= {name: sign * value, f"{name}_std_error": error}
+    return pd.DataFrame(columns, index=pd.Index([*_PERCENTILES, "mean_of_worst_5_percent"], name="statistic"))
+
+
+def _percentile(ascending: Floats, share: float) -> tuple[float, float]:
+    """The rank of the true percentile is binomial, which gives its error whatever the distribution."""
+    count = len(ascending)
+    if count * (1 - share) < 1 - 1e-9:
+        return math.nan, math.nan
+    rank, deviation = round(count * share, 9), math.sqrt(count * share * (1 - share))
+    low, middle, high = (min(max(math.ceil(rank + z * deviation), 1), count) for z in (-Z95, 0, Z95))
+    slope = (ascending[high - 1] - ascending[low - 1]) / (high - low)
+    return float(ascending[middle - 1]), float(slope * deviation)
+
+
+def _mean_of_worst(ascending: Floats) -> tuple[float, float]:
+    edge, _ = _percentile(ascending, 1 - _WORST_SHARE)
+    excess = Moments.of(np.maximum(ascending - edge, 0.0)[:, None] / _WORST_SHARE)
+    return edge + float(excess.mean[0]), float(excess.std_error()[0])
+
+
+def chance_below(availability: Floats, guarantee: float) -> Estimate:
+    """Return the share of years below a guarantee, with the exact binomial (Clopper–Pearson) interval."""
+    count, missed = len(availability), int((availability < guarantee - 1e-12).sum())
+    if missed in (0, count):
+        bound = unseen_share(count)
+        return Estimate(1.0, bound / Z95, 1 - bound, 1.0) if missed else Estimate(0.0, bound / Z95, 0.0, bound)
+    share = missed / count
+    lower, upper = betaincinv([missed, missed + 1], [count - missed + 1, count - missed], [0.025, 0.975])
+    return Estimate(share, math.sqrt(share * (1 - share) / (count - 1)), float(lower), float(upper))
+
+
+def frequency(events_per_hour: Moments, hours_per_year: float, is_random: bool) -> Estimate:
+    """Return the events a year. If all years had the same, the bound on further ones is that of a Poisson count."""
+    if events_per_hour.is_flat()[0]:
+        value = float(events_per_hour.mean[0]) * hours_per_year
+        bound = -math.log(0.05) / events_per_hour.size if is_random else 0.0
+        return Estimate(value, bound / Z95, max(value - bound, 0.0), value + bound)
+    return events_per_hour.spread(np.array([np.inf])).scaled(hours_per_year).at()
+
+
+def duration_by_year(rows: YearlyRows) -> Floats:
+    """Return yearly figures whose mean is LOLE / LOLF, and whose spread is that ratio's (delta method)."""
+    rate = rows.begun / rows.length
+    hours = rows.lolp.mean() / rate.mean()
+    return np.asarray(hours + (rows.lolp - hours * rate) / rate.mean())
+
+
+def mean_duration(rows: YearlyRows, is_random: bool) -> Estimate | None:
+    """Return the mean length of an event, if any began. Its error needs two years whose events differ."""
+    if not rows.begun.any():
+        return None
+    moments = Moments.of(duration_by_year(rows)[:, None])
+    hours = float(moments.mean[0])
+    if not is_random:
+        return Estimate(hours, 0.0, hours, hours)
+    if np.count_nonzero(rows.begun) < 2 or moments.is_flat()[0]:
+        return Estimate(hours, math.nan, 0.0, math.inf)
+    return moments.spread(np.array([np.inf])).at()

@@ -1,0 +1,174 @@
+"""The working history of a whole grid: spans of time in which no component changes."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridrel.equipment.block import Block, numbered
+from gridrel.equipment.fold import Fold
+from gridrel.equipment.groups import Group
+from gridrel.equipment.parts import Part
+from gridrel.errors import InputError
+from gridrel.physics.network import Flags, Floats, Ints
+from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.sequential.clocks import Changes, Clock, Clocks, side_by_side
+from gridrel.studies.sequential.durations import Distributions, Law, law_for
+from gridrel.studies.sequential.maintenance import Schedule, Window, outside_the_year
+from gridrel.studies.sequential.profile_years import MOMENT, Years
+
+Levels = NDArray[np.int16]
+"""A row for each state: the level of each component that can fail, and then that of each schedule."""
+
+_MOST_CHANGES_PER_YEAR = 200_000
+
+
+class Spans(NamedTuple):
+    """Spans in order of time. Each year has one of a moment's length on either side of it."""
+
+    year: Ints
+    start: Floats
+    end: Floats
+    levels: Levels
+
+    def take(self, rows: Ints | Flags | slice) -> "Spans":
+        """Return some of the spans."""
+        return Spans(self.year[rows], self.start[rows], self.end[rows], self.levels[rows])
+
+
+class _Assembly(NamedTuple):
+    """A group of equipment. A member is an assembly, or the number of a clock."""
+
+    fold: Fold
+    members: list["_Assembly | int"]
+
+
+class Histories:
+    """Draws the histories of a grid.
+
+    Equipment is simulated part by part. One chain over its capacity levels would have the same means, but it
+    would blend a transformer's months with a valve's hours, and so hide the bad years.
+    """
+
+    def __init__(
+        self,
+        space: StateSpace,
+        failure_times: Distributions,
+        repair_times: Distributions,
+        maintenance: Sequence[Window],
+    ) -> None:
+        network = space.network
+        windows = [window for window in maintenance if window.name in network.column]
+        _refuse_faults(space, windows)
+        self._best, self._columns = space.best, space.columns
+        clocks: list[Clock] = []
+        self._sources: list[_Assembly | int] = []
+        self._capacity = []
+        for column, outage in zip(space.columns, space.varying, strict=True):
+            component = network.components[column]
+            name, model = component.name, component.outage_model
+            laws = law_for(failure_times, name, component.kind), law_for(repair_times, name, component.kind)
+            self._capacity.append(outage.capacity if model is None else model._levels.capacity)
+            if model is not None:
+                self._sources.append(_taken_apart(model, (name,), laws, clocks))
+                continue
+            assert outage.frequency is not None
+            rates = outage.frequency / outage.probability[:, None]
+            self._sources.append(len(clocks))
+            clocks.append(Clock((name,), outage.probability, rates, np.arange(2), *laws))
+        self._schedules = {
+            network.column[name]: Schedule([window for window in windows if window.name == name])
+            for name in sorted({window.name for window in windows})
+        }
+        self.width = len(self._sources) + len(self._schedules)
+        """The number of levels in a row."""
+        self.spans_per_year = 3 + 2 * len(windows) + _changes_per_year(clocks, network.hours_per_year)
+        self.clock_count = len(clocks)
+        self.digest = _digest(clocks)
+        """Tells apart, in a checkpoint, equipment that has the same levels and other parts."""
+        self._clocks = Clocks(clocks)
+
+    def spans(self, seed: int, years: Years) -> Spans:
+        """Return some years' history. A component's depends on the seed, its name and the year alone."""
+        of_clocks = self._clocks.run(seed, years)
+        edges = np.outer(years.length, [0, 0, 1]) - [MOMENT, 0, 0]
+        year, start, levels = side_by_side(
+            [
+                *(_changes(source, of_clocks) for source in self._sources),
+                *(schedule.changes(years) for schedule in self._schedules.values()),
+                Changes(np.arange(edges.size) // 3, edges.ravel(), np.zeros(edges.size, dtype=np.int64)),
+            ]
+        )
+        end = np.where(start >= years.length[year], start + MOMENT, np.roll(start, -1))
+        return Spans(year, start, end, levels[:, :-1])
+
+    def states(self, levels: Levels) -> Floats:
+        """Return the states. Maintenance leaves its share of whatever the failures leave."""
+        states = np.tile(self._best, (len(levels), 1))
+        for member, (column, capacity) in enumerate(zip(self._columns, self._capacity, strict=True)):
+            rows = np.flatnonzero(levels[:, member])
+            states[rows, column] = capacity[levels[rows, member]]
+        for member, (column, schedule) in enumerate(self._schedules.items(), len(self._columns)):
+            states[:, column] *= schedule.capacity[levels[:, member]]
+        return states
+
+    def outages(self, levels: Levels) -> Floats:
+        """List what is out in each state: its row, the column, the capacity left, and 1 if in maintenance."""
+        states = self.states(levels)
+        planned = np.zeros(states.shape)
+        planned[:, list(self._schedules)] = levels[:, len(self._columns) :] > 0
+        rows, columns = np.nonzero(states < 1)
+        return np.column_stack([rows, columns, states[rows, columns], planned[rows, columns]])
+
+
+def _refuse_faults(space: StateSpace, windows: Sequence[Window]) -> None:
+    faults = [
+        f"{space.network.components[space.network.column[name]].kind} {name!r}: repair_hours is missing: "
+        "a sequential simulation needs it beside the unavailability"
+        for name in space.without_rates()
+    ]
+    if faults := faults + outside_the_year(windows, space.network.hours_per_year):
+        raise InputError(*faults)
+
+
+def _changes_per_year(clocks: Sequence[Clock], hours: float) -> float:
+    changes = [clock.changes_per_hour * hours for clock in clocks]
+    if max(changes, default=0) > _MOST_CHANGES_PER_YEAR:
+        busiest = " / ".join(clocks[changes.index(max(changes))].key)
+        raise InputError(
+            f"{busiest!r} changes state {max(changes):,.0f} times a year, "
+            f"and a sequential simulation takes {_MOST_CHANGES_PER_YEAR:,} at most; check its repair_hours"
+        )
+    return sum(changes)
+
+
+def _digest(clocks: Sequence[Clock]) -> str:
+    chains = [(clock.key, [f"{rate:.9e}" for rate in clock.rates[clock.rates > 0]]) for clock in clocks]
+    return hashlib.sha256(repr(chains).encode()).hexdigest()[:12]
+
+
+def _taken_apart(block: Block, key: tuple[str, ...], laws: tuple[Law, Law], clocks: list[Clock]) -> _Assembly | int:
+    """Add a clock for each innermost part, and return how they make up the block."""
+    if isinstance(block, Group):
+        labelled = zip(block._members, numbered([member.name for member in block._members]), strict=True)
+        members = [_taken_apart(member, (*key, label), laws, clocks) for member, label in labelled]
+        return _Assembly(block._fold, members)
+    assert isinstance(block, Part)
+    clocks.append(Clock(key, block._chain.steady_state, block._chain.rates, block._merged[1], *laws))
+    return len(clocks) - 1
+
+
+def _changes(source: _Assembly | int, of_clocks: Sequence[Changes]) -> Changes:
+    """Return the changes of a clock or an assembly, without those that leave its level as it was."""
+    if isinstance(source, int):
+        year, hour, level = of_clocks[source]
+    else:
+        year, hour, levels = side_by_side([_changes(member, of_clocks) for member in source.members])
+        state = np.zeros(len(year), dtype=np.int64)
+        for step, member in zip(source.fold._steps, levels.T, strict=True):
+            state = step.joined[state, member]
+        level = source.fold._level_of_state[state]
+    kept = (hour < 0) | (level != np.roll(level, 1))
+    return Changes(year[kept], hour[kept], level[kept])

@@ -1,0 +1,236 @@
+"""Importance measures: which components, and which parts inside them, to improve first."""
+
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrel.equipment.levels import PartEffect
+from gridrel.errors import InputError
+from gridrel.model.components import Fallible
+from gridrel.model.grid import Grid
+from gridrel.model.outages import Outage, outage_of
+from gridrel.physics.network import Floats, Network
+from gridrel.studies.core.assessment import Interrupted, Method, Study
+from gridrel.studies.core.conditional import Conditional, unknown_where
+from gridrel.studies.core.estimate import Estimate, Spread
+from gridrel.studies.core.evaluated_states import EvaluatedStates
+from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.core.workers import Progress, Workers
+from gridrel.studies.weak_points.reweighing import (
+    Reweighed,
+    bus_number,
+    check_method,
+    evaluate_states,
+    finished,
+    remark,
+    unseen_remark,
+)
+
+# A level that never occurs is given this probability. It then moves no sum, but can still be conditioned on.
+_NEGLIGIBLE = 1e-30
+
+_TITLES = {
+    "share_of_eens": "share of EENS",
+    "fussell_vesely": "Fussell-Vesely",
+    "birnbaum": "Birnbaum",
+    "risk_achievement_worth": "risk achievement",
+    "risk_reduction_worth": "risk reduction",
+    "failure_rate_elasticity": "by failure rate",
+    "repair_time_elasticity": "by repair time",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Importance(Reweighed):
+    """``table`` has a row for each component that can fail, and ``by_part`` one for each part of an equipment
+    model. The largest share of EENS comes first.
+    """
+
+    eens_mwh_per_year: Estimate
+    by_part: pd.DataFrame
+
+    def summary(self) -> str:
+        place = "" if self.bus is None else f"At {self.bus}: "
+        lines = [f"{place}LOLP {self.lolp}; EENS {self.eens_mwh_per_year} MWh/yr."]
+        if (share := self.table["share_of_eens"].iloc[0]) > 0:
+            lines.append(f"Weakest point: {self.table.index[0]}. If it never failed, {share:.1%} of EENS would go.")
+        if len(self.by_part) and (share := self.by_part["share_of_eens"].iloc[0]) > 0:
+            component, part = self.by_part.index[0]
+            lines.append(f"Weakest part: {part} at {component}, with {share:.1%}.")
+        return "\n".join([*lines, self._method_line(), *self.notes])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"components": self.table, "by_part": self.by_part, "unsolved": self.unsolved}
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        names = list(_TITLES)
+        of_eens, of_lolp = ({name: _TITLES[name] for name in part} for part in (names[:1] + names[5:], names[1:5]))
+        shown = {
+            "effect on EENS, and its elasticities": self._worded(self.table, of_eens),
+            "effect on LOLP": self._worded(self.table, of_lolp),
+            "parts: effect on EENS, and its elasticities": self._worded(self.by_part, of_eens),
+            "unsolved states": self.unsolved,
+        }
+        return {title: table for title, table in shown.items() if len(table)}
+
+
+def importance(
+    grid: Grid,
+    method: Method | None = None,
+    *,
+    bus: str | None = None,
+    seed: int | None = None,
+    workers: int | Executor = 1,
+    progress: Progress | None = None,
+) -> Importance:
+    """Return what each component, and each part of an equipment model, means for the grid or for one ``bus``.
+
+    With L the LOLP and E the EENS, and "up" and "down" for the component held at its best and worst level:
+
+    - ``birnbaum`` is L(down) − L(up), and ``fussell_vesely`` is 1 − L(up) / L;
+    - ``risk_achievement_worth`` is L(down) / L, and ``risk_reduction_worth`` is L / L(up);
+    - ``share_of_eens`` is 1 − E(up) / E;
+    - ``failure_rate_elasticity`` and ``repair_time_elasticity`` are d ln E / d ln λ and d ln E / d ln r.
+
+    All come from one set of states. ``method`` is :class:`Enumeration`, which gives bounds, or
+    :class:`MonteCarlo`, which gives standard errors. Without one it chooses, and uses ``seed`` if it samples.
+    A figure that needs an outage found in none of the states is NaN.
+
+    >>> import gridrel as gr
+    >>> grid = gr.Grid("town").add(
+    ...     gr.ACBus("town", load_mw=100),
+    ...     gr.Generator("old", bus="town", max_p_mw=100, unavailability=0.2),
+    ...     gr.Generator("new", bus="town", max_p_mw=100, unavailability=0.1),
+    ... )
+    >>> gr.importance(grid).table["birnbaum"].round(6).to_dict()
+    {'old': 0.1, 'new': 0.2}
+    """
+    started = time.perf_counter()
+    check_method("importance", method, seed)
+    network = Network(grid)
+    at_bus, space = bus_number(network, bus), _space_with_every_level(network)
+    with Workers(network, workers) as pool:
+        study = Study(space, pool, progress=progress or (lambda share: None), started=started)
+        states, fields = evaluate_states(study, method, seed, at_bus, ("lolp", "shed_mw"))
+    notes: list[str] = []
+    rows = pd.DataFrame([row for member in range(len(space.names)) for row in _rows(states, member, notes)])
+    if not states.means["lolp"].value:
+        notes += remark("None of the evaluated states sheds load, so the measures that are ratios are NaN.")
+    notes += unseen_remark(list(dict.fromkeys(rows["name"][rows.pop("unseen")])), states)
+    # Rounded, so that like components keep their order whatever their last digits.
+    rows = rows.iloc[np.argsort(-rows["share_of_eens"].to_numpy(np.float32), kind="stable")]
+    whole = rows["part"] == ""
+    parts = rows[~whole].drop(columns="kind").rename(columns={"name": "component"})
+    shed_mw, hours = states.means["shed_mw"], network.hours_per_year
+    result = Importance(
+        table=rows[whole].drop(columns=["part", "part_type"]).set_index("name"),
+        by_part=parts.set_index(["component", "part"]),
+        eens_mwh_per_year=Estimate(
+            shed_mw.value * hours,
+            None if shed_mw.std_error is None else shed_mw.std_error * hours,
+            shed_mw.lower * hours,
+            shed_mw.upper * hours,
+        ),
+        **finished(study, fields, notes),
+    )
+    if result.stopped_by == "interrupt":
+        raise Interrupted(result)
+    return result
+
+
+def _measures(
+    lolp: Conditional, shed: Conditional, probability: Floats, effects: Sequence[PartEffect]
+) -> dict[str, tuple[Spread, Floats]]:
+    """Return each measure for each effect, with the weights on the levels that it cannot do without."""
+    up, down, by_rate, by_repair = (
+        np.array([getattr(effect, name) for effect in effects])
+        for name in ("if_perfect", "if_failed", "d_failure_rate", "d_repair_hours")
+    )
+    now, likeliest = (
+        np.tile(probability, (len(effects), 1)),
+        np.arange(len(probability)) == probability.argmax(),
+    )
+    # Its entries add up to 0. Leaving out the largest keeps the digits of a rare outage.
+    removed = (now - up) * ~likeliest
+    removed -= removed.sum(axis=1, keepdims=True) * likeliest
+    return {
+        "birnbaum": (lolp.total(down - up), (down - up) * ~likeliest),
+        "fussell_vesely": (lolp.ratio(removed, now), removed * ~likeliest),
+        "risk_achievement_worth": (lolp.ratio(down, now), (down - now) * ~likeliest),
+        "risk_reduction_worth": (lolp.ratio(now, up), removed * ~likeliest),
+        "share_of_eens": (shed.ratio(removed, now), removed * ~likeliest),
+        "failure_rate_elasticity": (shed.ratio(by_rate, now), by_rate * ~likeliest),
+        "repair_time_elasticity": (shed.ratio(by_repair, now), by_repair * ~likeliest),
+    }
+
+
+def _rows(states: EvaluatedStates, member: int, notes: list[str]) -> Iterator[dict[str, Any]]:
+    """Yield a component's row, then one for each of its parts."""
+    outage, component = (
+        states.space.varying[member],
+        states.space.network.components[states.space.columns[member]],
+    )
+    effects = _effects(component, outage, notes)
+    lolp, shed = states.by_level("lolp", member), states.by_level("shed_mw", member)
+    probability = np.where(outage.probability > _NEGLIGIBLE, outage.probability, 0.0)
+    columns: dict[str, Floats] = {}
+    unseen = np.zeros(len(effects), dtype=bool)
+    for name, (spread, needed) in _measures(lolp, shed, probability, effects).items():
+        blind = lolp.blind(needed) | ~lolp.seen[probability.argmax()]
+        columns |= unknown_where(blind, spread).columns(name)
+        unseen |= blind
+    for row, effect in enumerate(effects):
+        labels = {
+            "name": component.name,
+            "kind": component.kind,
+            "part": effect.path,
+            "part_type": effect.part_type,
+        }
+        figures = {name: column[row] + 0.0 for name, column in columns.items()}
+        yield labels | {"unavailability": effect.unavailability, "unseen": unseen[row]} | figures
+
+
+def _effects(component: Fallible, outage: Outage, notes: list[str]) -> list[PartEffect]:
+    """Return what the whole component does to the probabilities of its levels, then what each part does."""
+    parts: list[PartEffect] = []
+    if component.outage_model is None:
+        # The odds of being down are in proportion to both the failure rate and the repair time.
+        by_rate = by_repair = outage.probability.prod() * np.array([-1.0, 1.0])
+    else:
+        try:
+            parts = component.outage_model._part_effects()
+            by_rate = np.sum([part.d_failure_rate for part in parts], axis=0)
+            by_repair = np.sum([part.d_repair_hours for part in parts], axis=0)
+        except InputError as error:
+            notes += remark(f"{component.name} has no parts or elasticities: {error}.")
+            by_rate = by_repair = np.full(len(outage.capacity), np.nan)
+    levels, lost = np.arange(len(outage.capacity)), float(outage.probability @ (1 - outage.capacity))
+    best, worst = (levels == 0) * 1.0, (levels == levels[-1]) * 1.0
+    return [PartEffect("", "", best, worst, by_rate, by_repair, lost), *parts]
+
+
+def _space_with_every_level(network: Network) -> StateSpace:
+    """Return the states with the levels that never occur too, since "if it failed" can ask about them."""
+    altered = {}
+    for column, component in enumerate(network.components):
+        if (outage := outage_of(component)).can_fail:
+            capacity, probability = np.array([1.0, 0.0]), outage.probability
+            if component.outage_model is not None:
+                levels = component.outage_model._levels
+                capacity, probability = levels.capacity, levels.probability
+            elif len(probability) == 1:
+                probability = np.array([0.0, 1.0])
+            altered[column] = Outage(capacity, np.maximum(probability, _NEGLIGIBLE), None)
+    space = StateSpace(network, altered)
+    if not space.names:
+        raise InputError(
+            "nothing in this grid can fail, so it has no weak points. Give components failure_rate_per_year "
+            "and repair_hours, or add outage data: --outages xie2017, or "
+            "gridrel.with_outages(grid, 'xie2017')"
+        )
+    return space
