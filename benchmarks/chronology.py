@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import gridrel as gr
 from benchmarks.measuring import Figure, timed
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 
 YEARS = 1000
@@ -21,14 +21,14 @@ def figures() -> Iterator[Figure]:
     yield f"CIGRE B4, {YEARS:,} years in sequence", f"{seconds:.1f} s", "under 60 s"
 
     network = Network(grid)
-    program = Program(network)
+    formulation = Formulation(network)
     states = [
         network.state(dict(zip(span.out, span.capacity_left, strict=True)))
         for year in range(BASELINE_YEARS)
         for span in result.timeline(year).itertuples()
         if span.out
     ]
-    baseline = timed(lambda: [optimum_of(program, state, STATED) for state in states])[1] * YEARS / BASELINE_YEARS
+    baseline = timed(lambda: [optimum_of(formulation, state, STATED) for state in states])[1] * YEARS / BASELINE_YEARS
     yield (
         "The same, against Ipopt on every span with an outage",
         f"{baseline / seconds:,.0f} times as fast",

@@ -9,7 +9,7 @@ import networkx as nx
 import gridrel as gr
 from benchmarks.measuring import REFERENCE, Figure, timed
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 
 SAMPLED = 100
@@ -21,9 +21,9 @@ def screening() -> Iterator[Figure]:
     gr.screen(grid)  # Compiles the kernels, if this is their first use.
     result, seconds = timed(lambda: gr.screen(grid, order=2))
     network, sample = Network(grid), result.table.sample(SAMPLED, random_state=1)
-    program = Program(network)
-    optima, baseline = timed(lambda: [optimum_of(program, network.state(out), STATED) for out in sample["out"]])
-    sheds = [program.shed_mw(optimum.solution.x).sum() for optimum in optima]
+    formulation = Formulation(network)
+    optima, baseline = timed(lambda: [optimum_of(formulation, network.state(out), STATED) for out in sample["out"]])
+    sheds = [formulation.shed_mw(optimum.solution.x).sum() for optimum in optima]
     count = len(result.table)
     yield f"N-2 of mesh_40, {count:,} contingencies", f"{seconds:.1f} s", "under 60 s"
     yield (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import gridrel as gr
 from benchmarks.measuring import Figure, timed
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.enumeration.state_order import LikeliestFirst
@@ -35,6 +35,6 @@ def figures() -> Iterator[Figure]:
 def _solving_each(grid: gr.Grid, count: int) -> float:
     """Return the time that the compiled model would take for the likeliest states, from an even spread."""
     space = StateSpace(Network(grid))
-    program = Program(space.network)
+    formulation = Formulation(space.network)
     states = space.states(LikeliestFirst(space).take(count)[:: max(1, count // BASELINE_STATES)])
-    return timed(lambda: [optimum_of(program, state, STATED) for state in states])[1] * count / len(states)
+    return timed(lambda: [optimum_of(formulation, state, STATED) for state in states])[1] * count / len(states)

@@ -11,7 +11,7 @@ import gridrel as gr
 from benchmarks.measuring import REFERENCE, Figure, timed
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import STATED, Network
-from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.studies.core.state_space import StateSpace
 
@@ -39,18 +39,18 @@ class _Baseline:
 
     def __init__(self, grid: gr.Grid, count: int) -> None:
         self.network = Network(grid)
-        space, self.program = StateSpace(self.network), Program(self.network)
+        space, self.formulation = StateSpace(self.network), Formulation(self.network)
         samples = space.states(space.sample_levels(1, 0, 2000))
         fails = (samples < 1).any(axis=1)
         self.states, self.failing_share = samples[fails][:count], fails.mean()
         self.totals: list[float] = []
         self.seconds = 0.0
-        optimum_of(self.program, self.states[0], STATED)
+        optimum_of(self.formulation, self.states[0], STATED)
 
     def keep_up(self, share: float) -> None:
         due = self.states[len(self.totals) : int(10 * share) * len(self.states) // 10]
-        optima, seconds = timed(lambda: [optimum_of(self.program, state, STATED) for state in due])
-        self.totals += [self.program.shed_mw(optimum.solution.x).sum() for optimum in optima]
+        optima, seconds = timed(lambda: [optimum_of(self.formulation, state, STATED) for state in due])
+        self.totals += [self.formulation.shed_mw(optimum.solution.x).sum() for optimum in optima]
         self.seconds += seconds
 
 

@@ -1,8 +1,14 @@
-"""The package's exceptions, and the wording that its messages share."""
+"""The package's exceptions, and the checks of arguments that raise them."""
 
 import difflib
+import itertools
+import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, TypeGuard
+
+MOST_FAULTS, MOST_FAULTY_ROWS = 100, 20
+"""The faults listed of a whole grid, and of the rows of one table. Nobody reads more, and each hint takes time."""
 
 
 class GridrelError(Exception):
@@ -30,6 +36,12 @@ class GridrelWarning(UserWarning):
     """Something that changes how a result should be read."""
 
 
+def raise_faults(faults: Iterable[str], most: int = MOST_FAULTS, error: type[InputError] = InputError) -> None:
+    """Raise the first faults, if there are any. An iterator is not run beyond them."""
+    if first := list(itertools.islice(faults, most + 1)):
+        raise error(*first[:most], *["and more: mend these first"] * (len(first) > most))
+
+
 def located(place: object, error: InputError) -> InputError:
     """Return the same faults, each led by the file or component in which it was found."""
     return InputError(*(f"{place}: {fault}" for fault in error.faults))
@@ -47,24 +59,32 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     return f"; did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
 
 
-def some_of(names: Iterable[str], shown: int = 3) -> str:
-    """Return the first few names and the count of the others, for a sentence."""
-    listed = list(names)
-    more = len(listed) - shown
-    return ", ".join(listed[:shown]) + (f" and {more:,} more" if more > 0 else "")
+def names_in(argument: str, given: Any) -> list[str]:
+    """Return an argument that must be one name or several, without repeats."""
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in listed):
+        raise InputError(f"{argument} must be text, or a list of texts, not {repr(given)[:80]}")
+    return list(dict.fromkeys(listed))
 
 
-def require_count(name: str, value: object, least: int = 1) -> int:
+def is_number(value: object) -> TypeGuard[float]:
+    """Say whether a value is a real number. To Python, True is one too."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def require_number(name: str, value: object, wording: str, fits: Callable[[float], bool]) -> float:
+    """Return an argument that must be a number that ``fits``, as ``wording`` says."""
+    if is_number(value) and fits(value):
+        return float(value)
+    raise InputError(f"{name} must be {wording}, not {value!r}")
+
+
+def require_count(name: str, value: Any, least: int = 1) -> int:
     """Return an argument that must be a whole number; ``1e6`` is one."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        whole = isinstance(value, numbers.Integral) or float(value).is_integer()
-        if whole and float(value) >= least:
-            return int(value) if isinstance(value, numbers.Integral) else int(float(value))
-    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    require_number(name, value, f"a whole number of at least {least}", lambda n: least <= n < math.inf and n == int(n))
+    return int(value)
 
 
 def require_positive(name: str, value: object) -> float:
     """Return an argument that must be a finite number above zero."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 < float(value) < float("inf"):
-        return float(value)
-    raise InputError(f"{name} must be a number above 0, not {value!r}")
+    return require_number(name, value, "a number above 0", lambda number: 0 < number < math.inf)

@@ -4,6 +4,7 @@ import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -19,17 +20,24 @@ class Result(ABC):
     def summary(self) -> str:
         """Return the verdict in plain words."""
 
-    @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table by name, the main one first."""
+        return {name: table for name, table in self._content().items() if isinstance(table, pd.DataFrame)}
 
-    @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """Return the object that the matching command prints with ``--json``."""
+        """Return the object that the matching command prints as JSON."""
+        return dict(plain(self._content()))
+
+    def _content(self) -> dict[str, Any]:
+        """Return what the tables and the JSON are made of: by default the public fields."""
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name[0] != "_"}  # type: ignore[arg-type]
+
+    def _titled(self) -> dict[str, pd.DataFrame]:
+        """Return the tables for people, by title: by default all."""
+        return {name.replace("_", " "): table for name, table in self.tables().items()}
 
     def _shown(self) -> dict[str, pd.DataFrame]:
-        """Return the tables for people, by title: by default all that have rows."""
-        return {name.replace("_", " "): table for name, table in self.tables().items() if len(table)}
+        return {title: table for title, table in self._titled().items() if len(table)}
 
     def __repr__(self) -> str:
         parts = [self.summary()]
@@ -103,6 +111,8 @@ def plain(value: Any) -> Any:
         return plain(value.tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if hasattr(value, "_as_dict"):
+        return plain(value._as_dict())
     if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     return value

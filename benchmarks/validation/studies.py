@@ -2,7 +2,7 @@
 
 import gridrel as gr
 from gridrel.studies.core.assessment import Assessment
-from gridrel.studies.enumeration.method import EnumeratedAssessment
+from gridrel.studies.enumeration.result import EnumeratedAssessment
 
 SEED = 1
 

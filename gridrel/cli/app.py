@@ -11,27 +11,33 @@ from typing import Any
 
 import click
 
+from gridrel.cli.options import flag
 from gridrel.cli.terminal import say
 from gridrel.errors import GridrelError, GridrelWarning
 from gridrel.formats.files import recording_reads
+from gridrel.wording import using_terms
 
 # Each subcommand is the function of that name in its module, listed in the order of `--help`.
 _MODULES = {
-    "assess": "assess",
+    "assess": "indices",
     "screen": "contingencies",
     "cuts": "contingencies",
     "importance": "weak_points",
     "diagnose": "weak_points",
-    "compare": "compare",
+    "compare": "indices",
     "report": "report",
     "flow": "one_state",
     "shed": "one_state",
     "availability": "equipment",
     "mmc": "equipment",
-    "check": "check",
+    "check": "one_state",
     "networks": "networks",
     "convert": "convert",
     "new": "convert",
+}
+# The library words its advice for Python.
+_TERMS = {name: flag(name) for name in ("ac_file", "cov", "keep_min_p", "max_states", "order")} | {
+    "gridrel.with_outages(grid, 'xie2017')": "--outages xie2017"
 }
 
 
@@ -46,7 +52,7 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings(), recording_reads():
+        with warnings.catch_warnings(), recording_reads(), using_terms(_TERMS):
             warnings.simplefilter("default", GridrelWarning)
             say_once = functools.cache(functools.partial(say, err=True))
             warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")

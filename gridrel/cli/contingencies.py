@@ -9,22 +9,30 @@ import click
 
 import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument
-from gridrel.cli.options import hour_option, json_option, output_option, top_option, workers_option
+from gridrel.cli.options import bus_option, hour_option, means_all, result_options, workers_option
 from gridrel.cli.run import run
 
-_KINDS = ("converter", "dc_line", "dcdc", "dc_bus", "generator", "ac_line", "common_outage")
+
+class _KindChoice(click.Choice[str]):
+    """The kinds are looked up on first use, which keeps the list of commands quick."""
+
+    case_sensitive = False
+
+    def __init__(self) -> None:
+        pass
+
+    @property
+    def choices(self) -> list[str]:  # type: ignore[override]
+        from gridrel.model.components import fallible_kinds
+
+        return fallible_kinds()
 
 
 def _study_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the arguments that both studies take, as ``shared``."""
+    """Give a command the arguments that both studies take."""
 
     @click.option(
-        "--kind",
-        "kinds",
-        multiple=True,
-        type=click.Choice(_KINDS, case_sensitive=False),
-        metavar="KIND",
-        help=f"Take out only this kind of component: {', '.join(_KINDS)}. Repeat for more.",
+        "--kind", "kinds", multiple=True, type=_KindChoice(), help="Take out only this kind. Repeat for more."
     )
     @click.option(
         "--candidate",
@@ -38,9 +46,8 @@ def _study_options(command: Callable[..., None]) -> Callable[..., None]:
     @workers_option
     @functools.wraps(command)
     def with_shared(grid: "gr.Grid", kinds: tuple[str, ...], names: tuple[str, ...], **options: Any) -> None:
-        shared = {name: options.pop(name) for name in ("hour", "max_states", "workers")}
-        candidates = "all" if names == ("all",) and "all" not in grid else names or None
-        command(grid=grid, shared=shared | {"kinds": kinds or None, "candidates": candidates}, **options)
+        candidates = "all" if means_all(names, grid) else names or None
+        command(grid=grid, kinds=kinds or None, candidates=candidates, **options)
 
     return with_shared
 
@@ -68,38 +75,16 @@ def _study_options(command: Callable[..., None]) -> Callable[..., None]:
     help="Exit with 1 unless no contingency breaks a limit right after the fault.",
 )
 @_study_options
-@top_option
-@output_option
-@json_option
+@result_options
 def screen(
-    grid: "gr.Grid",
-    order: int | None,
-    listed: Path | None,
-    min_probability: float,
-    rank: Any,
-    require_secure: bool,
-    require_violation_free: bool,
-    shared: dict[str, Any],
-    top: int,
-    output: Path | None,
-    as_json: bool,
+    grid: "gr.Grid", listed: Path | None, require_secure: bool, require_violation_free: bool, **options: Any
 ) -> None:
     """Outages ranked by their harm, and the N-1 verdict.
 
     Each is judged right after the fault, by the power flow, and after redispatch, by the least shed.
     """
-    from gridrel.formats.study_inputs.contingency_list import load_contingencies
-
-    study = functools.partial(
-        gr.screen,
-        grid,
-        order,
-        contingencies=None if listed is None else load_contingencies(listed, grid),
-        min_probability=min_probability,
-        rank=rank,
-        **shared,
-    )
-    result = run("Screening", lambda progress: study(progress=progress), as_json, top, output)
+    contingencies = None if listed is None else gr.load_contingencies(listed, grid)
+    result = run("Screening", gr.screen, grid=grid, contingencies=contingencies, **options)
     if (require_secure and not result.secure) or (require_violation_free and not result.violation_free):
         raise SystemExit(1)
 
@@ -107,24 +92,11 @@ def screen(
 @click.command()
 @grid_argument
 @click.option("--order", type=int, default=3, show_default=True, help="Most components in a cut set.")
-@click.option("--bus", metavar="NAME", help="Count only the load shed at this AC bus.")
+@bus_option
 @click.option("--above-mw", type=float, default=0.0, help="Count only outages that shed more than this.")
 @click.option("--topological", is_flag=True, help="Solve nothing: count only load with no path from a generator.")
 @_study_options
-@top_option
-@output_option
-@json_option
-def cuts(
-    grid: "gr.Grid",
-    order: int,
-    bus: str | None,
-    above_mw: float,
-    topological: bool,
-    shared: dict[str, Any],
-    top: int,
-    output: Path | None,
-    as_json: bool,
-) -> None:
+@result_options
+def cuts(**options: Any) -> None:
     """Minimal cut sets: the smallest outages that shed load."""
-    study = functools.partial(gr.cut_sets, grid, order, bus=bus, above_mw=above_mw, topological=topological, **shared)
-    run("Searching", lambda progress: study(progress=progress), as_json, top, output)
+    run("Searching", gr.cut_sets, **options)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import gridrel as gr
-from gridrel.cli.options import json_option, output_option
+from gridrel.cli.options import flag, json_option, output_option
 from gridrel.cli.run import run
-from gridrel.errors import InputError, suggestion
+from gridrel.errors import InputError, raise_faults, suggestion
 
 if TYPE_CHECKING:
     from gridrel.equipment import MMC, Submodule
@@ -48,9 +48,9 @@ def availability(
         raise InputError(f"{file}: it has no blocks; write each as a table [equipment.NAME]")
     if unknown := [name for name in names if name not in blocks]:
         raise InputError(*(f"{file}: no block is named {name!r}{suggestion(name, blocks)}" for name in unknown))
-    chosen = {name: blocks[name] for name in names or blocks}
-    report = AvailabilityReport(chosen, list(chosen) if names else outermost(blocks), rating_mw, hours)
-    run("Combining", lambda _: report, as_json, _ROWS_SHOWN, output)
+    asked = {name: blocks[name] for name in names or blocks}
+    report = AvailabilityReport(asked, list(asked) if names else outermost(blocks), rating_mw, hours)
+    run("Combining", lambda progress: report, as_json, output, _ROWS_SHOWN)
 
 
 @click.command()
@@ -109,7 +109,7 @@ def mmc(as_json: bool, output: Path | None, **options: Any) -> None:
         upkeep = _stated(options, "repair_hours", "maintenance_interval_years", "maintenance_hours")
         repairable = RepairableMMC("converter", design, **upkeep)
     report = LifetimeReport(design, options["years"] or YEARS_SHOWN, target, repairable)
-    run("Ageing", lambda _: report, as_json, None, output)
+    run("Ageing", lambda progress: report, as_json, output)
 
 
 _NEEDS = {
@@ -130,20 +130,15 @@ def _check_together(options: dict[str, Any]) -> None:
     """Refuse an option that would otherwise be ignored."""
     stated = _stated(options, *options)
     faults = [
-        f"give exactly one of {_flag(one)} and {_flag(other)}"
+        f"give exactly one of {flag(one)} and {flag(other)}"
         for one, other in (("submodules", "dc_kv"), ("submodule_failure_rate", "igbt_failure_rate"))
         if (one in stated) == (other in stated)
     ]
     if "target" in stated and "spare_submodules" in stated:
         faults.append("--target finds the spare submodules, so leave out --spare-submodules")
     for key in stated:
-        faults += (f"{_flag(key)} needs {_flag(other)}" for other in _NEEDS.get(key, ()) if other not in stated)
-    if faults:
-        raise InputError(*faults)
-
-
-def _flag(key: str) -> str:
-    return f"--{key.replace('_', '-')}"
+        faults += (f"{flag(key)} needs {flag(other)}" for other in _NEEDS.get(key, ()) if other not in stated)
+    raise_faults(faults)
 
 
 def _stated(options: dict[str, Any], *keys: str) -> dict[str, Any]:

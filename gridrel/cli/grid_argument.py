@@ -9,7 +9,7 @@ import click
 if TYPE_CHECKING:
     from gridrel.model.grid import Grid
 
-_READING = {
+READING = {
     "outages": click.option(
         "--outages",
         metavar="TABLE",
@@ -48,7 +48,7 @@ def grids_argument(command: Callable[..., None]) -> Callable[..., None]:
 def reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options that :func:`load_grids` takes, below the command's own."""
     own = command.__dict__.pop("__click_params__", [])
-    for option in reversed(_READING.values()):
+    for option in reversed(READING.values()):
         command = option(command)
     command.__dict__["__click_params__"] += own
     return command
@@ -66,11 +66,7 @@ def load_grids(sources: Sequence[str], options: dict[str, Any]) -> list["Grid"]:
     # An option that suits no file goes to all of them, for `load` to refuse with the reason.
     unsuited = imports.keys() - {name for names in taken for name in names}
     grids = [
-        load(
-            source,
-            aggregate_ac=aggregate_ac,
-            **{n: v for n, v in imports.items() if n in (*names, *unsuited)},
-        )
+        load(source, aggregate_ac=aggregate_ac, **{n: v for n, v in imports.items() if n in (*names, *unsuited)})
         for source, names in zip(sources, taken, strict=True)
     ]
     return functools.reduce(each_with_outages, outages, grids)

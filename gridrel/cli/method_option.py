@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import gridrel as gr
+from gridrel.cli.options import flag
 from gridrel.cli.sequential_options import SEQUENTIAL_OPTIONS, sequential_options, sequential_settings
 from gridrel.errors import InputError
 
@@ -34,7 +35,7 @@ def choice_among(
     without_method: str = "one that suits the grid",
     keywords: tuple[str, ...] = ("cov", "seed"),
 ) -> Callable[[Command], Command]:
-    """Give a command ``choice``: the keyword ``method`` for its study, or else only ``keywords`` that were given."""
+    """Give a command the keyword ``method`` for its study, or else only ``keywords`` that were given."""
     settings = sorted({setting for method in methods for setting in _METHODS[method][1]})
 
     def decorate(command: Command) -> Command:
@@ -44,7 +45,7 @@ def choice_among(
             given = {setting: value for setting, value in values.items() if value is not None and value != ()}
             if method is None and not given.keys() <= {*keywords}:
                 method = max(methods, key=lambda name: len((given.keys() - {"seed"}) & {*_METHODS[name][1]}))
-            command(choice=given if method is None else {"method": _method(method, given)}, **options)
+            command(**(given if method is None else {"method": _method(method, given)}), **options)
 
         decorated = sequential_options(with_choice) if "sequential" in methods else with_choice
         for setting, option in reversed(_OPTIONS.items()):
@@ -62,7 +63,7 @@ def _method(method: str, given: dict[str, Any]) -> Any:
     if method == "enumeration":
         # Scripts pass one seed to every method; an enumeration is the same for all of them.
         given.pop("seed", None)
-    if foreign := [f"--{setting.replace('_', '-')}" for setting in given if setting not in settings]:
-        taken = ", ".join(f"--{setting.replace('_', '-')}" for setting in settings)
+    if foreign := [flag(setting) for setting in given if setting not in settings]:
+        taken = ", ".join(flag(setting) for setting in settings)
         raise InputError(f"{', '.join(foreign)} does not apply to the method {method}, which takes {taken}")
     return getattr(gr, class_name)(**(sequential_settings(given) if method == "sequential" else given))

@@ -8,6 +8,7 @@ import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument
 from gridrel.cli.options import hour_option, json_option, output_option
 from gridrel.cli.run import run
+from gridrel.cli.terminal import show
 from gridrel.errors import InputError
 
 out_option = click.option(
@@ -26,7 +27,7 @@ out_option = click.option(
 @json_option
 def flow(grid: "gr.Grid", out: tuple[str, ...], hour: int | None, output: Path | None, as_json: bool) -> None:
     """Power flow right after a fault, under the controls."""
-    run("Solving", lambda _: gr.power_flow(grid, _capacities(grid, out), hour=hour), as_json, None, output)
+    run("Solving", lambda progress: gr.power_flow(grid, _capacities(grid, out), hour=hour), as_json, output)
 
 
 @click.command()
@@ -40,9 +41,22 @@ def shed(grid: "gr.Grid", out: tuple[str, ...], hour: int | None, output: Path |
 
     Exits with 1 if the state cannot be solved.
     """
-    result = run("Solving", lambda _: gr.shed_load(grid, _capacities(grid, out), hour=hour), as_json, None, output)
+    result = run("Solving", lambda progress: gr.shed_load(grid, _capacities(grid, out), hour=hour), as_json, output)
     if result.status != "optimal":
         raise SystemExit(1)
+
+
+@click.command()
+@grid_argument
+@json_option
+def check(grid: "gr.Grid", as_json: bool) -> None:
+    """List every fault of a grid, or solve it with nothing out.
+
+    Exits with 2 if the grid has a fault. Remarks on a valid grid do not change the exit code.
+    """
+    from gridrel.physics.check import check as check_grid
+
+    show(check_grid(grid), as_json)
 
 
 def _capacities(grid: "gr.Grid", out: tuple[str, ...]) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """Options that several commands share, so that they are spelled and explained once."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +33,26 @@ checkpoint_option = click.option(
     "--checkpoint", type=click.Path(path_type=Path), help="Save a sampling run here, and resume from it."
 )
 
+bus_option = click.option("--bus", metavar="NAME", help="Count only the load shed at this AC bus.")
+
 top_option = click.option(
     "--top", type=click.IntRange(min=1), default=20, show_default=True, help="Rows to print of each table."
 )
+
+
+def flag(argument: str) -> str:
+    """Return the flag that gives an argument of this name."""
+    return f"--{argument.replace('_', '-')}"
+
+
+def result_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options by which :func:`run` prints and saves a result with long tables."""
+    return top_option(output_option(json_option(command)))
+
+
+def means_all(names: tuple[str, ...], *grids: Container[str]) -> bool:
+    """Say whether an option was given as 'all', and no component has that name."""
+    return names == ("all",) and not any("all" in grid for grid in grids)
 
 
 def workers_option(command: Callable[..., None]) -> Callable[..., None]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
-from gridrel.cli.grid_argument import load_grids, reading_options
+from gridrel.cli.grid_argument import READING, load_grids, reading_options
 from gridrel.cli.method_option import method_option
-from gridrel.cli.options import json_option, workers_option
+from gridrel.cli.options import flag, json_option, workers_option
 from gridrel.cli.terminal import progress_bar, say, show_json
 
 
@@ -25,9 +25,7 @@ from gridrel.cli.terminal import progress_bar, say, show_json
 @method_option
 @workers_option
 @json_option
-def report(
-    grid: str, output: Path, order: int | None, choice: dict[str, Any], workers: Any, as_json: bool, **reading: Any
-) -> None:
+def report(grid: str, output: Path, as_json: bool, **options: Any) -> None:
     """A whole study, as one HTML file to send.
 
     It has the verdict, the diagram, indices, contingencies, cut sets and plots, and works offline.
@@ -36,13 +34,14 @@ def report(
     from gridrel.report.page import report_path, write_page
     from gridrel.report.verdict import verdict_of
 
-    path, read_as = report_path(output), _as_typed(grid, reading)
+    path, read_as = report_path(output), _as_typed(grid, options)
     # Whoever is sent the page never sees this terminal, so doubts about the data must go on the page too.
     with recorded_warnings() as warned:
-        [loaded] = load_grids([grid], reading)
-    doubts = [warning for warning in warned if warning not in loaded.description]
+        [loaded] = load_grids([grid], options)
+    # An import's omissions are on the page already, as the grid's description.
+    doubts = [warning for warning in warned if warning.splitlines()[0] not in loaded.description]
     with progress_bar("Studying") as progress:
-        findings = findings_of(loaded, **choice, order=order, workers=workers, progress=progress)
+        findings = findings_of(loaded, **options, progress=progress)
         findings = dataclasses.replace(findings, read_as=read_as, warnings=(*doubts, *findings.warnings))
         write_page(findings, path)
     verdict = [*verdict_of(findings).lines(), *findings.limits]
@@ -54,10 +53,11 @@ def report(
         say("\n".join([*verdict, f"Wrote {path}."]))
 
 
-def _as_typed(grid: str, reading: dict[str, Any]) -> str:
+def _as_typed(grid: str, options: dict[str, Any]) -> str:
     """Return the grid and its reading options, without the folders, which mean nothing to the page's reader."""
     words = [Path(grid).name]
-    for name, given in reading.items():
+    for name in READING:
+        given = options[name]
         for value in filter(None, given if isinstance(given, tuple) else [given]):
-            words += [f"--{name.replace('_', '-')}", *([] if value is True else [Path(value).name])]
+            words += [flag(name), *([] if value is True else [Path(value).name])]
     return shlex.join(words)

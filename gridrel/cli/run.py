@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import gridrel as gr
 from gridrel.cli.terminal import progress_bar, show
@@ -17,12 +17,14 @@ _Result = TypeVar("_Result", bound="Result")
 
 def run(
     title: str,
-    study: Callable[[Callable[[float], None]], _Result],
+    study: Callable[..., _Result],
+    /,
     as_json: bool,
-    top: int | None,
     output: Path | None,
+    top: int | None = None,
+    **settings: Any,
 ) -> _Result:
-    """Call ``study`` with a progress callback, then print and save its result, or on Ctrl-C its estimate so far."""
+    """Call ``study`` with its settings and ``progress``, then print and save the result, or on Ctrl-C that so far."""
     # Checked first, so that a slip in the name does not cost a long run.
     if output:
         _check_output(output)
@@ -34,7 +36,7 @@ def run(
 
     try:
         with progress_bar(title) as progress:
-            result = study(progress)
+            result = study(**settings, progress=progress)
     except KeyboardInterrupt as interrupt:
         if hasattr(interrupt, "result"):
             deliver(interrupt.result)

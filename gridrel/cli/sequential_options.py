@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from gridrel.cli.options import flag
 from gridrel.errors import InputError
 
 SEQUENTIAL_OPTIONS: tuple[str, ...] = ("failure_times", "repair_times", "maintenance", "guarantee")
@@ -45,14 +46,14 @@ def sequential_settings(given: dict[str, Any]) -> dict[str, Any]:
 
     settings = dict(given)
     for name in given.keys() & {"failure_times", "repair_times"}:
-        settings[name] = _distributions(f"--{name.replace('_', '-')}", given[name])
+        settings[name] = _distributions(flag(name), given[name])
     if "maintenance" in given:
         settings["maintenance"] = read_maintenance(given["maintenance"])
     return settings
 
 
-def _distributions(flag: str, typed: tuple[str, ...]) -> Any:
-    from gridrel.model.components import KINDS
+def _distributions(option: str, typed: tuple[str, ...]) -> Any:
+    from gridrel.model.components import fallible_kinds
     from gridrel.studies.sequential.durations import checked_distributions
 
     laws: dict[str, Any] = {}
@@ -60,12 +61,12 @@ def _distributions(flag: str, typed: tuple[str, ...]) -> Any:
         name, _, law = (part.strip() for part in text.rpartition("="))
         family, colon, number = law.partition(":")
         if name in laws:
-            raise InputError(f"{flag} is given twice for {repr(name) if name else 'all components'}")
+            raise InputError(f"{option} is given twice for {repr(name) if name else 'all components'}")
         try:
             parts = (family, float(number)) if colon else family
         except ValueError:
-            raise InputError(f"{flag} {text}: {number!r} is not a number; type such as weibull:1.5") from None
-        laws[name] = checked_distributions(f"{flag} {text}", parts)
+            raise InputError(f"{option} {text}: {number!r} is not a number; type such as weibull:1.5") from None
+        laws[name] = checked_distributions(f"{option} {text}", parts)
     if (for_all := laws.pop("", None)) is None:
         return laws
-    return {kind: for_all for kind in KINDS if kind != "ac_bus"} | laws if laws else for_all
+    return dict.fromkeys(fallible_kinds(), for_all) | laws if laws else for_all

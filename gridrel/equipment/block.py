@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gridrel.arrays import Floats
 from gridrel.equipment.fields import Description, Name, positive, quoted, times
-from gridrel.equipment.levels import HOURS_PER_YEAR, Floats
+from gridrel.equipment.levels import HOURS_PER_YEAR
 from gridrel.equipment.levels import Levels as Levels
 from gridrel.equipment.levels import PartEffect as PartEffect
 from gridrel.errors import InputError
@@ -210,7 +211,7 @@ class Block(Description, Result):
             "sensitivity_by_part": self.sensitivity_by_part,
         }
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _titled(self) -> dict[str, pd.DataFrame]:
         shown = {"capacity table": self.capacity_table}
         if self._part_count > 1:
             shown["sensitivity by type"] = self.sensitivity_by_type

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gridrel.equipment.levels import Floats
+from gridrel.arrays import Floats
 from gridrel.errors import InputError
 
 MAX_STATES = 1500

@@ -2,15 +2,14 @@
 
 import dataclasses
 import functools
-import numbers
 import typing
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
-from gridrel.equipment.levels import Floats
-from gridrel.errors import InputError, suggestion
+from gridrel.arrays import Floats
+from gridrel.errors import InputError, is_number, suggestion
 
 Check = Callable[[str, Any], Any]
 """Takes a field's name and value. Returns the value in its stored form, or raises InputError."""
@@ -56,15 +55,11 @@ def quoted(value: object) -> str:
     return shown if len(shown) <= 60 else f"{shown[:57]}..."
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
 def number(least: float, most: float, wording: str) -> Check:
     """Return the check of a number in a closed range."""
 
     def check(key: str, value: Any) -> float:
-        if _is_number(value) and least <= value <= most:
+        if is_number(value) and least <= value <= most:
             return float(value) + 0.0
         raise InputError(f"{key} must be {wording}, not {quoted(value)}")
 
@@ -75,7 +70,7 @@ def whole(least: int, most: int) -> Check:
     """Return the check of a whole number in a closed range."""
 
     def check(key: str, value: Any) -> int:
-        if _is_number(value) and least <= value <= most and value == int(value):
+        if is_number(value) and least <= value <= most and value == int(value):
             return int(value)
         raise InputError(f"{key} must be a whole number from {least} to {most:,}, not {quoted(value)}")
 

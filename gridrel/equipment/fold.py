@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrel.equipment.levels import Floats, Flows, Indices, Levels, distinct_rows, merge_states, summed
+from gridrel.arrays import Floats, Ints
+from gridrel.equipment.levels import Levels, Transitions, distinct_rows, merge_states, summed
 from gridrel.errors import InputError
 
 MAX_LEVELS = 4000
@@ -22,7 +23,7 @@ MAX_ENTRIES_IN_ALL = 100_000_000
 class _Step:
     """State a of the blocks so far and level b of the next one give state ``joined[a, b]`` of ``count``."""
 
-    joined: Indices
+    joined: Ints
     count: int
     so_far: Floats
     member: Floats
@@ -34,7 +35,7 @@ class Fold:
 
     levels: Levels
     _steps: list[_Step]
-    _level_of_state: Indices
+    _level_of_state: Ints
 
     def probability(self, members: Sequence[Floats]) -> Floats:
         """Return the group's level probabilities for others of its members: a row for each case."""
@@ -48,6 +49,13 @@ class Fold:
         by_level = np.zeros((len(self.levels.capacity), cases))
         np.add.at(by_level, self._level_of_state, so_far)
         return by_level.T
+
+    def level_at(self, members: Ints) -> Ints:
+        """Return the group's level for each row of its members' levels."""
+        state = np.zeros(len(members), dtype=np.int64)
+        for step, member in zip(self._steps, members.T, strict=True):
+            state = step.joined[state, member]
+        return self._level_of_state[state]
 
     @property
     def stored_entries(self) -> int:
@@ -79,11 +87,11 @@ def fold(
     ``contribution(k)`` has a row for each level of member k, ``join`` combines such rows, and ``capacity``
     turns the final rows into shares of the rating.
     """
-    states, probability, flows = np.zeros((1, 1)), np.ones(1), Flows.of(np.zeros((1, 1)))
+    states, probability, flows = np.zeros((1, 1)), np.ones(1), Transitions.of(np.zeros((1, 1)))
     steps: list[_Step] = []
     entries = 0
     for at, member in enumerate(members):
-        rows, member_flows = contribution(at), Flows.of(member.frequency)
+        rows, member_flows = contribution(at), Transitions.of(member.frequency)
         size = len(states) * (rows.size + len(member_flows.source)) + len(rows) * len(flows.source)
         entries += size
         if size > MAX_ENTRIES_AT_ONCE or entries > MAX_ENTRIES_IN_ALL:
@@ -100,10 +108,10 @@ def fold(
     return Fold(levels, steps, level_of_state)
 
 
-def _joined_flows(step: _Step, so_far: Flows, member: Flows) -> Flows:
+def _joined_flows(step: _Step, so_far: Transitions, member: Transitions) -> Transitions:
     """One side moves while the other rests in any of its states (eq. 4)."""
     joined = step.joined
-    return Flows(
+    return Transitions(
         np.concatenate([joined[so_far.source], joined[:, member.source]], axis=None),
         np.concatenate([joined[so_far.target], joined[:, member.target]], axis=None),
         np.concatenate([np.outer(so_far.per_year, step.member), np.outer(step.so_far, member.per_year)], axis=None),

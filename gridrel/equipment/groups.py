@@ -10,11 +10,12 @@ from typing import Annotated
 
 import numpy as np
 
+from gridrel.arrays import Floats
 from gridrel.equipment import fields
 from gridrel.equipment.block import Block, numbered
 from gridrel.equipment.fields import Duration, Rate, Share, optional
 from gridrel.equipment.fold import Fold, fold
-from gridrel.equipment.levels import Floats, Levels, PartEffect
+from gridrel.equipment.levels import Levels, PartEffect
 from gridrel.equipment.mmc import MMC
 from gridrel.equipment.parts import Unit
 from gridrel.errors import InputError

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from gridrel.arrays import Floats, Ints
 
 HOURS_PER_YEAR = 8760.0
 
@@ -50,47 +48,47 @@ class PartEffect:
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
+class Transitions:
     """Transitions between states, in sparse form: ``per_year[k]`` from ``source[k]`` to ``target[k]``."""
 
-    source: Indices
-    target: Indices
+    source: Ints
+    target: Ints
     per_year: Floats
 
     @staticmethod
-    def of(frequency: Floats) -> "Flows":
+    def of(frequency: Floats) -> "Transitions":
         """Return the entries of a frequency matrix that are not zero."""
         source, target = np.nonzero(frequency)
-        return Flows(source, target, frequency[source, target])
+        return Transitions(source, target, frequency[source, target])
 
-    def merged(self, count: int) -> "Flows":
+    def merged(self, count: int) -> "Transitions":
         """Return one entry for each pair of ``count`` states, and none from a state to itself."""
         moves = self.source != self.target
         pairs, pair = np.unique(self.source[moves] * count + self.target[moves], return_inverse=True)
-        return Flows(pairs // count, pairs % count, summed(pair, self.per_year[moves], len(pairs)))
+        return Transitions(pairs // count, pairs % count, summed(pair, self.per_year[moves], len(pairs)))
 
 
-def summed(group: Indices, weights: Floats, count: int) -> Floats:
+def summed(group: Ints, weights: Floats, count: int) -> Floats:
     """Return the sum of the weights in each of ``count`` groups."""
     return np.bincount(group.ravel(), weights.ravel(), count).astype(np.float64, copy=False)
 
 
-def distinct_rows(rows: Floats) -> tuple[Floats, Indices]:
+def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
     """Return the rows that differ by more than rounding, descending, and which of them each row is."""
     order = np.lexsort(-rows.T)
     ranked = rows[order]
     is_new = np.ones(len(rows), dtype=bool)
     is_new[1:] = (np.abs(ranked[1:] - ranked[:-1]) > SAME_CAPACITY).any(axis=1)
-    which = np.empty(len(rows), dtype=np.intp)
+    which = np.empty(len(rows), dtype=np.int64)
     which[order] = is_new.cumsum() - 1
     return ranked[is_new], which
 
 
-def merge_states(capacity: Floats, probability: Floats, flows: Flows) -> tuple[Levels, Indices]:
+def merge_states(capacity: Floats, probability: Floats, flows: Transitions) -> tuple[Levels, Ints]:
     """Return the levels of these states, and the level of each (Guo et al. 2015, eqs. 3 and 4)."""
     distinct, level = distinct_rows(capacity[:, None])
     count = len(distinct)
-    between = Flows(level[flows.source], level[flows.target], flows.per_year).merged(count)
+    between = Transitions(level[flows.source], level[flows.target], flows.per_year).merged(count)
     frequency = np.zeros((count, count))
     frequency[between.source, between.target] = between.per_year
     total = summed(level, probability, count)

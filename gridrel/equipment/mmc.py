@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gridrel.arrays import Floats
 from gridrel.equipment import fields
 from gridrel.equipment.fields import Description, FrozenMap, Rate, optional
-from gridrel.equipment.levels import Floats
 from gridrel.equipment.survival import Survival, constant, in_stages, run_until, with_spares
 from gridrel.errors import InputError
 from gridrel.results import Result, plain

@@ -8,11 +8,12 @@ from typing import Annotated
 
 import numpy as np
 
+from gridrel.arrays import Floats, Ints
 from gridrel.equipment import fields
 from gridrel.equipment.block import Block
 from gridrel.equipment.chain import Chain, Move, explore, failure, repair
 from gridrel.equipment.fields import Duration, Share, optional
-from gridrel.equipment.levels import HOURS_PER_YEAR, Floats, Flows, Indices, Levels, PartEffect, merge_states
+from gridrel.equipment.levels import HOURS_PER_YEAR, Levels, PartEffect, Transitions, merge_states
 from gridrel.errors import InputError, suggestion
 
 
@@ -31,9 +32,9 @@ class Part(Block):
         return self._build_chain()
 
     @cached_property
-    def _merged(self) -> tuple[Levels, Indices]:
+    def _merged(self) -> tuple[Levels, Ints]:
         chain = self._chain
-        flows = Flows.of(chain.steady_state[:, None] * chain.rates)
+        flows = Transitions.of(chain.steady_state[:, None] * chain.rates)
         return merge_states(chain.capacity, chain.steady_state, flows)
 
     @cached_property

@@ -49,7 +49,7 @@ class AvailabilityReport(Result):
         }
         return {"blocks": plain(blocks)}
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _titled(self) -> dict[str, pd.DataFrame]:
         shown = {"blocks": self._overview()} if len(self.blocks) > 1 else {}
         for name in self.detailed:
             block = self.blocks[name]

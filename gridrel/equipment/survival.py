@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.equipment.levels import Floats
+from gridrel.arrays import Floats
 from gridrel.errors import InputError
 
 MAX_JUMPS = 100_000

@@ -22,6 +22,7 @@ from gridrel.formats.sources import ONE_TABLE, PathOrName, as_path, locate, nati
 from gridrel.formats.tables.sheet_writer import write_workbook
 from gridrel.model.grid import Grid
 from gridrel.results import Result
+from gridrel.wording import term
 
 
 def load(
@@ -48,9 +49,9 @@ def _read(path: Path, options: ImportOptions) -> Grid:
     content = native_content(path)
     is_case = content is None and path.suffix.lower() == ".m"
     if options.ac_file is not None and not is_case:
-        raise InputError(f"{path}: ac_file (--ac-file) goes with a MatACDC .m file only")
+        raise InputError(f"{path}: {term('ac_file')} goes with a MatACDC .m file only")
     if options.keep_min_p and content is not None:
-        raise InputError(f"{path}: keep_min_p (--keep-min-p) is for imported files; this one keeps its min_p_mw")
+        raise InputError(f"{path}: {term('keep_min_p')} is for imported files; this one keeps its min_p_mw")
     if content is not None:
         grid = content.grid() if isinstance(content, GridTables) else _document_grid(content, path)
         return aggregation.aggregate_ac(grid) if options.aggregate_ac else grid
@@ -127,18 +128,18 @@ def grid_format(path: PathOrName, format: str | None = None) -> str:
     if format is None and suffix == ".csv":
         raise InputError(f"{path}: {ONE_TABLE}, such as {Path(path).with_suffix('')}")
     endings = ".toml, .json, .xlsx or .graphml, or as a folder of CSV files by a name with no ending"
-    return _chosen(path, format, _GRID_WRITERS, f"a grid is saved as {endings}")
+    return _format_among(path, format, _GRID_WRITERS, f"a grid is saved as {endings}")
 
 
 def result_format(path: PathOrName, format: str | None = None) -> str:
     """Return the format in which a result is saved to a path."""
-    return _chosen(path, format, _RESULT_WRITERS, "a result is saved as .csv, .xlsx or .json")
+    return _format_among(path, format, _RESULT_WRITERS, "a result is saved as .csv, .xlsx or .json")
 
 
-def _chosen(path: PathOrName, format: str | None, writers: Mapping[str, object], endings: str) -> str:
-    chosen = as_path(path).suffix.lower()[1:] if format is None else str(format).lower()
-    if chosen in writers:
-        return chosen
+def _format_among(path: PathOrName, format: str | None, writers: Mapping[str, object], endings: str) -> str:
+    asked = as_path(path).suffix.lower()[1:] if format is None else str(format).lower()
+    if asked in writers:
+        return asked
     if format is None:
         raise InputError(f"{path}: {endings}")
     raise InputError(f"format must be one of {', '.join(writers)}, not {format!r}{suggestion(format, writers)}")

@@ -12,7 +12,7 @@ from gridrel.results import Result, flat, plain
 
 
 def write_result_json(result: Result, path: Path) -> None:
-    """Write the object that the matching command prints with ``--json``."""
+    """Write the object that the matching command prints as JSON."""
     write_text(path, json.dumps(plain(result.to_dict()), indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 

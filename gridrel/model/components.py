@@ -28,7 +28,8 @@ class Component:
     """Anything in a grid that has a name."""
 
     kind: ClassVar[str]
-    name: Name = spec("Unique across the grid", kw_only=False)
+    _noun: ClassVar[str]
+    name: Name = spec("Unique across the grid", kw_only=False, role="label")
 
     def _faults(self) -> Iterator[str]:
         """Yield what is wrong between fields that are each valid alone."""
@@ -59,10 +60,12 @@ class Fallible(Component):
     """A component that can be out. Without outage data it never fails in a probabilistic study."""
 
     in_service: bool = spec("False keeps it out in every state", default=True)
-    failure_rate_per_year: NonNegative | None = spec("Failures in a year of operation", default=None)
-    repair_hours: Positive | None = spec("Mean time to repair", default=None)
-    unavailability: Share | None = spec("Share of the time out, instead of a failure rate", default=None)
-    outage_model: InstanceOf[Block] | None = spec("An equipment model, instead of all other outage data", default=None)
+    failure_rate_per_year: NonNegative | None = spec("Failures in a year of operation", default=None, role="outage")
+    repair_hours: Positive | None = spec("Mean time to repair", default=None, role="outage")
+    unavailability: Share | None = spec("Share of the time out, instead of a failure rate", default=None, role="outage")
+    outage_model: InstanceOf[Block] | None = spec(
+        "An equipment model, instead of all other outage data", default=None, role="outage"
+    )
 
     def _failure_rate(self) -> float | None:
         return self.failure_rate_per_year
@@ -89,8 +92,8 @@ class Line(Fallible):
 
     from_bus: Name = spec("")
     to_bus: Name = spec("")
-    length_km: NonNegative | None = spec("Route length", default=None)
-    failure_rate_per_100km_year: NonNegative | None = spec("Adds to failure_rate_per_year", default=None)
+    length_km: NonNegative | None = spec("Route length", default=None, role="outage")
+    failure_rate_per_100km_year: NonNegative | None = spec("Adds to failure_rate_per_year", default=None, role="outage")
 
     def _failure_rate(self) -> float | None:
         if self.failure_rate_per_100km_year is None:
@@ -114,12 +117,13 @@ class DCBus(Fallible):
     """
 
     kind: ClassVar[str] = "dc_bus"
+    _noun: ClassVar[str] = "DC bus"
     vn_kv: Positive = spec("Nominal voltage, pole to ground")
     poles: Poles = spec("Conductors that carry power: P = poles · U · I", default=2)
     min_v_pu: Positive = spec("Lowest voltage allowed", default=0.95)
     max_v_pu: Positive = spec("Highest voltage allowed", default=1.05)
-    x: Number | None = spec("Position for drawing, such as the longitude", default=None)
-    y: Number | None = spec("Position for drawing, such as the latitude", default=None)
+    x: Number | None = spec("Position for drawing, such as the longitude", default=None, role="label")
+    y: Number | None = spec("Position for drawing, such as the latitude", default=None, role="label")
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
@@ -131,11 +135,12 @@ class ACBus(Component):
     """An AC bus, or a whole AC system taken as one, with its load."""
 
     kind: ClassVar[str] = "ac_bus"
+    _noun: ClassVar[str] = "AC bus"
     load_mw: NonNegative = spec("Demand; a profile multiplies it", default=0.0)
     shed_cost: Positive = spec("Relative cost of a MW shed here: the cheapest load goes first", default=1.0)
     profile: Name | None = spec("Column of the profiles that multiplies load_mw", default=None)
-    x: Number | None = spec("Position for drawing, such as the longitude", default=None)
-    y: Number | None = spec("Position for drawing, such as the latitude", default=None)
+    x: Number | None = spec("Position for drawing, such as the longitude", default=None, role="label")
+    y: Number | None = spec("Position for drawing, such as the latitude", default=None, role="label")
 
 
 @declared
@@ -143,10 +148,11 @@ class Generator(Fallible):
     """A source of active power at an AC bus."""
 
     kind: ClassVar[str] = "generator"
+    _noun: ClassVar[str] = "generator"
     bus: Name = spec("Its AC bus", bus="ac_bus")
     max_p_mw: NonNegative = spec("Highest output; a profile multiplies it")
     min_p_mw: NonNegative = spec("Lowest output, kept where the island can take it", default=0.0)
-    p_mw: NonNegative | None = spec("Schedule in a power flow; pro rata without", default=None)
+    p_mw: NonNegative | None = spec("Schedule in a power flow; pro rata without", default=None, role="control")
     profile: Name | None = spec("Column of the profiles that multiplies max_p_mw and p_mw", default=None)
 
     def _faults(self) -> Iterator[str]:
@@ -162,10 +168,13 @@ class Converter(Fallible):
     """
 
     kind: ClassVar[str] = "converter"
+    _noun: ClassVar[str] = "converter"
     ac_bus: Name = spec("Its AC bus", bus="ac_bus")
     dc_bus: Name = spec("Its DC bus", bus="dc_bus")
     rating_mw: Positive = spec("Highest power at the AC terminal, all poles together")
-    technology: Annotated[Literal["vsc", "mmc", "lcc"], Keyword] = spec("An lcc needs a direction", default="vsc")
+    technology: Annotated[Literal["vsc", "mmc", "lcc"], Keyword] = spec(
+        "An lcc needs a direction", default="vsc", role="label"
+    )
     direction: Annotated[Literal["both", "rectifier", "inverter"], Keyword] = spec(
         "A rectifier only feeds the DC grid, and an inverter only draws from it", default="both"
     )
@@ -173,11 +182,17 @@ class Converter(Fallible):
     loss_b_pu: Share = spec("Loss in proportion to the current, at rated current", default=0.0)
     loss_c_pu: Share = spec("Loss in proportion to the squared current, at rated current", default=0.0)
     control: Annotated[Literal["voltage", "power", "droop"] | None, Keyword] = spec(
-        "Control law in a power flow; pro-rata dispatch without", default=None
+        "Control law in a power flow; pro-rata dispatch without", default=None, role="control"
     )
-    p_set_mw: Number | None = spec("DC power under power control; reference (or 0) under droop", default=None)
-    v_set_pu: Positive = spec("Voltage under voltage control or takeover; reference under droop", default=1.0)
-    droop_mw_per_kv: Positive | None = spec("Fall in DC power for a kV of rise, pole to ground", default=None)
+    p_set_mw: Number | None = spec(
+        "DC power under power control; reference (or 0) under droop", default=None, role="control"
+    )
+    v_set_pu: Positive = spec(
+        "Voltage under voltage control or takeover; reference under droop", default=1.0, role="control"
+    )
+    droop_mw_per_kv: Positive | None = spec(
+        "Fall in DC power for a kV of rise, pole to ground", default=None, role="control"
+    )
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
@@ -196,13 +211,14 @@ class DCLine(Line):
     """An overhead line or a cable between DC buses of the same voltage."""
 
     kind: ClassVar[str] = "dc_line"
+    _noun: ClassVar[str] = "DC line"
     from_bus: Name = spec("DC bus at one end", bus="dc_bus")
     to_bus: Name = spec("DC bus at the other end, with the same vn_kv and poles", bus="dc_bus")
     length_km: NonNegative = spec("Route length")
     r_ohm_per_km: NonNegative = spec("Resistance of one conductor")
     max_i_ka: Limit = spec("Highest current in one conductor; no limit without", default=None)
     construction: Annotated[Literal["overhead", "cable"], Keyword] = spec(
-        "For drawing, and for outage data by kind", default="overhead"
+        "For drawing, and for outage data by kind", default="overhead", role="label"
     )
 
 
@@ -211,15 +227,18 @@ class DCDCConverter(Fallible):
     """A DC/DC converter: an ideal ratio, then a resistance on the ``to_bus`` side (Xie et al. 2017, fig. 4)."""
 
     kind: ClassVar[str] = "dcdc"
+    _noun: ClassVar[str] = "DC/DC converter"
     from_bus: Name = spec("DC bus on the side of the ideal ratio", bus="dc_bus")
     to_bus: Name = spec("DC bus on the side of the resistance", bus="dc_bus")
     rating_mw: Positive = spec("Highest power at either terminal")
     r_ohm: NonNegative = spec("Resistance of one conductor, on the to_bus side", default=0.0)
     min_ratio: Positive = spec("Lowest ratio of the voltages in pu", default=0.9)
     max_ratio: Positive = spec("Highest ratio of the voltages in pu", default=1.1)
-    control: Annotated[Literal["ratio", "power"], Keyword] = spec("What it holds in a power flow", default="ratio")
-    ratio: Positive = spec("Ratio under ratio control", default=1.0)
-    p_set_mw: Number | None = spec("Power delivered at to_bus under power control", default=None)
+    control: Annotated[Literal["ratio", "power"], Keyword] = spec(
+        "What it holds in a power flow", default="ratio", role="control"
+    )
+    ratio: Positive = spec("Ratio under ratio control", default=1.0, role="control")
+    p_set_mw: Number | None = spec("Power delivered at to_bus under power control", default=None, role="control")
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
@@ -234,6 +253,7 @@ class ACLine(Line):
     """A lossless AC line or transformer. Without ``x_pu`` it is a controllable tie."""
 
     kind: ClassVar[str] = "ac_line"
+    _noun: ClassVar[str] = "AC line"
     from_bus: Name = spec("AC bus at one end", bus="ac_bus")
     to_bus: Name = spec("AC bus at the other end", bus="ac_bus")
     rating_mw: Limit = spec("Highest power; no limit without", default=None)
@@ -245,6 +265,7 @@ class CommonOutage(Fallible):
     """One event that takes out several components, such as a tower's two circuits."""
 
     kind: ClassVar[str] = "common_outage"
+    _noun: ClassVar[str] = "common outage"
     components: Names = spec("Names of the components that it takes out")
 
     def _faults(self) -> Iterator[str]:
@@ -258,6 +279,7 @@ class CommonOutage(Fallible):
 KINDS: dict[str, type[Component]] = {
     cls.kind: cls for cls in (DCBus, ACBus, Generator, Converter, DCLine, DCDCConverter, ACLine, CommonOutage)
 }
+"""The one list of kinds. Its order is that of files, of a state's columns and of checkpoints, so add at the end."""
 
 OUTAGE_FIELDS = (
     "failure_rate_per_year",
@@ -266,6 +288,17 @@ OUTAGE_FIELDS = (
     "repair_hours",
     "outage_model",
 )
+
+
+def fallible_kinds() -> list[str]:
+    """Return the kinds that can be out."""
+    return [kind for kind, cls in KINDS.items() if issubclass(cls, Fallible)]
+
+
+def noun(kind: str, *, plural: bool = False) -> str:
+    """Return what people call a kind."""
+    one = KINDS[kind]._noun
+    return f"{one}{'es' if one.endswith('s') else 's'}" if plural else one
 
 
 def fields_of(cls: type[Component]) -> tuple["dataclasses.Field[Any]", ...]:

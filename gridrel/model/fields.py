@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, TypeVar, dataclass_transform
+from typing import Annotated, Any, Literal, TypeVar, dataclass_transform
 
 import numpy as np
 import pydantic
@@ -53,9 +53,15 @@ Limit = Annotated[Positive | None, BeforeValidator(lambda value: None if value =
 Poles = Annotated[int, Field(ge=1, le=2), BeforeValidator(_number)]
 
 
-def spec(meaning: str, *, default: Any = dataclasses.MISSING, kw_only: bool = True, bus: str = "") -> Any:
+Role = Literal["physics", "control", "outage", "label"]
+"""What a field changes: the least shed, the power flow alone, how often a state occurs, or no result at all."""
+
+
+def spec(
+    meaning: str, *, default: Any = dataclasses.MISSING, kw_only: bool = True, bus: str = "", role: Role = "physics"
+) -> Any:
     """Declare a field. ``bus`` is the kind of bus that the field names, if it names one."""
-    return dataclasses.field(default=default, kw_only=kw_only, metadata={"meaning": meaning, "bus": bus})
+    return dataclasses.field(default=default, kw_only=kw_only, metadata={"meaning": meaning, "bus": bus, "role": role})
 
 
 _Declared = TypeVar("_Declared")
@@ -64,9 +70,7 @@ _Declared = TypeVar("_Declared")
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(spec,))
 def declared(cls: type[_Declared]) -> type[_Declared]:
     """Make a frozen dataclass that checks its fields, and raises one InputError with every fault."""
-    config = ConfigDict(
-        extra="forbid",
-    )
+    config = ConfigDict(extra="forbid")
     checked: Any = pydantic.dataclasses.dataclass(cls, frozen=True, kw_only=True, repr=False, config=config)
     check_fields = checked.__init__
 

@@ -15,8 +15,6 @@ from gridrel.model.fields import STATION_MARK
 
 VIRTUAL = "virtual_ac_bus"
 CONNECTION = "connection"
-LINE_KINDS = ("dc_line", "ac_line")
-_NODE_KINDS = ("dc_bus", "ac_bus", "generator", "converter", "dcdc", "common_outage")
 
 Record = tuple[Any, Any, Mapping[str, Any]]
 """A component as stored: its name, its two ends if it is an edge, and its attributes."""
@@ -111,8 +109,8 @@ def component_of(graph: nx.MultiGraph, record: Record, changes: Mapping[str, Any
     name, ends, attributes = record
     fields = {str(key): value for key, value in attributes.items()}
     kind = fields.pop("kind", None)
-    allowed = LINE_KINDS if ends else _NODE_KINDS
-    if kind not in allowed:
+    if not isinstance(kind, str) or kind not in KINDS or issubclass(KINDS[kind], Line) != bool(ends):
+        allowed = [known for known, cls in KINDS.items() if issubclass(cls, Line) == bool(ends)]
         place = f"edge {name!r} from {ends[0]!r} to {ends[1]!r}" if ends else f"node {name!r}"
         raise InputError(f"{place}: kind must be one of {', '.join(allowed)}, not {kind!r}{suggestion(kind, allowed)}")
     if ends and not isinstance(name, str):

@@ -10,21 +10,10 @@ import pandas as pd
 
 from gridrel.errors import InputError, UnknownNameError, require_positive, suggestion
 from gridrel.model import graph as store
-from gridrel.model.components import KINDS, ACBus, CommonOutage, Component, Generator, Line, bus_fields, fields_of
+from gridrel.model.components import KINDS, ACBus, CommonOutage, Component, Generator, Line, bus_fields, fields_of, noun
 from gridrel.model.profiles import profile_table
 from gridrel.model.validation import duplicate, grid_faults
 from gridrel.results import page_fragment
-
-COUNTED_AS = {
-    "dc_bus": ("DC bus", "DC buses"),
-    "ac_bus": ("AC bus", "AC buses"),
-    "generator": ("generator", "generators"),
-    "converter": ("converter", "converters"),
-    "dc_line": ("DC line", "DC lines"),
-    "dcdc": ("DC/DC converter", "DC/DC converters"),
-    "ac_line": ("AC line", "AC lines"),
-    "common_outage": ("common outage", "common outages"),
-}
 
 
 class Grid:
@@ -133,9 +122,9 @@ class Grid:
 
     def remove(self, *names: str) -> Self:
         """Remove components. A bus takes with it what is attached to it, and common outages forget them all."""
-        chosen = [self._record(name) for name in names]
-        attached = [other for record in chosen for other in store.attached_to(self._graph, record)]
-        gone = {record[0]: record for record in (*attached, *chosen)}
+        named = [self._record(name) for name in names]
+        attached = [other for record in named for other in store.attached_to(self._graph, record)]
+        gone = {record[0]: record for record in (*attached, *named)}
         for record in gone.values():
             store.erase(self._graph, record)
         for outage, attributes in list(self._graph.nodes.items()):
@@ -199,7 +188,7 @@ class Grid:
 
     def _contents(self) -> str:
         counts = Counter(str(attributes.get("kind")) for _, _, attributes in store.records(self._graph))
-        parts = [f"{n} {words[n != 1]}" for kind, words in COUNTED_AS.items() if (n := counts[kind])]
+        parts = [f"{n} {noun(kind, plural=n != 1)}" for kind in KINDS if (n := counts[kind])]
         if not parts:
             return "empty"
         try:
@@ -253,7 +242,7 @@ def _components_in(graph: nx.MultiGraph, profiles: Iterable[str]) -> list[Compon
         except InputError as error:
             faults += error.faults
             rejected[str(record[0])] = str(record[2].get("kind"))
-    faults += grid_faults(components, list(profiles), rejected)
+    faults += (fault for _, fault in grid_faults(components, list(profiles), rejected))
     if faults:
         raise InputError(*faults)
     return components

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridrel.arrays import Floats
 from gridrel.model.components import Fallible
 
 RATE_HOURS = 8760.0
@@ -19,9 +19,9 @@ class Outage:
     probabilities are known.
     """
 
-    capacity: NDArray[np.float64]
-    probability: NDArray[np.float64]
-    frequency: NDArray[np.float64] | None
+    capacity: Floats
+    probability: Floats
+    frequency: Floats | None
 
     @property
     def can_fail(self) -> bool:
@@ -48,9 +48,7 @@ def _two_state(unavailability: float, repair_hours: float | None) -> Outage:
     return _possible(np.array([1.0, 0.0]), np.array([1 - unavailability, unavailability]), frequency)
 
 
-def _possible(
-    capacity: NDArray[np.float64], probability: NDArray[np.float64], frequency: NDArray[np.float64] | None
-) -> Outage:
+def _possible(capacity: Floats, probability: Floats, frequency: Floats | None) -> Outage:
     kept = np.flatnonzero(probability > 0)
     if len(kept) == 1:
         return Outage(capacity[kept], np.ones(1), np.zeros((1, 1)))

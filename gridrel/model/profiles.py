@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import InputError
-
-_FAULTS_LISTED = 5
+from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults
 
 
 def profile_table(profiles: Any) -> pd.DataFrame:
@@ -20,13 +18,10 @@ def profile_table(profiles: Any) -> pd.DataFrame:
         given = pd.Series(np.asarray(values))
         table[name] = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         bad = np.flatnonzero(~(np.isfinite(table[name]) & (table[name] >= 0)))
-        for row in bad[:_FAULTS_LISTED]:
-            value = given.tolist()[row]
+        for row in bad[: MOST_FAULTY_ROWS + 1]:
+            value = given[row : row + 1].item()
             faults.append(f"profile {name!r}: row {row} (from 0) must be a number of at least 0, not {value!r}")
-        if len(bad) > _FAULTS_LISTED:
-            faults.append(f"profile {name!r}: and {len(bad) - _FAULTS_LISTED} more such rows")
-    if faults:
-        raise InputError(*faults)
+    raise_faults(faults, MOST_FAULTY_ROWS)
     return pd.DataFrame(table)
 
 

@@ -6,16 +6,15 @@ from string import ascii_lowercase
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay
 
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.errors import InputError, require_count
 from gridrel.model.components import ACBus, Component, Converter, DCBus, DCLine, Generator
 from gridrel.model.grid import Grid
 
-Floats = NDArray[np.float64]
 Route = tuple[int, int]
 
 _VN_KV = 525.0
@@ -134,7 +133,7 @@ def _stations(places: Floats, load_mw: Floats, supply_mw: Floats, per_station: i
             )
 
 
-def _lines(places: Floats, routes: list[Route], is_cable: NDArray[np.bool_], injection_mw: Floats) -> Iterator[DCLine]:
+def _lines(places: Floats, routes: list[Route], is_cable: Flags, injection_mw: Floats) -> Iterator[DCLine]:
     ends = np.array(routes)
     length_km = np.round(1.15 * np.linalg.norm(places[ends[:, 0]] - places[ends[:, 1]], axis=1))
     v_kv, i_ka = _linear_flow(ends, _R_OHM_PER_KM * length_km, injection_mw / (2 * _VN_KV))
@@ -156,7 +155,7 @@ def _lines(places: Floats, routes: list[Route], is_cable: NDArray[np.bool_], inj
         )
 
 
-def _linear_flow(ends: NDArray[np.int64], r_ohm: Floats, injection_ka: Floats) -> tuple[Floats, Floats]:
+def _linear_flow(ends: Ints, r_ohm: Floats, injection_ka: Floats) -> tuple[Floats, Floats]:
     """Return the voltages above that of the first bus, and the currents of the lines."""
     signs, rows = np.tile([1.0, -1.0], len(ends)), np.repeat(np.arange(len(ends)), 2)
     incidence = coo_array((signs, (rows, ends.ravel()))).tocsc()[:, 1:]

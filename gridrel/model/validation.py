@@ -3,24 +3,13 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from gridrel.errors import suggestion
-from gridrel.model.components import (
-    ACBus,
-    CommonOutage,
-    Component,
-    Converter,
-    DCBus,
-    DCLine,
-    Generator,
-    bus_fields,
-)
+from gridrel.model.components import ACBus, CommonOutage, Component, Converter, DCBus, DCLine, Generator, bus_fields
 
 
 def grid_faults(
-    components: Sequence[Component],
-    profiles: Collection[str] | None,
-    rejected: Mapping[str, str] | None = None,
-) -> Iterator[str]:
-    """Yield every fault between these components.
+    components: Sequence[Component], profiles: Collection[str] | None, rejected: Mapping[str, str] | None = None
+) -> Iterator[tuple[Component, str]]:
+    """Yield every fault between these components, with the one to mend.
 
     ``rejected`` gives the kind of each component that had faults of its own, so that naming one is no further
     fault. ``profiles`` is None if the profiles could not be read.
@@ -29,7 +18,7 @@ def grid_faults(
     for component in components:
         first = by_name.setdefault(component.name, component)
         if first is not component:
-            yield duplicate(component, first.kind)
+            yield component, duplicate(component, first.kind)
     kinds = {**(rejected or {}), **{name: component.kind for name, component in by_name.items()}}
     voltage_holders: dict[str, Converter] = {}
     for component in components:
@@ -47,7 +36,7 @@ def grid_faults(
                 if name not in profiles:
                     hint = suggestion(name, profiles) if profiles else "; the grid has no profiles"
                     faults.append(f"profile {name!r} is not a column of the profiles{hint}")
-        yield from (f"{component.kind} {component.name!r}: {fault}" for fault in faults)
+        yield from ((component, f"{component.kind} {component.name!r}: {fault}") for fault in faults)
 
 
 def duplicate(component: Component, taken_by: str) -> str:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import some_of
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.flow.power_flow import power_flow
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
 from gridrel.physics.shedding.shed_load import shed_load
-from gridrel.results import Result, plain
+from gridrel.results import Result
+from gridrel.wording import how_to_add_outages, some_of
 
 _NAMES_SHOWN = 8
 _HOURS_TRIED = 100
@@ -35,18 +35,9 @@ class Check(Result):
     def summary(self) -> str:
         return "\n".join([f"{self.name or 'The grid'} is valid: {self.contents}.", *self.all_clear, *self.remarks])
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"components": self.by_kind}
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "valid": True,
-            "name": self.name,
-            "components": plain(self.by_kind),
-            "converged": self.converged,
-            "shed_mw": plain(self.shed_mw),
-            "remarks": list(self.remarks),
-        }
+    def _content(self) -> dict[str, Any]:
+        figures = {"converged": self.converged, "shed_mw": self.shed_mw, "remarks": self.remarks}
+        return {"valid": True, "name": self.name, "components": self.by_kind, **figures}
 
 
 def check(grid: Grid) -> Check:
@@ -55,14 +46,14 @@ def check(grid: Grid) -> Check:
     counts = {
         kind: {
             "count": len(members),
-            "out_of_service": sum(kind != "ac_bus" and not member.in_service for member in members),
-            "can_fail": sum(kind != "ac_bus" and outage_of(member).can_fail for member in members),
+            "out_of_service": sum(kind in network.columns and not member.in_service for member in members),
+            "can_fail": sum(kind in network.columns and outage_of(member).can_fail for member in members),
         }
         for kind, members in network.of_kind.items()
         if members
     }
     remarks = list(dict.fromkeys([*flow.notes, *least.notes]))
-    if loose := [bus for kind in ("dc_bus", "ac_bus") for bus in network.names_of(kind) if not grid.graph.degree(bus)]:
+    if loose := [bus for bus in network.bus_position if not grid.graph.degree(bus)]:
         remarks.append(f"Nothing is attached to {some_of(loose, _NAMES_SHOWN)}.")
     if not flow.converged:
         remarks.append("With nothing out, the power flow does not converge: look at the controls and their set points.")
@@ -70,12 +61,12 @@ def check(grid: Grid) -> Check:
         broken = some_of(dict.fromkeys(flow.violations["component"]), _NAMES_SHOWN)
         remarks.append(f"With nothing out, the power flow breaks a limit at {broken}; `gridrel flow` shows which.")
     if not least.shed_mw <= SHED_THRESHOLD_MW:
-        remarks.append(least.summary().splitlines()[0])
+        remarks.append(f"{least._headline()}.")
     remarks += _in_the_hardest_hours(network)
     if not _YEAR_HOURS[0] <= grid.hours_per_year <= _YEAR_HOURS[1]:
         remarks.append(f"hours_per_year is {grid.hours_per_year:,g}, so yearly figures are for that many hours.")
     if not any(count["can_fail"] for count in counts.values()):
-        remarks.append("Nothing can fail: screening works, but indices need outage data (see --outages).")
+        remarks.append(f"Nothing can fail: screening works, but indices need outage data. {how_to_add_outages()}.")
     by_kind = pd.DataFrame.from_dict(counts, orient="index").rename_axis("kind")
     when = "With nothing out, at the stated MW," if network.hours else "With nothing out,"
     fine = flow.converged and not len(flow.violations) and least.shed_mw <= SHED_THRESHOLD_MW
@@ -87,9 +78,7 @@ def _in_the_hardest_hours(network: Network) -> list[str]:
     """Try the intact grid in the hours of the profiles with the most load for their generation."""
     if not network.hours:
         return []
-    hours, units = network.every_hour(), network.generators
-    net_load = network.load_mw(hours).sum(axis=1) - network.multipliers[hours][:, units.profile] @ units.max_p
-    hours = np.argsort(-net_load, kind="stable")[:_HOURS_TRIED]
+    hours = network.hardest_hours()[:_HOURS_TRIED]
     shed_mw = Evaluator(network).evaluate(np.ones((len(hours), len(network.names))), hours).total
     if not shed_mw.any():
         return []

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.islands import Conditions, conditions_of, with_keepable_minimums
-from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Flags, Floats, Ints, Network
-from gridrel.physics.shedding.formulation import Program
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.conditions import Conditions
+from gridrel.physics.islands import conditions_of, with_keepable_minimums
+from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
+from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.physics.shedding.solver_interface import Status
 from gridrel.physics.shortcuts.interior_point import InteriorPoint
-from gridrel.physics.shortcuts.merged_converters import Stations
+from gridrel.physics.shortcuts.merged_converters import MergedConverters
 from gridrel.physics.shortcuts.preliminary import Preliminary
 
 _CELLS_AT_ONCE = 1_000_000
@@ -63,7 +65,7 @@ class Evaluator:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.batch_size = max(1, _CELLS_AT_ONCE // max(1, len(network.names) + len(network.ac_buses.load)))
+        self.batch_size = max(1, _CELLS_AT_ONCE // max(1, len(network.names) + len(network.ac_buses)))
         """How many states to ask for at once, for speed within a modest memory."""
         self.solves = np.zeros(len(Stage), dtype=np.int64)
         """How often each stage has settled a state, without the repeats."""
@@ -71,9 +73,9 @@ class Evaluator:
         self._first_alike = first[kind.ravel()]
         self._remembered: dict[bytes | None, dict[bytes, tuple[Floats, int]]] = {}
         self._intact_sheds = np.full(len(network.multipliers), -1, dtype=np.int8)
-        self._stations = Stations(network)
+        self._merged = MergedConverters(network)
         intact = self._conditions(np.ones((1, len(network.names))), np.array([STATED]))
-        self._preliminary = Preliminary(self._stations.network, intact)
+        self._preliminary = Preliminary(self._merged.network, intact)
 
     def evaluate(self, states: Floats, hours: Ints | int = STATED) -> Outcomes:
         """Return the least shed of each state, at its hour."""
@@ -81,9 +83,9 @@ class Evaluator:
         shed[shed.sum(axis=1) <= SHED_THRESHOLD_MW] = 0.0
         return Outcomes(shed, stage)
 
-    def deliveries(self, states: Floats, hours: Ints | int, chosen: Flags) -> tuple[Floats, Flags]:
-        """Return what each chosen generator can deliver while the shed stays least, and which states are unsolved."""
-        output, stage = self._answers(states, hours, chosen)
+    def deliveries(self, states: Floats, hours: Ints | int, must_take: Flags) -> tuple[Floats, Flags]:
+        """Return what each must-take generator can deliver at the least shed, and which states are unsolved."""
+        output, stage = self._answers(states, hours, must_take)
         return output, stage == Stage.UNSOLVED
 
     def sheds_when_intact(self, hours: Ints) -> Flags:
@@ -92,10 +94,10 @@ class Evaluator:
             self._intact_sheds[new] = self.evaluate(np.ones((len(new), len(self.network.names))), new).sheds
         return self._intact_sheds[hours] > 0
 
-    def _answers(self, states: Floats, hours: Ints | int, chosen: Flags | None) -> tuple[Floats, Ints]:
+    def _answers(self, states: Floats, hours: Ints | int, must_take: Flags | None) -> tuple[Floats, Ints]:
         hours = self._first_alike[np.broadcast_to(hours, len(states))]
-        width = len(self.network.ac_buses.load) if chosen is None else int(chosen.sum())
-        remembered = self._remembered.setdefault(None if chosen is None else chosen.tobytes(), {})
+        width = len(self.network.ac_buses) if must_take is None else int(must_take.sum())
+        remembered = self._remembered.setdefault(None if must_take is None else must_take.tobytes(), {})
         answers, stage = np.zeros((len(states), width)), np.zeros(len(states), dtype=np.int64)
         keys = state_keys(states, hours)
         first_row: dict[bytes, int] = {}
@@ -109,7 +111,7 @@ class Evaluator:
         for start in range(0, len(new), at_once):
             rows = new[start : start + at_once]
             found = np.zeros((len(rows), width))
-            stage[rows] = self._settle(states[rows], hours[rows], chosen, found)
+            stage[rows] = self._settle(states[rows], hours[rows], must_take, found)
             answers[rows] = found
         if len(remembered) * (8 * width + 400) > _REMEMBERED_BYTES:
             remembered.clear()
@@ -118,50 +120,46 @@ class Evaluator:
             remembered[keys[row]] = answers[row].copy(), stage[row]
         return answers[first_of], stage[first_of]
 
-    def _settle(self, states: Floats, hours: Ints, chosen: Flags | None, answers: Floats) -> Ints:
+    def _settle(self, states: Floats, hours: Ints, must_take: Flags | None, answers: Floats) -> Ints:
         """Fill in the answers by the cheapest stage that can prove each, and return the stages."""
-        now = self._conditions(states, hours)
+        conditions = self._conditions(states, hours)
         stage = np.full(len(states), Stage.UNSOLVED)
-        if chosen is None:
-            answers[:], settled = self._preliminary.settle(now)
+        if must_take is None:
+            answers[:], settled = self._preliminary.settle(conditions)
             stage[settled] = Stage.PRELIMINARY
         left = np.flatnonzero(stage == Stage.UNSOLVED)
         for start in range(0, len(left), _PROGRAMMES_AT_ONCE):
-            rows, (program, method) = left[start : start + _PROGRAMMES_AT_ONCE], self._interior_point
-            x, optimal = method.solve(program.instances(now.take(rows), chosen))
-            answers[rows[optimal]], stage[rows[optimal]] = (
-                _answer(program, x[optimal], chosen),
-                Stage.INTERIOR_POINT,
-            )
+            rows, (formulation, method) = left[start : start + _PROGRAMMES_AT_ONCE], self._interior_point
+            x, optimal = method.solve(formulation.instances(conditions.take(rows), must_take))
+            answers[rows[optimal]] = _answer(formulation, x[optimal], must_take)
+            stage[rows[optimal]] = Stage.INTERIOR_POINT
         for row in np.flatnonzero(stage == Stage.UNSOLVED):
-            optimum = optimum_of(self._program, states[row], hours[row], chosen)
+            optimum = optimum_of(self._formulation, states[row], hours[row], must_take)
             if optimum.solution.status is Status.OPTIMAL:
-                answers[row] = _answer(self._program, optimum.solution.x, chosen)
-                stage[row] = Stage.IPOPT if now.converter[row].any() else Stage.HIGHS
+                answers[row] = _answer(self._formulation, optimum.solution.x, must_take)
+                stage[row] = Stage.IPOPT if conditions.converter[row].any() else Stage.HIGHS
             else:
-                answers[row] = now.load[row] if chosen is None else 0.0
+                answers[row] = conditions.load[row] if must_take is None else 0.0
         self.solves += np.bincount(stage, minlength=len(Stage))
         return stage
 
     def _conditions(self, states: Floats, hours: Ints) -> Conditions:
-        return self._stations.conditions(
-            with_keepable_minimums(self.network, conditions_of(self.network, states, hours))
-        )
+        return self._merged.conditions(with_keepable_minimums(self.network, conditions_of(self.network, states, hours)))
 
     # The programmes are built only when a state needs them.
 
     @functools.cached_property
-    def _interior_point(self) -> tuple[Program, InteriorPoint]:
-        program = Program(self._stations.network)
-        return program, InteriorPoint(program)
+    def _interior_point(self) -> tuple[Formulation, InteriorPoint]:
+        formulation = Formulation(self._merged.network)
+        return formulation, InteriorPoint(formulation)
 
     @functools.cached_property
-    def _program(self) -> Program:
-        return Program(self.network)
+    def _formulation(self) -> Formulation:
+        return Formulation(self.network)
 
 
-def _answer(program: Program, x: Floats, chosen: Flags | None) -> Floats:
-    return program.shed_mw(x) if chosen is None else program.value(x, "generator_p_mw")[..., chosen]
+def _answer(formulation: Formulation, x: Floats, must_take: Flags | None) -> Floats:
+    return formulation.shed_mw(x) if must_take is None else formulation.value(x, "generator_p_mw")[..., must_take]
 
 
 def state_keys(states: Floats, hours: Ints) -> list[bytes]:

@@ -1,160 +1,71 @@
 """What is energised in each state of a batch, and how it falls into islands."""
 
-from enum import IntEnum
-from typing import NamedTuple
-
 import numpy as np
 
-from gridrel.physics.network import Converters, Flags, Floats, Ints, Network
-from gridrel.physics.numerics.kernel import kernel, subroutine
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.errors import InputError
+from gridrel.physics.components.branch import BranchKind
+from gridrel.physics.components.converter import ConverterArrays
+from gridrel.physics.conditions import Blocked, Capacities, Conditions
+from gridrel.physics.network import Network
+from gridrel.physics.numerics.groups import of_group, root_of, sum_by
+from gridrel.physics.numerics.kernel import kernel
+
+_UNDERSTOOD_NODES = ("dc_bus", "ac_bus", "generator", "converter", "common_outage")
+"""The rules here hold for any kind of branch, but must know what else supplies or takes power."""
 
 
-class Blocked(IntEnum):
-    """Why a sound converter is switched off."""
-
-    NOT = 0
-    NO_COUNTERPART = 1
-    NO_SUPPLY = 2
-    NO_LOAD_LOSSES = 3
-
-
-class Conditions(NamedTuple):
-    """A batch of states as the physics sees them, a row a state.
-
-    The capacities allow for service status, common outages, failed DC buses and what is switched off. An island is
-    labelled by its first bus: ``island`` and ``ac_island`` by an AC bus, ``dc_island`` by a DC bus (-1 if dead).
-    """
-
-    load: Floats
-    max_p: Floats
-    min_p: Floats
-    converter: Floats
-    dc_line: Floats
-    dcdc: Floats
-    ac_line: Floats
-    ac_island: Ints
-    dc_island: Ints
-    island: Ints
-    blocked: Ints
-
-    def take(self, rows: Ints | Flags) -> "Conditions":
-        """Return some of the states."""
-        return Conditions(*(field[rows] for field in self))  # type: ignore[arg-type]
-
-
-def capacities(network: Network, states: Floats) -> dict[str, Floats]:
-    """Return, by kind, the capacity that each component has once it is limited by all that it depends on."""
+def capacities(network: Network, states: Floats) -> Capacities:
+    """Return the capacity that each component has once it is limited by all that it depends on."""
     left = states * network.in_service
-    for outage in network.of_kind["common_outage"]:
-        if outage.in_service:
-            members = [network.column[name] for name in outage.components]
-            left[:, members] = np.minimum(left[:, members], left[:, [network.column[outage.name]]])
-    of = {kind: left[:, columns].copy() for kind, columns in network.columns.items()}
-    if (of["dc_bus"] < 1).any():
-        np.minimum(of["converter"], of["dc_bus"][:, network.converters.dc_bus], out=of["converter"])
-        for kind, branches in (("dc_line", network.dc_lines), ("dcdc", network.dcdcs)):
-            for end in (branches.from_bus, branches.to_bus):
-                np.minimum(of[kind], of["dc_bus"][:, end], out=of[kind])
-    return of
+    for outage, members in network.common_outages.taken_out.items():
+        left[:, members] = np.minimum(left[:, members], left[:, [outage]])
+    capacity = {kind: left[:, columns].copy() for kind, columns in network.columns.items()}
+    if (capacity["dc_bus"] < 1).any():
+        return {kind: network.kinds[kind].limited(own, capacity) for kind, own in capacity.items()}
+    return capacity
 
 
 def conditions_of(network: Network, states: Floats, hours: Ints) -> Conditions:
     """Apply the island rules to a batch of states, each at its hour."""
-    of = capacities(network, states)
-    units, lines, dcdcs = network.generators, network.dc_lines, network.dcdcs
-    max_p = of["generator"] * units.max_p * network.multipliers[hours].take(units.profile, axis=1)
-    ac_island = labels(
-        len(network.ac_buses.load), network.ac_lines.from_bus, network.ac_lines.to_bus, of["ac_line"] > 0
-    )
-    dc_island = labels(
-        len(network.dc_buses.min_v),
-        network.dc_branches.from_bus,
-        network.dc_branches.to_bus,
-        np.hstack([of["dc_line"], of["dcdc"]]) > 0,
-    )
-    island, blocked = np.empty_like(ac_island), np.zeros(of["converter"].shape, dtype=np.int64)
+    for kind in network.kinds.values():
+        if len(kind) and not isinstance(kind, BranchKind) and kind.name not in _UNDERSTOOD_NODES:
+            raise InputError(f"{kind.name} {kind.names[0]!r}: the island rules do not support this kind of component")
+    capacity, units = capacities(network, states), network.generators
+    min_p, max_p = units.output_range(capacity["generator"], hours)
+    ac_island, dc_island = network.ac_branches.islands(capacity), network.dc_branches.islands(capacity)
+    converter = capacity["converter"]
+    island, blocked = np.empty_like(ac_island), np.zeros(converter.shape, dtype=np.int64)
     supply = sum_by(ac_island.take(units.bus, axis=1), max_p, ac_island.shape[1])
     buses = ac_island.shape[1] + dc_island.shape[1]
-    room = np.zeros((4, buses), dtype=np.int64), np.zeros((2, buses))
-    _switch_off(network.converters, supply, ac_island, of["converter"], dc_island, island, blocked, *room)
-    return Conditions(
-        load=network.load_mw(hours),
-        max_p=max_p,
-        min_p=np.minimum(of["generator"] * units.min_p, max_p),
-        converter=of["converter"],
-        dc_line=of["dc_line"] * (dc_island.take(lines.from_bus, axis=1) >= 0),
-        dcdc=of["dcdc"] * (dc_island.take(dcdcs.from_bus, axis=1) >= 0),
-        ac_line=of["ac_line"],
-        ac_island=ac_island,
-        dc_island=dc_island,
-        island=island,
-        blocked=blocked,
-    )
+    scratch = np.zeros((4, buses), dtype=np.int64), np.zeros((2, buses))
+    _switch_off(network.converters.arrays, supply, ac_island, converter, dc_island, island, blocked, *scratch)
+    for branches in network.dc_branches.kinds:
+        capacity[branches.name] *= dc_island.take(branches.from_bus, axis=1) >= 0
+    return Conditions(capacity, network.load_mw(hours), max_p, min_p, ac_island, dc_island, island, blocked)
 
 
-def with_keepable_minimums(network: Network, now: Conditions) -> Conditions:
+def with_keepable_minimums(network: Network, conditions: Conditions) -> Conditions:
     """Drop the minimum outputs of each island in which an AC island can neither use nor export them."""
-    if not now.min_p.any():
-        return now
-    units, converters, size = network.generators.bus, network.converters, now.load.shape[1]
-    taken = now.converter * converters.rating * np.where(converters.rectifies, 1.0, converters.loss_a)
-    outlet = sum_by(now.ac_island, now.load, size) + sum_by(now.ac_island[:, converters.ac_bus], taken, size)
-    excess = sum_by(now.ac_island[:, units], now.min_p, size) > outlet + 1e-9
-    return now._replace(min_p=now.min_p * (of_group(sum_by(now.island, excess, size), now.island[:, units]) == 0))
+    if not conditions.min_p.any():
+        return conditions
+    units, converters, size = network.generators.bus, network.converters, len(network.ac_buses)
+    ac_island, island, min_p = conditions.ac_island, conditions.island, conditions.min_p
+    taken = conditions.converter * converters.rating * np.where(converters.rectifies, 1.0, converters.loss_a)
+    outlet = sum_by(ac_island, conditions.load, size) + sum_by(ac_island[:, converters.ac_bus], taken, size)
+    excess = sum_by(ac_island[:, units], min_p, size) > outlet + 1e-9
+    return conditions._replace(min_p=min_p * (of_group(sum_by(island, excess, size), island[:, units]) == 0))
 
 
-def labels(nodes: int, one_end: Ints, other_end: Ints, closed: Flags) -> Ints:
-    """Return, for each row of ``closed`` edges, the first node of every node's connected part."""
-    found = np.empty((len(closed), nodes), dtype=np.int64)
-    _label(one_end, other_end, closed.copy(order="C"), found)
-    return found
-
-
-def closes_a_loop(nodes: int, one_end: Ints, other_end: Ints, closed: Flags) -> Flags:
-    """Return, for each row of ``closed`` edges, those whose ends the edges before them have joined already."""
-    forest = closed.copy(order="C")
-    _label(one_end, other_end, forest, np.empty((len(closed), nodes), dtype=np.int64))
-    return closed & ~forest
-
-
-def sum_by(groups: Ints, values: Floats | Flags, size: int) -> Floats:
-    """Add up each row's values by group, into ``size`` columns. ``groups`` is one row, or one for each."""
-    rows = len(values)
-    slots = groups + size * np.arange(rows)[:, None]
-    return np.bincount(slots.ravel(), values.ravel(), rows * size).reshape(rows, size).astype(np.float64, copy=False)
-
-
-def of_group(totals: Floats, groups: Ints) -> Floats:
-    """Give each member its group's value, row by row: the reverse of :func:`sum_by`."""
-    return np.take_along_axis(totals, groups, axis=1)
-
-
-@subroutine
-def _root(parent: Ints, node: int) -> int:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
-
-
-@kernel
-def _label(one_end: Ints, other_end: Ints, closed: Flags, found: Ints) -> None:
-    """Label the nodes, and open every edge that a spanning forest does not need."""
-    for row in range(len(found)):
-        parent = found[row]
-        for node in range(len(parent)):
-            parent[node] = node
-        for edge in range(len(one_end)):
-            if closed[row, edge]:
-                one, other = _root(parent, one_end[edge]), _root(parent, other_end[edge])
-                parent[max(one, other)], closed[row, edge] = min(one, other), one != other
-        for node in range(len(parent)):
-            parent[node] = parent[parent[node]]
+def has_generation(network: Network, conditions: Conditions) -> Flags:
+    """Say which AC buses are in an island with generation."""
+    supply = sum_by(conditions.island[:, network.generators.bus], conditions.max_p, len(network.ac_buses))
+    return of_group(supply, conditions.island) > 0
 
 
 @kernel
 def _switch_off(
-    converters: Converters,
+    converters: ConverterArrays,
     supply: Floats,
     ac_island: Ints,
     capacity: Floats,
@@ -185,7 +96,7 @@ def _switch_off(
                         reached[dc] = bus
                     elif reached[dc] != bus:
                         has_counterpart[dc] = 1
-                        one, other = _root(parent, reached[dc]), _root(parent, bus)
+                        one, other = root_of(parent, reached[dc]), root_of(parent, bus)
                         parent[max(one, other)] = min(one, other)
             for bus in range(ac_count):
                 parent[bus] = parent[parent[bus]]

@@ -1,28 +1,38 @@
-"""A grid compiled into arrays, and its states as rows of remaining capacity.
+"""A grid compiled into arrays, and its states as rows of remaining capacity."""
 
-Powers are in MW and voltages in pu. A current is given as the power that it would carry at 1 pu, so it is in MW
-too, and a resistance is the voltage drop in pu for one such MW.
-"""
-
-import math
-import numbers
+import copy
+import functools
+import itertools
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from gridrel.errors import GridrelWarning, InputError, UnknownNameError, require_count, suggestion
-from gridrel.model.components import KINDS, Fallible
+from gridrel.arrays import Floats, Ints
+from gridrel.errors import (
+    GridrelWarning,
+    InputError,
+    UnknownNameError,
+    raise_faults,
+    require_count,
+    require_number,
+    suggestion,
+)
+from gridrel.model.components import KINDS, Fallible, bus_fields, fallible_kinds
 from gridrel.model.grid import Grid, checked_components
 from gridrel.model.plausibility import doubts
 from gridrel.model.profiles import profile_table
+from gridrel.physics.components import PHYSICS
+from gridrel.physics.components.ac_bus import ACBuses
+from gridrel.physics.components.branch import Branches
+from gridrel.physics.components.common_outage import CommonOutages
+from gridrel.physics.components.converter import Converters
+from gridrel.physics.components.dc_bus import DCBuses
+from gridrel.physics.components.generator import Generators
+from gridrel.physics.components.kind import Kind
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 Out = str | Iterable[str] | Mapping[str, float]
 """An outage: the names of what is out, or each name with the share of its capacity that is left."""
 
@@ -32,94 +42,89 @@ STATED = -1
 SHED_THRESHOLD_MW = 0.01
 """A state sheds when its total is over this."""
 
-_AC_BASE_MVA = 100.0
-
-
-class DCBuses(NamedTuple):
-    min_v: Floats
-    max_v: Floats
-
-
-class ACBuses(NamedTuple):
-    load: Floats
-    cost: Floats
-    profile: Ints
-
-
-class Generators(NamedTuple):
-    bus: Ints
-    max_p: Floats
-    min_p: Floats
-    profile: Ints
-
-
-class Converters(NamedTuple):
-    ac_bus: Ints
-    dc_bus: Ints
-    rating: Floats
-    loss_a: Floats
-    loss_b: Floats
-    loss_c: Floats
-    rectifies: Flags
-    inverts: Flags
-
-
-class Branches(NamedTuple):
-    """DC lines, DC/DC converters or AC lines. ``impedance`` is NaN for a controllable tie."""
-
-    from_bus: Ints
-    to_bus: Ints
-    impedance: Floats
-    limit: Floats
-    min_ratio: Floats
-    max_ratio: Floats
-
 
 class Network:
     """A checked grid as arrays, which no study changes.
 
-    A state has a column for every component but the AC buses, in the order of ``names``.
+    ``kinds`` has the physics of each kind, and ``of_kind`` its components. A state has a column for each of the
+    ``components`` that can be out, in the order of ``names``.
     """
 
     def __init__(self, grid: Grid) -> None:
-        components, profiles = checked_components(grid), profile_table(grid.profiles)
-        for doubt in doubts(components, profiles):
+        self.contents, profiles = checked_components(grid), profile_table(grid.profiles)
+        modelled = [physics.name for physics in PHYSICS]
+        raise_faults(
+            f"{c.kind} {c.name!r}: no study supports this kind" for c in self.contents if c.kind not in modelled
+        )
+        for doubt in doubts(self.contents, profiles):
+            # From this one line, so that Python shows it once however many studies follow.
             warnings.warn(doubt, GridrelWarning, stacklevel=1)
-        self.name = grid.name
         self.hours_per_year = grid.hours_per_year
-        self.of_kind: dict[str, list[Any]] = {kind: [c for c in components if c.kind == kind] for kind in KINDS}
-        self.components: list[Fallible] = [c for kind in KINDS if kind != "ac_bus" for c in self.of_kind[kind]]
+        self.of_kind: dict[str, list[Any]] = {kind: [c for c in self.contents if c.kind == kind] for kind in KINDS}
+        self.components: list[Fallible] = []
+        self.columns: dict[str, slice] = {}
+        for kind in filter(modelled.__contains__, fallible_kinds()):
+            self.columns[kind] = slice(len(self.components), len(self.components) + len(self.of_kind[kind]))
+            self.components += self.of_kind[kind]
         self.names = [component.name for component in self.components]
         self.column = {name: number for number, name in enumerate(self.names)}
-        self.columns = self._column_ranges()
         self.in_service = np.array([component.in_service for component in self.components], dtype=np.float64)
-        self._bus = {bus.name: n for kind in ("dc_bus", "ac_bus") for n, bus in enumerate(self.of_kind[kind])}
-        self._compile_profiles(profiles)
-        self._compile_nodes()
-        self._compile_branches()
+        self.bus_position = {bus.name: n for kind in ("dc_bus", "ac_bus") for n, bus in enumerate(self.of_kind[kind])}
 
-    def names_of(self, kind: str) -> list[str]:
-        """Return the names of one kind, in the order of its arrays."""
-        return [component.name for component in self.of_kind[kind]]
+        followed = sorted({name for c in self.contents if (name := getattr(c, "profile", None))})
+        self.profile_position = {name: number for number, name in enumerate(followed)}
+        self.hours = len(profiles) if followed else 0
+        # A last row and a last column of ones serve the index -1: the stated hour, and no profile.
+        self.multipliers = np.ones((self.hours + 1, len(followed) + 1))
+        if self.hours:
+            self.multipliers[:-1, :-1] = profiles[followed]
+        self._compile()
 
-    def values(self, kind: str, field: str, missing: float = math.nan) -> Floats:
-        """Return one numeric field of every component of a kind."""
-        given = (getattr(component, field) for component in self.of_kind[kind])
-        return np.array([missing if value is None else value for value in given], dtype=np.float64)
+    def _compile(self) -> None:
+        kinds: dict[str, Any] = {}
+        for physics in PHYSICS:
+            kinds[physics.name] = physics(self, self.of_kind[physics.name])
+            # The others need the DC buses' voltages, so those come first.
+            self.dc_buses: DCBuses = kinds["dc_bus"]
+        self.kinds: dict[str, Kind] = kinds
+        self.ac_buses: ACBuses = kinds["ac_bus"]
+        self.generators: Generators = kinds["generator"]
+        self.converters: Converters = kinds["converter"]
+        self.common_outages: CommonOutages = kinds["common_outage"]
+        self.ac_branches = Branches(kinds.values(), self.ac_buses)
+        self.dc_branches = Branches(kinds.values(), self.dc_buses)
+
+    def with_members(self, kind: str, members: list[Any]) -> "Network":
+        """Return a network in which one kind has other members. It is for the physics: a state keeps its columns."""
+        twin = copy.copy(self)
+        twin.of_kind = self.of_kind | {kind: members}
+        vars(twin).pop("_attached", None)
+        twin._compile()
+        return twin
+
+    def inflow(self, m: Any, bus: str) -> Any:
+        """Return all that flows into a bus in the Pyomo model."""
+        return sum(self.kinds[c.kind].inflow(m, c.name, field) for c, field in self._attached[bus])
+
+    @functools.cached_property
+    def _attached(self) -> dict[str, list[tuple[Any, str]]]:
+        attached = defaultdict(list)
+        for kind, members in self.of_kind.items():
+            for field, member in itertools.product(bus_fields(KINDS[kind]), members):
+                attached[getattr(member, field)].append((member, field))
+        return attached
 
     def state(self, out: Out = ()) -> Floats:
         """Return the state in which only ``out`` has lost capacity."""
         if not isinstance(out, Iterable):
             raise InputError(f"out must be a list of names, or a mapping from name to capacity left, not {out!r}")
         left = out if isinstance(out, Mapping) else dict.fromkeys([out] if isinstance(out, str) else out, 0.0)
-        faults = [self._unknown(name) for name in left if name not in self.column]
-        if faults:
-            raise UnknownNameError(*faults)
+        unknown = (f"out: {self.why_unknown(name)}" for name in left if name not in self.column)
+        raise_faults(unknown, error=UnknownNameError)
         state = np.ones(len(self.names))
         for name, share in left.items():
-            if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= float(share) <= 1:
-                raise InputError(f"out: the capacity left to {name!r} must be from 0 to 1, not {share!r}")
-            state[self.column[name]] = share
+            what = f"out: the capacity left to {name!r}"
+            state[self.column[name]] = require_number(what, share, "from 0 to 1", lambda share: 0 <= share <= 1)
         return state
 
     def out(self, state: Floats) -> dict[str, float]:
@@ -144,82 +149,27 @@ class Network:
         """Return the hours that a study averages over: the profiles' rows, or the stated MW alone."""
         return np.arange(self.hours) if self.hours else np.array([STATED])
 
-    def _unknown(self, name: object) -> str:
-        if name in self.names_of("ac_bus"):
-            return f"out: {name!r} is an AC bus, which cannot fail; name the equipment at it instead"
-        return f"out: the grid has no component called {name!r}{suggestion(name, self.names)}"
+    def hardest_hours(self) -> Ints:
+        """Return the rows of the profiles, from the most load for their generation down."""
+        hours, units = self.every_hour(), self.generators
+        supply = self.multipliers[hours][:, units.profile] @ units.max_p
+        return np.argsort(supply - self.load_mw(hours).sum(axis=1), kind="stable")
 
-    def _column_ranges(self) -> dict[str, slice]:
-        ranges, start = {}, 0
-        for kind, components in self.of_kind.items():
-            if kind != "ac_bus":
-                ranges[kind] = slice(start, start + len(components))
-                start += len(components)
-        return ranges
+    def why_unknown(self, name: object) -> str:
+        """Say why a name has no column in a state."""
+        if name in self.ac_buses.names:
+            return f"{name!r} is an AC bus, which cannot fail; name the equipment at it instead"
+        return f"the grid has no component called {name!r}{suggestion(name, self.names)}"
 
-    def _compile_profiles(self, profiles: pd.DataFrame) -> None:
-        used = {c.profile for kind in ("ac_bus", "generator") for c in self.of_kind[kind]}
-        self.profile_names: list[str] = sorted(used - {None})
-        self.hours = len(profiles) if self.profile_names else 0
-        # A last row and a last column of ones serve the index -1: the stated hour, and no profile.
-        self.multipliers = np.ones((self.hours + 1, len(self.profile_names) + 1))
-        if self.hours:
-            self.multipliers[:-1, :-1] = profiles[self.profile_names]
+    def column_of(self, name: str, place: str) -> int:
+        """Return the column of a component that the user named in ``place``."""
+        if name not in self.column:
+            raise UnknownNameError(f"{place}: {self.why_unknown(name)}")
+        return self.column[name]
 
-    def _compile_nodes(self) -> None:
-        self.dc_buses = DCBuses(self.values("dc_bus", "min_v_pu"), self.values("dc_bus", "max_v_pu"))
-        self.mw_per_ka = self.values("dc_bus", "vn_kv") * self.values("dc_bus", "poles")
-        self.ac_buses = ACBuses(
-            self.values("ac_bus", "load_mw"), self.values("ac_bus", "shed_cost"), self._profiles("ac_bus")
-        )
-        self.generators = Generators(
-            self._buses("generator", "bus"),
-            self.values("generator", "max_p_mw"),
-            self.values("generator", "min_p_mw"),
-            self._profiles("generator"),
-        )
-        directions = [converter.direction for converter in self.of_kind["converter"]]
-        self.converters = Converters(
-            self._buses("converter", "ac_bus"),
-            self._buses("converter", "dc_bus"),
-            self.values("converter", "rating_mw"),
-            self.values("converter", "loss_a_pu"),
-            self.values("converter", "loss_b_pu"),
-            self.values("converter", "loss_c_pu"),
-            np.array([direction != "inverter" for direction in directions], dtype=bool),
-            np.array([direction != "rectifier" for direction in directions], dtype=bool),
-        )
-
-    def _compile_branches(self) -> None:
-        base_ohm_mw = self.mw_per_ka * self.values("dc_bus", "vn_kv")
-        line_end, dcdc_end = self._buses("dc_line", "to_bus"), self._buses("dcdc", "to_bus")
-        self.dc_lines = self._branches(
-            "dc_line",
-            self.values("dc_line", "length_km") * self.values("dc_line", "r_ohm_per_km") / base_ohm_mw[line_end],
-            self.values("dc_line", "max_i_ka", math.inf) * self.mw_per_ka[line_end],
-        )
-        self.dcdcs = self._branches(
-            "dcdc", self.values("dcdc", "r_ohm") / base_ohm_mw[dcdc_end], self.values("dcdc", "rating_mw")
-        )._replace(min_ratio=self.values("dcdc", "min_ratio"), max_ratio=self.values("dcdc", "max_ratio"))
-        self.dc_branches = Branches._make(map(np.concatenate, zip(self.dc_lines, self.dcdcs, strict=True)))
-        """The DC lines, then the DC/DC converters."""
-        self.ac_lines = self._branches(
-            "ac_line",
-            self.values("ac_line", "x_pu") / _AC_BASE_MVA,
-            self.values("ac_line", "rating_mw", math.inf),
-        )
-
-    def _branches(self, kind: str, impedance: Floats, limit: Floats) -> Branches:
-        ones = np.ones(len(limit))
-        return Branches(self._buses(kind, "from_bus"), self._buses(kind, "to_bus"), impedance, limit, ones, ones)
-
-    def _buses(self, kind: str, field: str) -> Ints:
-        return _indices([self._bus[getattr(component, field)] for component in self.of_kind[kind]])
-
-    def _profiles(self, kind: str) -> Ints:
-        position = {name: number for number, name in enumerate(self.profile_names)}
-        return _indices([position.get(component.profile, -1) for component in self.of_kind[kind]])
-
-
-def _indices(positions: Sequence[int]) -> Ints:
-    return np.array(positions, dtype=np.int64)
+    def ac_bus_named(self, bus: object) -> int:
+        """Return the position of the AC bus whose shed a user asks about."""
+        if not isinstance(bus, str) or bus not in self.ac_buses.names:
+            hint = "; load is shed at AC buses" if bus in self.names else suggestion(bus, self.ac_buses.names)
+            raise UnknownNameError(f"bus: the grid has no AC bus called {bus!r}{hint}")
+        return self.bus_position[bus]

@@ -1,191 +1,87 @@
-"""Voltages and flows, the limits on them, and both as tables."""
+"""An operating point as people see it: its tables, the limits that it reaches, and what the island rules did."""
 
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gridrel.physics.islands import Blocked, Conditions, of_group, sum_by
-from gridrel.physics.network import Floats, Network
-from gridrel.results import Result, plain
+from gridrel.arrays import Flags
+from gridrel.model.components import KINDS, noun
+from gridrel.physics.components.kind import Kind, Limit, Point
+from gridrel.physics.conditions import Blocked, Conditions
+from gridrel.physics.islands import has_generation
+from gridrel.physics.network import Network
+from gridrel.results import Result
+from gridrel.wording import out_in_words
 
 LIMIT_COLUMNS = ["component", "kind", "quantity", "value", "limit"]
 
 
-class OperatingPoints(NamedTuple):
-    """An operating point for each state of a batch. A dead bus has no voltage, and a dead DC/DC converter no ratio."""
-
-    v: Floats
-    p_dc: Floats
-    p_ac: Floats
-    line_current: Floats
-    dcdc_p_from: Floats
-    dcdc_p_to: Floats
-    dcdc_ratio: Floats
-    ac_line_p: Floats
-    generator_p: Floats
-    shed: Floats
+def limits(network: Network, conditions: Conditions, point: Point) -> Iterator[tuple[Kind, Limit]]:
+    """Yield every limit of the physics, with its kind."""
+    return ((kind, limit) for kind in network.kinds.values() for limit in kind.limits(conditions, point))
 
 
-class Limit(NamedTuple):
-    """One quantity of one kind of component, in the user's unit, with its bounds and what counts as reaching them."""
-
-    kind: str
-    quantity: str
-    value: Floats
-    low: Floats
-    high: Floats
-    tolerance: float
-
-
-def limits(network: Network, now: Conditions, points: OperatingPoints) -> list[Limit]:
-    """Return every limit of the physics. A dead component's value is NaN, which breaks none."""
-    converters, dcdcs = network.converters, network.dcdcs
-    mw_per_ka = network.mw_per_ka[network.dc_lines.from_bus]
-
-    def between(kind: str, quantity: str, value: Floats, low: Any, high: Any, tolerance: float = 1e-3) -> Limit:
-        return Limit(
-            kind, quantity, value, np.broadcast_to(low, value.shape), np.broadcast_to(high, value.shape), tolerance
-        )
-
-    def rated(
-        kind: str, quantity: str, value: Floats, capacity: Floats, rating: Floats, tolerance: float = 1e-3
-    ) -> Limit:
-        limit = np.where(capacity > 0, capacity, np.nan) * rating
-        return between(kind, quantity, np.where(capacity > 0, np.abs(value), np.nan), -np.inf, limit, tolerance)
-
-    one_way = np.where(now.converter > 0, points.p_dc, np.nan)
-    return [
-        between("dc_bus", "v_pu", points.v, network.dc_buses.min_v, network.dc_buses.max_v, 1e-6),
-        rated(
-            "dc_line",
-            "i_ka",
-            points.line_current / mw_per_ka,
-            now.dc_line,
-            network.dc_lines.limit / mw_per_ka,
-            1e-6,
-        ),
-        rated("converter", "p_ac_mw", points.p_ac, now.converter, converters.rating),
-        between(
-            "converter",
-            "p_dc_mw",
-            one_way,
-            np.where(converters.inverts, -np.inf, 0),
-            np.where(converters.rectifies, np.inf, 0),
-        ),
-        rated("dcdc", "p_mw", np.maximum(abs(points.dcdc_p_from), abs(points.dcdc_p_to)), now.dcdc, dcdcs.limit),
-        between("dcdc", "ratio", points.dcdc_ratio, dcdcs.min_ratio, dcdcs.max_ratio, 1e-6),
-        rated("ac_line", "p_mw", points.ac_line_p, now.ac_line, network.ac_lines.limit),
-        between("generator", "p_mw", np.where(now.max_p > 0, points.generator_p, np.nan), now.min_p, now.max_p),
-    ]
-
-
-def limit_record(network: Network, limit: Limit, row: int, member: int) -> dict[str, Any]:
-    """Return one component's value beside the nearer of its bounds, under the names of ``LIMIT_COLUMNS``."""
-    value, low, high = (float(array[row, member]) for array in (limit.value, limit.low, limit.high))
-    nearer = high if value >= high or high - value < value - low else low
-    return dict(
-        zip(
-            LIMIT_COLUMNS,
-            (network.of_kind[limit.kind][member].name, limit.kind, limit.quantity, value, nearer),
-            strict=True,
-        )
-    )
+def limit_records(kind: Kind, limit: Limit, marked: Flags) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yield the row of each marked value, and the value beside the nearer of its bounds under ``LIMIT_COLUMNS``."""
+    figures = (array[marked].tolist() for array in np.broadcast_arrays(limit.value, limit.low, limit.high))
+    for (row, member), value, low, high in zip(np.argwhere(marked).tolist(), *figures, strict=True):
+        nearer = high if value >= high or high - value < value - low else low
+        yield row, dict(zip(LIMIT_COLUMNS, (kind.names[member], kind.name, limit.quantity, value, nearer), strict=True))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class StateResult(Result):
-    """One state's operating point: a table for each kind of component, indexed by name."""
+    """One state's operating point. Each kind of component has a table, indexed by name, such as ``dc_line``."""
 
     out: dict[str, float]
     hour: int | None
     notes: tuple[str, ...]
-    ac_bus: pd.DataFrame
-    dc_bus: pd.DataFrame
-    generator: pd.DataFrame
-    converter: pd.DataFrame
-    dc_line: pd.DataFrame
-    dcdc: pd.DataFrame
-    ac_line: pd.DataFrame
+    _by_kind: dict[str, pd.DataFrame]
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: table for name, table in values.items() if isinstance(table, pd.DataFrame)}
+    def __post_init__(self) -> None:
+        vars(self).update(self._by_kind)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
+    if TYPE_CHECKING:
+
+        def __getattr__(self, kind: str) -> pd.DataFrame: ...
+
+    def _content(self) -> dict[str, Any]:
+        return {"out": self.out, "hour": self.hour, "notes": self.notes, **self._by_kind} | super()._content()
 
     def _titled(self) -> dict[str, pd.DataFrame]:
-        titles = {
-            "ac_bus": "AC buses",
-            "dc_bus": "DC buses",
-            "generator": "generators",
-            "converter": "converters",
-            "dc_line": "DC lines",
-            "dcdc": "DC/DC converters",
-            "ac_line": "AC lines",
-        }
-        return {title: getattr(self, kind) for kind, title in titles.items() if len(getattr(self, kind))}
+        return {noun(kind, plural=True): table for kind, table in self._by_kind.items()}
 
-    def _state_in_words(self) -> str:
-        lost = [name if left == 0 else f"{name} (at {left:.0%})" for name, left in self.out.items()]
-        state = f"With {', '.join(lost)} out" if lost else "With nothing out"
-        return state if self.hour is None else f"{state}, at hour {self.hour}"
+    @abstractmethod
+    def _outcome(self) -> str:
+        """Say what became of the state."""
+
+    def _headline(self) -> str:
+        hour = "" if self.hour is None else f", at hour {self.hour}"
+        return f"With {out_in_words(list(self.out), self.out.values())} out{hour}, {self._outcome()}"
 
 
-def point_tables(network: Network, now: Conditions, points: OperatingPoints) -> dict[str, pd.DataFrame]:
-    """Return the tables of :class:`StateResult` for a batch of one state."""
-    point = OperatingPoints(*(field[0] for field in points))
-    lines, ac_count = network.dc_lines, len(network.ac_buses.load)
-    live = now.dc_line[0] > 0
-    p_from = np.where(live, point.v[lines.from_bus], 0.0) * point.line_current
-    p_to = np.where(live, point.v[lines.to_bus], 0.0) * point.line_current
+def point_tables(network: Network, conditions: Conditions, point: Point) -> dict[str, pd.DataFrame]:
+    """Return the tables of :class:`StateResult` for a batch of one state, that of the loads first."""
+    columns = {name: kind.table(conditions, point) for name, kind in network.kinds.items()}
     with np.errstate(invalid="ignore", divide="ignore"):
-        loading = {
-            limit.kind: (limit.value / limit.high)[0]
-            for limit in limits(network, now, points)
-            if limit.quantity in ("i_ka", "p_ac_mw", "p_mw")
-        }
-    columns = {
-        "ac_bus": {
-            "load_mw": now.load[0],
-            "shed_mw": point.shed,
-            "generation_mw": sum_by(network.generators.bus, points.generator_p, ac_count)[0],
-            "to_dc_mw": sum_by(network.converters.ac_bus, points.p_ac, ac_count)[0],
-        },
-        "dc_bus": {"v_pu": point.v, "v_kv": point.v * network.values("dc_bus", "vn_kv")},
-        "generator": {"p_mw": point.generator_p, "max_p_mw": now.max_p[0]},
-        "converter": {"p_dc_mw": point.p_dc, "p_ac_mw": point.p_ac, "loss_mw": point.p_ac - point.p_dc},
-        "dc_line": {
-            "p_from_mw": p_from,
-            "p_to_mw": p_to,
-            "loss_mw": p_from - p_to,
-            "i_ka": point.line_current / network.mw_per_ka[lines.from_bus],
-        },
-        "dcdc": {
-            "p_from_mw": point.dcdc_p_from,
-            "p_to_mw": point.dcdc_p_to,
-            "loss_mw": point.dcdc_p_from - point.dcdc_p_to,
-            "ratio": point.dcdc_ratio,
-        },
-        "ac_line": {"p_from_mw": point.ac_line_p},
-    }
-    for kind, share in loading.items():
-        columns[kind]["loading"] = share
+        for kind, limit in limits(network, conditions, point):
+            if limit.is_rating:
+                columns[kind.name]["loading"] = limit.value / limit.high
     return {
-        kind: pd.DataFrame(table, index=pd.Index(network.names_of(kind), name="name", dtype=object))
-        for kind, table in columns.items()
+        name: pd.DataFrame(
+            {title: column[0] for title, column in columns[name].items()},
+            index=pd.Index(network.kinds[name].names, name="name", dtype=object),
+        )
+        for name in ("ac_bus", *KINDS)
+        if columns.get(name)
     }
 
 
-def without_generation(network: Network, now: Conditions) -> Floats:
-    """Return the load of the buses in islands that have no generation."""
-    supply = sum_by(now.island[:, network.generators.bus], now.max_p, now.load.shape[1])
-    return np.where(of_group(supply, now.island) > 0, 0.0, now.load)
-
-
-def island_notes(network: Network, now: Conditions) -> list[str]:
+def island_notes(network: Network, conditions: Conditions) -> list[str]:
     """Say what the island rules did to a batch of one state."""
     reasons = {
         Blocked.NO_COUNTERPART: "their DC island reaches fewer than two AC buses",
@@ -193,15 +89,15 @@ def island_notes(network: Network, now: Conditions) -> list[str]:
         Blocked.NO_LOAD_LOSSES: "their island's generation cannot cover the no-load losses",
     }
     notes = [
-        f"Converters switched off because {reason}: {listed(network.names_of('converter'), now.blocked[0] == code)}."
+        f"Converters switched off because {reason}: {listed(network.converters, blocked)}."
         for code, reason in reasons.items()
-        if (now.blocked[0] == code).any()
+        if (blocked := conditions.blocked[0] == code).any()
     ]
-    if (dark := without_generation(network, now)[0] > 0).any():
-        notes.append(f"No generation reaches {listed(network.names_of('ac_bus'), dark)}.")
+    if (dark := (conditions.load * ~has_generation(network, conditions))[0] > 0).any():
+        notes.append(f"No generation reaches {listed(network.ac_buses, dark)}.")
     return notes
 
 
-def listed(names: list[str], chosen: Any) -> str:
-    """Return the chosen names, for a sentence."""
-    return ", ".join(names[member] for member in np.flatnonzero(chosen))
+def listed(kind: Kind, marked: Flags) -> str:
+    """Return the names of the marked members, for a sentence."""
+    return ", ".join(kind.names[member] for member in np.flatnonzero(marked))

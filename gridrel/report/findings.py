@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from gridrel.errors import GridrelWarning, InputError, require_count, require_positive
+from gridrel.errors import GridrelWarning, require_count
 from gridrel.formats.native.document import grid_to_document
 from gridrel.model.grid import Grid
 from gridrel.physics.check import check
@@ -23,12 +23,14 @@ from gridrel.studies.contingency.cut_sets import cut_sets
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.contingency.screening import screen
 from gridrel.studies.contingency.screening_result import Screening
-from gridrel.studies.core.assessment import Assessment, Method
+from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.core.method import Method, procedure_of
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.workers import Progress
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
 from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
 from gridrel.studies.weak_points.importance import Importance, importance
+from gridrel.wording import term
 
 _STUDIES = 4
 
@@ -80,7 +82,7 @@ def findings_of(
             # The report left the other candidates out, not the user, so passing these does not decide N-1.
             screening = dataclasses.replace(screening, _every_single=False)
         cuts = cut_sets(grid, scope.cut_order, candidates=scope.candidates, **step(1))
-        if any(outage.can_fail for outage in space.outages):
+        if space.can_fail:
             assessment = assess(grid, **_within(scope, arguments), **step(2))
             # An enumeration has no seed, but importance may still sample.
             own_seed = getattr(arguments.get("method"), "seed", arguments.get("seed", 0))
@@ -112,16 +114,11 @@ def checksum(grid: Grid) -> str:
 
 def _seeded(method: Any, cov: float | None, seed: int | None) -> dict[str, Any]:
     """Return the arguments of ``assess``, checked before any study is run, with one seed for every study."""
-    fresh = secrets.randbelow(10**6)
-    if method is None:
-        accuracy = {} if cov is None else {"cov": require_positive("cov", cov)}
-        return accuracy | {"seed": fresh if seed is None else require_count("seed", seed, least=0)}
-    if not isinstance(method, Method):
-        raise InputError(f"method must be such as gridrel.MonteCarlo(samples=10_000), not {method!r}")
-    if cov is not None or seed is not None:
-        raise InputError("with a method given, cov and seed go to the method, as in MonteCarlo(cov=0.05, seed=1)")
-    settings: Any = method
-    return {"method": dataclasses.replace(settings, seed=fresh) if getattr(method, "seed", 0) is None else method}
+    settings, fresh = procedure_of(method, MonteCarlo, cov=cov, seed=seed).settings, secrets.randbelow(10**6)
+    seeded = dataclasses.replace(settings, seed=fresh) if getattr(settings, "seed", 0) is None else settings
+    if method is not None:
+        return {"method": seeded}
+    return ({} if cov is None else {"cov": seeded.cov}) | {"seed": seeded.seed}
 
 
 def _within(scope: Scope, arguments: dict[str, Any]) -> dict[str, Any]:
@@ -136,7 +133,7 @@ def _sampling_limit(samples: int, arguments: dict[str, Any]) -> str:
         return f"On a grid of this size, the weak points come from at most {samples:,} samples."
     return (
         f"On a grid of this size, the indices and the weak points come from at most {samples:,} samples each. "
-        "Give an accuracy (--cov) or a method for closer indices."
+        f"Give an accuracy ({term('cov')}) or a method for closer indices."
     )
 
 

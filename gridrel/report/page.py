@@ -15,15 +15,18 @@ import jinja2
 
 from gridrel.errors import InputError
 from gridrel.formats.files import write_text
-from gridrel.model.grid import COUNTED_AS, Grid
+from gridrel.model.components import noun
+from gridrel.model.grid import Grid
 from gridrel.physics.network import SHED_THRESHOLD_MW
 from gridrel.report import pictures, tables
 from gridrel.report.charts.axes import require
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.findings import Findings, findings_of
 from gridrel.report.verdict import verdict_of
-from gridrel.studies.core.assessment import Assessment, Method
+from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.core.method import Method
 from gridrel.studies.core.workers import Progress
+from gridrel.wording import how_to_add_outages
 
 _LIBRARIES = ("numpy", "scipy", "numba")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -90,7 +93,7 @@ def write_page(findings: Findings, path: Path) -> None:
         verdict=verdict_of(findings),
         views=pictures.views(findings, layout),
         places=pictures.places(layout),
-        kinds={name: COUNTED_AS[component.kind][0] for name, component in layout.components.items()},
+        kinds={name: noun(component.kind) for name, component in layout.components.items()},
         indices=findings.assessment and tables.indices(findings.assessment),
         contingencies=tables.contingencies(findings),
         cut_sets=tables.cut_sets(findings),
@@ -98,6 +101,7 @@ def write_page(findings: Findings, path: Path) -> None:
         charts=pictures.charts(findings),
         record=_record(findings),
         shed_threshold_mw=SHED_THRESHOLD_MW,
+        how_to_add_outages=how_to_add_outages(),
         style=style,
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -95,8 +95,8 @@ def charts(findings: Findings) -> list[Chart]:
 def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object], float]]:
     screening, result, weak_points = findings.screening, findings.assessment, findings.importance
 
-    def rows(chosen: Any) -> float:
-        return bars_height(min(int(chosen.sum()), 15))
+    def rows(shown: Any) -> float:
+        return bars_height(min(int(shown.sum()), 15))
 
     if (sheds := screening.table["shed_mw"] > 0).any():
         hint = "Each bar is one state: exactly these components out, and all others up."

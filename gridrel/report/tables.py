@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridrel.errors import some_of
 from gridrel.model.grid import Grid
 from gridrel.report.diagram.overlay import with_common_outages
 from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
 from gridrel.results import cell_text
-from gridrel.studies.contingency.screening_result import _worst_in_words
-from gridrel.studies.contingency.words import out_in_words
-from gridrel.studies.core.assessment import INDICES, Assessment
+from gridrel.studies.contingency.screening_result import worst_in_words
+from gridrel.studies.core.assessment import Assessment
+from gridrel.wording import out_in_words, some_of
 
 MOST_ROWS = 1000
 
@@ -46,10 +45,7 @@ class Table:
 
 def indices(result: Assessment) -> Table:
     """Return the indices with their uncertainty."""
-    rows = [
-        Row([Cell(text) for text in (INDICES[name][0], repr(estimate), *INDICES[name][1:])])
-        for name, estimate in result.indices.items()
-    ]
+    rows = [Row(list(map(Cell, texts))) for texts in result._index_rows()]
     value = "Value (bounds)" if result.lolp.std_error is None else "Value ± standard error"
     return Table(["Index", value, "Unit", "Meaning"], [False, True, False, False], rows, len(rows))
 
@@ -155,7 +151,7 @@ def _state(grid: Grid, row: Mapping[str, Any], flow: Mapping[str, Any] | None) -
     elif not flow["converged"]:
         caption.append("Right after the fault, the power flow does not converge.")
     else:
-        caption.append(f"Right after the fault: {_worst_in_words(flow['violations']) or 'no limit is broken'}.")
+        caption.append(f"Right after the fault: {worst_in_words(flow['violations']) or 'no limit is broken'}.")
     if flow and flow["islanded"]:
         caption.append(f"Cut off: {some_of(flow['islanded'])}.")
     # Pairs, not objects: to JavaScript, a key such as __proto__ is more than a name.

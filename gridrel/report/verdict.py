@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from gridrel.model.grid import COUNTED_AS
+from gridrel.model.components import noun
 from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
-from gridrel.studies.contingency.screening_result import Screening, _worst_in_words, ranked
-from gridrel.studies.contingency.words import buses_in_words, left_out_in_words, out_in_words
+from gridrel.studies.contingency.screening_result import Screening, ranked, worst_in_words
+from gridrel.studies.contingency.words import buses_in_words, left_out_in_words
 from gridrel.studies.core.assessment import Assessment
+from gridrel.wording import out_in_words
 
 _WEAKEST = 3
 _DOUBTFUL = 0.25
@@ -81,7 +82,7 @@ def _reliability(result: Assessment | None) -> Statement:
 
 def _security(findings: Findings) -> Statement:
     result = findings.screening
-    headline, _, found = result._after_redispatch().partition(": ")
+    headline, found = result._security()
     detail = [found[0].upper() + found[1:], result._after_fault()]
     if result.left_out:
         headline += ", for the outages covered" if result.n_1_secure else ""
@@ -114,7 +115,7 @@ def _by_energy(findings: Findings) -> list[Statement]:
         error = row.get("share_of_eens_std_error", 0.0)
         share = f"{rounded(100 * row['share_of_eens'], 2)}%"
         share += f" ± {rounded(100 * error, 1)}%" if error > 0.05 * row["share_of_eens"] else ""
-        detail = f"{share} ({COUNTED_AS[row['kind']][0]})."
+        detail = f"{share} ({noun(row['kind'])})."
         if alone.get(name, 0.0) > 0:
             detail += f" With it alone out, {megawatts(alone[name])} is shed."
         points.append(Statement(name, detail))
@@ -146,7 +147,7 @@ def _by_violation(result: Screening) -> list[Statement]:
     return [
         Statement(
             out_in_words(row.out, row.capacity_left),
-            f"{_worst_in_words(row.violations)}." if row.converged else "the power flow does not converge.",
+            f"{worst_in_words(row.violations)}." if row.converged else "the power flow does not converge.",
         )
         for row in (ranked(rows, "severity") if len(rows) else rows).head(_WEAKEST).itertuples()
     ]

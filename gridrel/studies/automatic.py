@@ -9,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridrel.arrays import Floats, Ints
 from gridrel.physics.evaluator import Stage, state_keys
-from gridrel.physics.network import Floats, Ints
-from gridrel.studies.core.assessment import Assessment, Method, Study
+from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.core.method import Method, Procedure, procedure_of
 from gridrel.studies.core.quantities import ceilings, headline
+from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.method import DEFAULT_MAX_STATES, Enumeration, evaluations_needed, is_small
-from gridrel.studies.sampling.importance_sampling import PILOT_ROUND, ImportanceSampling
-from gridrel.studies.sampling.loop import checked_settings, seed_for
+from gridrel.studies.sampling.importance_sampling import PILOT_ROUND, ImportanceSampling, WeightedSampling
+from gridrel.studies.sampling.loop import seed_for
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
 from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
 
@@ -30,39 +32,29 @@ _GAP_PER_COV = 2.0
 """Bounds this far apart are as close to their middle as one standard error."""
 
 
-@dataclass(frozen=True)
-class Automatic(Method):
-    """The method of ``assess`` when none is given."""
-
-    cov: float | None = None
-    seed: int | None = None
-
-    def __post_init__(self) -> None:
-        checked_settings(self)
-
-    def _assess(self, study: Study) -> Assessment:
-        result = self._by_the_best(study, self.cov or DEFAULT_COV, seed_for(study, self.seed))
+class _Choosing(Procedure):
+    def assess(self, study: Study) -> Assessment:
+        result = self._best(study, self.settings.cov or DEFAULT_COV, seed_for(study, self.settings.seed)).assess(study)
         note = "The method was chosen as the quickest for this grid and accuracy."
         return dataclasses.replace(result, notes=(note, *result.notes))
 
-    def _by_the_best(self, study: Study, cov: float, seed: int) -> Assessment:
+    def _best(self, study: Study, cov: float, seed: int) -> Procedure:
         space, can_enumerate = study.space, study.checkpoint is None
         if can_enumerate and is_small(space, _EXACT_EVALUATIONS):
-            return Enumeration()._assess(study)
+            return procedure_of(Enumeration())
 
-        states = space.states(space.sample_levels(seed, _TRIAL_START, _TRIAL_SAMPLES))
-        hours = space.sample_hours(seed, _TRIAL_START, _TRIAL_SAMPLES)
-        figures, stage = headline(study.workers.evaluator, states, hours, study.chosen)
-        weights, per_state = np.ones(_TRIAL_SAMPLES), _effort(stage)
+        _, states, hours, weights = space.draw(seed, range(_TRIAL_START, _TRIAL_START + _TRIAL_SAMPLES))
+        figures, stage = headline(study.workers.evaluator, states, hours, study.must_take)
+        per_state = _effort(stage)
         per_sample = _DRAWING + per_state * len(set(state_keys(states, hours))) / _TRIAL_SAMPLES
         # What a grid sheds in most samples is no event: it says nothing of the spread.
         amounts = figures[:, 1:]
         seen = (~np.isclose(amounts, np.median(amounts, axis=0), rtol=1e-6)).sum(axis=0).min() >= _LEAST_EVENTS
         plain = per_sample * _samples_needed(figures, weights, cov) if seen else math.inf
 
-        weighted, importance, pilot = math.inf, ImportanceSampling(cov=cov, seed=seed), None
+        weighted, importance = math.inf, WeightedSampling(ImportanceSampling(cov=cov, seed=seed))
         if plain > 2 * _PILOT_ROUNDS * PILOT_ROUND * (_DRAWING + per_state):
-            pilot = importance._pilot(study, seed)
+            pilot = importance.pilot(study, seed)
             figures, weights = pilot.figures, pilot.weights
             weighted = (_DRAWING + _effort(pilot.stage)) * _samples_needed(
                 figures * weights[:, None], np.ones_like(weights), cov
@@ -71,14 +63,21 @@ class Automatic(Method):
 
         if can_enumerate:
             budget = int(min(min(plain, weighted) / (_DRAWING + per_state), DEFAULT_MAX_STATES))
-            most = ceilings(study.network, study.chosen)
+            most = ceilings(study.network, study.must_take)
             worst = [most[name][-1] for name in ("lolp", "shed_mw", "undelivered_mw") if name in most]
             tolerable = _GAP_PER_COV * cov * np.min(np.abs(weights @ figures) / len(weights) / np.maximum(worst, 1e-9))
             if evaluations_needed(space, float(tolerable), budget) is not None:
-                return Enumeration(gap=_GAP_PER_COV * cov)._assess(study)
-        if pilot is not None and weighted < plain:
-            return importance._after(pilot, study, seed)
-        return MonteCarlo(cov=cov, seed=seed)._assess(study)
+                return procedure_of(Enumeration(gap=_GAP_PER_COV * cov))
+        return importance if weighted < plain else procedure_of(MonteCarlo(cov=cov, seed=seed))
+
+
+@dataclass(frozen=True)
+class Automatic(Method):
+    """The method of ``assess`` when none is given."""
+
+    cov: float | None = None
+    seed: int | None = None
+    _procedure = _Choosing
 
 
 def _effort(stage: Ints) -> float:

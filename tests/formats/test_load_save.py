@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import gridrel as gr
+from gridrel import errors
 from gridrel.formats.native import document
 from gridrel.results import Result
 
@@ -92,7 +93,7 @@ def test_a_flood_of_faults_is_cut_short():
     Path("g.json").write_text(json.dumps({"format": "gridrel/1", "dc_bus": [{"name": n} for n in range(999)]}))
     with pytest.raises(gr.InputError) as caught:
         gr.load("g.json")
-    assert len(caught.value.faults) == document.MAX_FAULTS + 1
+    assert len(caught.value.faults) == errors.MOST_FAULTS + 1
 
 
 @pytest.mark.parametrize(

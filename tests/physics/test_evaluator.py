@@ -5,7 +5,7 @@ from pytest import approx
 import gridrel as gr
 from gridrel.physics.evaluator import Evaluator, Stage
 from gridrel.physics.network import Network
-from gridrel.physics.shedding.formulation import Program
+from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.studies.core.state_space import StateSpace
 from tests.physics.grids import awkward_grid, awkward_outages, link
@@ -28,10 +28,10 @@ def test_every_reference_state(name):
 @pytest.mark.parametrize("grid", [gr.random_grid(25, seed=3), gr.load("cigre_b4_ac"), gr.load("ieee_rts79")])
 def test_heavy_outages_on_larger_grids_equal_the_general_solvers(grid):
     network = Network(grid)
-    space, program = StateSpace(network), Program(network)
+    space, formulation = StateSpace(network), Formulation(network)
     states = space.states(space.sample_levels(5, 0, 25, np.tile([0.87, 0.13], (len(space.names), 1))))
     outcomes = Evaluator(network).evaluate(states)
-    full = np.array([program.shed_mw(optimum_of(program, state, -1).solution.x) for state in states])
+    full = np.array([formulation.shed_mw(optimum_of(formulation, state, -1).solution.x) for state in states])
     assert outcomes.by_bus == approx(full, abs=0.05)
     assert (outcomes.stage == Stage.INTERIOR_POINT).any()
 

@@ -9,11 +9,10 @@ from typing import TypeVar
 import networkx as nx
 import pandas as pd
 
-from gridrel.errors import InputError
+from gridrel.errors import raise_faults
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.rows import Names
 from gridrel.model.components import (
-    KINDS,
     ACBus,
     ACLine,
     CommonOutage,
@@ -22,15 +21,14 @@ from gridrel.model.components import (
     DCBus,
     DCDCConverter,
     DCLine,
+    bus_fields,
 )
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
+from gridrel.model.understood import BALANCED_GRID, Understood
 
 _Node = TypeVar("_Node")
-_AC_BUS_FIELDS = {
-    kind: [field.name for field in dataclasses.fields(cls) if field.metadata["bus"] == "ac_bus"]
-    for kind, cls in KINDS.items()
-}
+_UNDERSTOOD = Understood(BALANCED_GRID)
 
 
 def aggregate_ac(grid: Grid) -> Grid:
@@ -67,9 +65,9 @@ def first_joined(nodes: Iterable[_Node], edges: Iterable[tuple[_Node, _Node]]) -
 def merge_areas(grid: Grid, omissions: Omissions) -> Grid:
     """Return the aggregated grid, and count what it lacks."""
     components = grid._checked()
+    _UNDERSTOOD.require(components, "the aggregation of AC areas")
     area_of = _islands(components, ACBus, (ACLine,))
-    if faults := list(_embedded_dc_grids(components, area_of)):
-        raise InputError(*faults)
+    raise_faults(_embedded_dc_grids(components, area_of))
 
     areas: defaultdict[str, list[ACBus]] = defaultdict(list)
     for bus in components:
@@ -145,7 +143,8 @@ def _reconnected(
 ) -> Iterator[Component]:
     for component in components:
         if not isinstance(component, CommonOutage):
-            moved = {field: new_name[getattr(component, field)] for field in _AC_BUS_FIELDS[component.kind]}
+            fields = [field for field, kind in bus_fields(type(component)).items() if kind == "ac_bus"]
+            moved = {field: new_name[getattr(component, field)] for field in fields}
             yield dataclasses.replace(component, **moved)
         elif members := [name for name in component.components if name not in gone]:
             yield dataclasses.replace(component, components=members)

@@ -104,7 +104,8 @@ class Draft:
         self.omissions.drop("scheduled consumption of a generator", consumption > 0)
         self.omissions.drop("ability of a generator to consume", min_p_mw < 0)
         if not self._options.keep_min_p:
-            self.omissions.drop("minimum output of a generator (--keep-min-p keeps it)", min_p_mw > 0)
+            self.omissions.drop(what := "minimum output of a generator", min_p_mw > 0)
+            self.omissions.advise(what, "keep_min_p", "keeps it")
             min_p_mw = 0.0
         self.add(
             Generator(

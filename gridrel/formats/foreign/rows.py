@@ -8,10 +8,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from gridrel.errors import InputError
+from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults
 from gridrel.model.fields import STATION_MARK
 
-_FAULTS_LISTED = 20
 _NOT_IN_A_NAME = re.compile(rf"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff{STATION_MARK}]")
 _Target = TypeVar("_Target")
 
@@ -98,11 +97,9 @@ def read_each(rows: Iterable[Row], read: Callable[[Row], object]) -> None:
             faults += (f"{row.place}: {fault}" for fault in error.faults)
         except ArithmeticError:
             faults.append(f"{row.place}: its numbers are too large or too small to compute with")
-        if len(faults) >= _FAULTS_LISTED:
-            faults.append(f"{row.place}: reading stopped here")
+        if len(faults) > MOST_FAULTY_ROWS:
             break
-    if faults:
-        raise InputError(*faults)
+    raise_faults(faults, MOST_FAULTY_ROWS)
 
 
 def printable(value: object) -> str:

@@ -1,20 +1,18 @@
 """The ``gridrel/1`` document: a grid as plain tables, whichever file holds them."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from gridrel.equipment.block import Block
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
-from gridrel.errors import InputError, suggestion
+from gridrel.errors import MOST_FAULTS, InputError, raise_faults, suggestion
 from gridrel.model.components import KINDS, Component
 from gridrel.model.grid import Grid
 from gridrel.model.validation import grid_faults
 
 FORMAT = "gridrel/1"
 MAX_COMPONENTS = 500_000
-MAX_FAULTS = 100
 
 SETTINGS = ("name", "description", "hours_per_year")
 KEYS = ("format", *SETTINGS, "profiles", "equipment", *KINDS)
@@ -60,13 +58,12 @@ def grid_from_document(
             unnamed = None if "name" in row else _led(source, f"row {number + 1} of {kind}")
             place = place_of(kind, number) if place_of else unnamed
             name = str(row.get("name")).strip()
-            places[f"{kind} {name!r}"], rejected[name] = place, kind
+            places[kind, name], rejected[name] = place, kind
             with faults.collecting(place):
                 components.append(_component(kind, row, blocks))
                 del rejected[name]
-    for fault in grid_faults(components, profiles, rejected):
-        subjects = (fault[: colon.start()] for colon in re.finditer(": ", fault))
-        faults.add([fault], next((places[subject] for subject in subjects if subject in places), None))
+    for component, fault in grid_faults(components, profiles, rejected):
+        faults.add([fault], places.get((component.kind, component.name)))
     faults.raise_any()
     return grid.add(*components)
 
@@ -81,7 +78,7 @@ class _Faults:
     def add(self, faults: Iterable[str], place: str | None = None) -> None:
         for fault in faults:
             self._found.append(_led(self._source if place is None else place, fault))
-            if len(self._found) > MAX_FAULTS:
+            if len(self._found) > MOST_FAULTS:
                 self.raise_any()
 
     @contextmanager
@@ -95,14 +92,6 @@ class _Faults:
 
     def raise_any(self) -> None:
         raise_faults(self._found)
-
-
-def raise_faults(faults: Sequence[str]) -> None:
-    """Raise the first faults, if there are any."""
-    if len(faults) > MAX_FAULTS:
-        raise InputError(*faults[:MAX_FAULTS], "and more: mend these first")
-    if faults:
-        raise InputError(*faults)
 
 
 def _led(place: object, fault: str) -> str:

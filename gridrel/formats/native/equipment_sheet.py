@@ -9,9 +9,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gridrel.errors import InputError
+from gridrel.errors import InputError, raise_faults
 from gridrel.formats.files import MAX_NESTING
-from gridrel.formats.native.document import raise_faults
 from gridrel.formats.tables.cells import looks_numeric
 from gridrel.formats.tables.sheet_writer import Page, Value
 from gridrel.formats.tables.table import NOTE_COLUMNS, Row, Table, normalised

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gridrel.errors import GridrelWarning, InputError, located, suggestion
+from gridrel.errors import GridrelWarning, InputError, located, raise_faults, suggestion
 from gridrel.formats.native.document import (
     FORMAT,
     SETTINGS,
@@ -19,7 +19,6 @@ from gridrel.formats.native.document import (
     grid_from_document,
     grid_to_document,
     profiles_used,
-    raise_faults,
 )
 from gridrel.formats.native.equipment_sheet import EQUIPMENT_COLUMNS, equipment_page, equipment_tables
 from gridrel.formats.native.profile_file import profile_page, profiles_of

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridrel.errors import GridrelWarning, InputError, suggestion
+from gridrel.errors import MOST_FAULTY_ROWS, GridrelWarning, InputError, raise_faults, suggestion
 from gridrel.formats.native.profile_times import TIME_WORDS, check_hourly, looks_like_time
 from gridrel.formats.tables.cells import Cell, Verbatim, looks_numeric
 from gridrel.formats.tables.sheet import Sheet
@@ -27,7 +27,6 @@ from gridrel.formats.tables.workbook_reader import WORKBOOK_SUFFIXES
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
-_FAULTS_LISTED = 10
 _UNHEADED = ""
 
 
@@ -64,8 +63,7 @@ def profiles_of(sheet: Sheet, used: Collection[str]) -> pd.DataFrame:
         raise InputError(*missing or [f"{place}: there are no profile values under the header"])
 
     values: dict[str, list[float]] = {name: [] for name in profiles}
-    if faults := list(itertools.islice(_read_values(table, values), _FAULTS_LISTED + 1)):
-        raise InputError(*faults[:_FAULTS_LISTED], *["and more such rows"] * (len(faults) > _FAULTS_LISTED))
+    raise_faults(_read_values(table, values), MOST_FAULTY_ROWS)
     if not (times and check_hourly(table, times)):
         _check_blank_rows(sheet, table, sheet.lines[header][0])
     return pd.DataFrame(values)

@@ -7,8 +7,8 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gridrel.arrays import Floats, Ints
 from gridrel.errors import GridrelWarning, InputError
 from gridrel.formats.tables.cells import Cell, looks_numeric
 from gridrel.formats.tables.table import Table, squashed
@@ -39,8 +39,6 @@ _EPOCH = pd.Timestamp(0)
 _TOLERANCE_HOURS = 0.01
 # An hour as a count, as a spreadsheet's serial date, and in Unix seconds and milliseconds.
 _HOUR_IN_UNITS = (1.0, 1 / 24, 3600.0, 3.6e6)
-
-Hours = NDArray[np.float64]
 
 
 def looks_like_time(cell: Cell | None) -> bool:
@@ -121,7 +119,7 @@ def _hours(cell: Cell | None) -> float:
         return np.nan
 
 
-def _date_readings(cells: Sequence[Cell | None]) -> Iterator[Hours]:
+def _date_readings(cells: Sequence[Cell | None]) -> Iterator[Floats]:
     """Yield the hours since 1970: as ISO 8601, then with the day first and with the month first."""
     # Of a span such as "01.01.2024 00:00 - 01.01.2024 01:00" the start is enough.
     texts = pd.Series([str(cell).split(" - ")[0] for cell in cells])
@@ -134,11 +132,11 @@ def _date_readings(cells: Sequence[Cell | None]) -> Iterator[Hours]:
             return
 
 
-def _since_epoch(times: pd.Series) -> Hours:
+def _since_epoch(times: pd.Series) -> Floats:
     return np.asarray((times.dt.tz_localize(None) - _EPOCH) / pd.Timedelta(hours=1), dtype=float)
 
 
-def _with_time_of_day(hours: Hours, clock: Hours | None) -> Hours:
+def _with_time_of_day(hours: Floats, clock: Floats | None) -> Floats:
     if np.nanmax(hours % 24) > 0:
         return hours
     if clock is not None and not (clock > 25).any():
@@ -146,11 +144,11 @@ def _with_time_of_day(hours: Hours, clock: Hours | None) -> Hours:
     return np.asarray(hours + pd.Series(hours).groupby(hours).cumcount(), dtype=float)
 
 
-def _uneven(steps: Hours) -> NDArray[np.intp]:
+def _uneven(steps: Floats) -> Ints:
     return np.flatnonzero(~(abs(steps - 1) < _TOLERANCE_HOURS)) + 1
 
 
-def _calendar_break(hours: Hours) -> int:
+def _calendar_break(hours: Floats) -> int:
     """Local clocks may change for summer time and back, and a year may leave out 29 February."""
     ahead = 0
     for row in _uneven(np.diff(hours)):
@@ -166,7 +164,7 @@ def _calendar_break(hours: Hours) -> int:
     return len(hours)
 
 
-def _counter_break(counts: Hours) -> int:
+def _counter_break(counts: Floats) -> int:
     """A count may start again after a day, a week or a year."""
     latest = 0
     for unit in _HOUR_IN_UNITS:

@@ -6,12 +6,11 @@ import warnings
 from collections.abc import Collection
 from pathlib import Path
 
-from gridrel.errors import GridrelWarning, InputError, suggestion
+from gridrel.errors import MOST_FAULTY_ROWS, GridrelWarning, InputError, raise_faults, suggestion
 from gridrel.formats.tables.cells import DecimalMark, as_number
 from gridrel.formats.tables.table import NOTE_COLUMNS, Row, Table, heading, read_table
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
-from gridrel.studies.contingency.contingencies import why_unknown
 from gridrel.studies.contingency.screening_result import COLUMNS
 
 _OUT_WORDS = ("out", "outage", "outages", "component", "components", "element", "elements")
@@ -21,8 +20,6 @@ _LEFT = "capacity_left"
 _HEADINGS = (*_OUT_WORDS, *(f"{word}_1" for word in _OUT_WORDS), *_LABELS, _LEFT, "shed_mw", "probability")
 _NOT_READ = (*COLUMNS, "order", "cause", "mean_duration_hours", "description", *NOTE_COLUMNS)
 """A saved screening or table of cut sets is a list too."""
-
-_MOST_FAULTS = 20
 
 
 def load_contingencies(path: str | os.PathLike[str], grid: Grid) -> list[dict[str, float]]:
@@ -54,10 +51,9 @@ def load_contingencies(path: str | os.PathLike[str], grid: Grid) -> list[dict[st
             contingencies.append(_contingency(row, columns, network))
         except InputError as error:
             faults += error.faults
-        if len(faults) >= _MOST_FAULTS:
+        if len(faults) > MOST_FAULTY_ROWS:
             break
-    if faults:
-        raise InputError(*faults[:_MOST_FAULTS])
+    raise_faults(faults, MOST_FAULTY_ROWS)
     return contingencies
 
 
@@ -113,7 +109,7 @@ def _contingency(row: Row, columns: list[str], network: Network) -> dict[str, fl
             name, text = (part.strip() for part in name.rsplit("=", 1))
             share = _share(row, text)
         if name not in network.column:
-            faults.append(f"{row.place}: {why_unknown(network, name)}")
+            faults.append(f"{row.place}: {network.why_unknown(name)}")
         elif name in left:
             faults.append(f"{row.place}: {name!r} is named twice")
         elif not 0 <= (share or 0.0) <= 1:

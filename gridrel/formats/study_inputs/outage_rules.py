@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridrel.equipment.block import Block
-from gridrel.errors import InputError, suggestion
-from gridrel.formats.native.document import raise_faults
+from gridrel.errors import InputError, raise_faults, suggestion
 from gridrel.formats.native.grid_tables import FIELDS, field_value
 from gridrel.formats.study_inputs.outage_sets import OUTAGE_SETS
 from gridrel.formats.tables.cells import trimmed

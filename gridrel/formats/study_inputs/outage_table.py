@@ -10,9 +10,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from gridrel.errors import GridrelWarning, InputError, suggestion
+from gridrel.errors import MOST_FAULTS, GridrelWarning, InputError, raise_faults, suggestion
 from gridrel.formats.foreign.draft import UNKNOWN_LENGTH_KM
-from gridrel.formats.native.document import MAX_FAULTS, raise_faults
 from gridrel.formats.study_inputs.outage_rules import OutageRule, is_named_set, outage_rules
 from gridrel.model.components import OUTAGE_FIELDS, Component, DCLine, Fallible
 from gridrel.model.grid import Grid
@@ -49,7 +48,7 @@ def each_with_outages(grids: Sequence[Grid], source: OutageSource) -> list[Grid]
     by_name = {rule.selects["name"]: rule for rule in rules if "name" in rule.selects}
     by_kind = sorted((rule for rule in rules if "name" not in rule.selects), key=lambda r: -len(r.selects))
     idle = [rule for rule in by_kind if not any(_is_for(rule, component) for component in everything)]
-    faults = list(itertools.islice(_name_faults(by_name, everything), MAX_FAULTS + 1))
+    faults = list(itertools.islice(_name_faults(by_name, everything), MOST_FAULTS + 1))
     if len(idle) == len(rules):
         faults += [f"{rule.place}: the grid has no {rule.subject} that can fail" for rule in idle]
     raise_faults(faults)
@@ -105,7 +104,7 @@ def _applied(
             place = next((rule for rule in rules if _has_outage_data(rule)), rules[0]).place
             # One component shows what is wrong with a row for a whole kind.
             faults.setdefault(place, [f"{place}: {fault}" for fault in error.faults])
-    raise_faults(list(itertools.chain(*faults.values())))
+    raise_faults(itertools.chain(*faults.values()))
     return changed
 
 

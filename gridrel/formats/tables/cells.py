@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 
-from gridrel.errors import InputError
+from gridrel.errors import InputError, is_number
 
 
 class Verbatim(str):
@@ -125,7 +125,7 @@ def as_flag(cell: Cell) -> bool:
 
 def as_number(cell: Cell, mark: DecimalMark, *, share: bool = False) -> float:
     """Return a cell as a number. ``mark`` settles the likes of ``1,200``, and a ``share`` may be ``5 %``."""
-    if isinstance(cell, int | float) and not isinstance(cell, bool) and abs(cell) < 10**300:
+    if is_number(cell) and abs(cell) < 10**300:
         return float(cell)
     typed = as_text(cell)
     text = _numeral(typed)
@@ -163,7 +163,7 @@ def looks_numeric(cell: Cell) -> bool:
     """Say whether a cell is a number in any spelling."""
     if isinstance(cell, str):
         return _reading(_numeral(cell).rstrip("% ")) is not None
-    return isinstance(cell, int | float) and not isinstance(cell, bool)
+    return is_number(cell)
 
 
 def _numeral(text: str) -> str:

@@ -2,28 +2,33 @@
 
 import numpy as np
 
-from gridrel.physics.islands import Conditions, labels, sum_by
-from gridrel.physics.network import Flags, Floats, Ints, Network
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.conditions import Conditions
+from gridrel.physics.network import Network
 from gridrel.physics.numerics.batch_solve import solve_each
+from gridrel.physics.numerics.groups import sum_by
 
 _LEAST_REACTANCE = 1e-13
 
 
-def ac_flows(network: Network, now: Conditions, injection: Floats) -> Floats:
-    """Return the power on each AC line. Ties take the least-squares flow that balances each synchronous area."""
-    lines, size = network.ac_lines, now.load.shape[1]
-    tie, live = np.isnan(lines.impedance), now.ac_line > 0
-    area = labels(size, lines.from_bus, lines.to_bus, live & ~tie)
+def ac_flows(network: Network, conditions: Conditions, injection: Floats) -> Floats:
+    """Return the power on each AC branch. Ties take the least-squares flow that balances each synchronous area."""
+    lines, size = network.ac_branches, len(network.ac_buses)
+    capacity = lines.capacity(conditions.capacity)
+    tie, live = np.isnan(lines.impedance), capacity > 0
+    area = lines.joined_by(live & ~tie)
     is_first = area == np.arange(size)
     flows = np.zeros(live.shape)
     if tie.any():
         # The least-squares flow is that of equal resistors, derated as the ties are, with each area shorted.
-        resistance = np.where(tie, 1 / np.where(live, now.ac_line, 1.0), _LEAST_REACTANCE) * live
-        flows = tie * _divided(lines.from_bus, lines.to_bus, resistance, now.ac_island == np.arange(size), injection)
+        resistance = np.where(tie, 1 / np.where(live, capacity, 1.0), _LEAST_REACTANCE) * live
+        flows = tie * _divided(
+            lines.from_bus, lines.to_bus, resistance, conditions.ac_island == np.arange(size), injection
+        )
         injection = injection - sum_by(lines.from_bus, flows, size) + sum_by(lines.to_bus, flows, size)
     if not tie.all():
         whole = np.where(lines.impedance == 0, _LEAST_REACTANCE, lines.impedance)
-        reactance = np.divide(whole, now.ac_line, out=np.zeros(live.shape), where=live & ~tie)
+        reactance = np.divide(whole, capacity, out=np.zeros(live.shape), where=live & ~tie)
         flows += _divided(lines.from_bus, lines.to_bus, reactance, is_first, injection)
     return flows
 

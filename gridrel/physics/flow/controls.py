@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.islands import Conditions, labels, of_group, sum_by
-from gridrel.physics.network import Flags, Floats, Ints, Network
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.conditions import Conditions
+from gridrel.physics.network import Network
+from gridrel.physics.numerics.groups import of_group, shares, sum_by
 
 
 class Controls(NamedTuple):
@@ -16,110 +18,103 @@ class Controls(NamedTuple):
     took_over: Flags
     p_set: Floats
     droop: Floats
-    dcdc_holds_ratio: Flags
-    dcdc_took_over: Flags
+    branch_holds_ratio: Flags
+    branch_took_over: Flags
     generator_p: Floats
 
 
-def controls_of(network: Network, now: Conditions) -> Controls:
+def controls_of(network: Network, conditions: Conditions) -> Controls:
     """Return the controls, after whatever takeover is needed to hold every voltage."""
-    converters, size = network.converters, now.load.shape[1]
-    law = np.array([converter.control for converter in network.of_kind["converter"]], dtype=object)
-    ac_island = now.ac_island[:, converters.ac_bus]
-    live = now.converter > 0
-    backed = live & (of_group(sum_by(now.ac_island[:, network.generators.bus], now.max_p, size), ac_island) > 0)
-
-    generator_p = _dispatch(network, now)
-    exchange = sum_by(now.ac_island[:, network.generators.bus], generator_p, size) - sum_by(
-        now.ac_island, now.load, size
+    converters, size = network.converters, len(network.ac_buses)
+    ac_island = conditions.ac_island[:, converters.ac_bus]
+    live = conditions.converter > 0
+    backed = live & (
+        of_group(sum_by(conditions.ac_island[:, network.generators.bus], conditions.max_p, size), ac_island) > 0
     )
-    ordered = live & ((law == "power") | (law == "droop"))
-    p_set = ordered * network.values("converter", "p_set_mw", 0.0)
-    p_set += shared_by_rating(network, now, exchange - sum_by(ac_island, p_set, size), backed & ~ordered)
-    # An island without generators keeps set points only to pass power from one DC island to another.
-    p_set *= backed | _joins_dc_islands(network, now)
 
-    droop = network.values("converter", "droop_mw_per_kv", 0.0) * network.values("dc_bus", "vn_kv")[converters.dc_bus]
-    droops, holds = backed & (law == "droop"), backed & (law == "voltage")
-    holds_ratio = np.array([dcdc.control == "ratio" for dcdc in network.of_kind["dcdc"]], dtype=bool) & (now.dcdc > 0)
-    took_over, dcdc_took_over = _takeover(network, now, backed, holds | droops, holds_ratio)
+    generator_p = _dispatch(network, conditions)
+    exchange = sum_by(conditions.ac_island[:, network.generators.bus], generator_p, size) - sum_by(
+        conditions.ac_island, conditions.load, size
+    )
+    ordered = live & converters.where("control", "power", "droop")
+    p_set = ordered * converters.values("p_set_mw", 0.0)
+    p_set += shared_by_rating(network, conditions, exchange - sum_by(ac_island, p_set, size), backed & ~ordered)
+    # An island without generators keeps set points only to pass power from one DC island to another.
+    p_set *= backed | _joins_dc_islands(network, conditions)
+
+    droop = converters.values("droop_mw_per_kv", 0.0) * network.dc_buses.kv[converters.dc_bus]
+    droops, holds = (backed & converters.where("control", law) for law in ("droop", "voltage"))
+    holds_ratio = np.isnan(network.dc_branches.delivery) & (network.dc_branches.capacity(conditions.capacity) > 0)
+    took_over, branch_took_over = _takeover(network, conditions, backed, holds | droops, holds_ratio)
     return Controls(
         holds_voltage=holds | took_over,
         follows_ac=live & ~backed & ~took_over,
         took_over=took_over,
         p_set=p_set,
         droop=droops * droop,
-        dcdc_holds_ratio=holds_ratio | dcdc_took_over,
-        dcdc_took_over=dcdc_took_over,
+        branch_holds_ratio=holds_ratio | branch_took_over,
+        branch_took_over=branch_took_over,
         generator_p=generator_p,
     )
 
 
-def shared_by_rating(network: Network, now: Conditions, exchange: Floats, among: Flags) -> Floats:
+def shared_by_rating(network: Network, conditions: Conditions, exchange: Floats, among: Flags) -> Floats:
     """Share each AC island's exchange among converters: those that can run that way, if it has any."""
-    converters, size = network.converters, now.load.shape[1]
-    ac_island = now.ac_island[:, converters.ac_bus]
+    converters, size = network.converters, len(network.ac_buses)
+    ac_island = conditions.ac_island[:, converters.ac_bus]
     wanted = of_group(exchange, ac_island)
     able = among & np.where(wanted > 0, converters.rectifies, converters.inverts)
     sharing = np.where(of_group(sum_by(ac_island, able, size), ac_island) > 0, able, among)
-    return wanted * shares(sharing * now.converter * converters.rating, ac_island, size)
+    return wanted * shares(sharing * conditions.converter * converters.rating, ac_island, size)
 
 
-def shares(weight: Floats, groups: Ints, size: int) -> Floats:
-    """Return each member's share of its group's weight, or 0 in a group without any."""
-    return np.divide(
-        weight, of_group(sum_by(groups, weight, size), groups), out=np.zeros_like(weight), where=weight > 0
-    )
-
-
-def _dispatch(network: Network, now: Conditions) -> Floats:
+def _dispatch(network: Network, conditions: Conditions) -> Floats:
     """Scheduled generators keep their schedules, and the others share the rest (Xie et al. 2017, eq. 17)."""
-    units, size = network.generators, now.load.shape[1]
-    schedule = network.values("generator", "p_mw")
+    units, size = network.generators, len(network.ac_buses)
+    schedule = units.values("p_mw")
     free = np.isnan(schedule)
-    scheduled = np.nan_to_num(schedule) * now.max_p / np.where(units.max_p > 0, units.max_p, 1.0)
-    island = now.island[:, units.bus]
-    rest = np.maximum(sum_by(now.island, now.load, size) - sum_by(island, scheduled, size), 0.0)
-    return np.add(scheduled, of_group(rest, island) * shares(now.max_p * free, island, size))
+    scheduled = np.nan_to_num(schedule) * conditions.max_p / np.where(units.max_p > 0, units.max_p, 1.0)
+    island = conditions.island[:, units.bus]
+    rest = np.maximum(sum_by(conditions.island, conditions.load, size) - sum_by(island, scheduled, size), 0.0)
+    return np.add(scheduled, of_group(rest, island) * shares(conditions.max_p * free, island, size))
 
 
-def _joins_dc_islands(network: Network, now: Conditions) -> Flags:
-    converters, size = network.converters, now.load.shape[1]
-    ac_island, live = now.ac_island[:, converters.ac_bus], now.converter > 0
-    dc_island = now.dc_island[:, converters.dc_bus]
+def _joins_dc_islands(network: Network, conditions: Conditions) -> Flags:
+    converters, size = network.converters, len(network.ac_buses)
+    ac_island, live = conditions.ac_island[:, converters.ac_bus], conditions.converter > 0
+    dc_island = conditions.dc_island[:, converters.dc_bus]
     mean = of_group(sum_by(ac_island, shares(live.astype(np.float64), ac_island, size) * dc_island, size), ac_island)
     return of_group(sum_by(ac_island, live & (np.abs(dc_island - mean) > 1e-9), size), ac_island) > 0
 
 
 def _takeover(
-    network: Network, now: Conditions, backed: Flags, holding: Flags, holds_ratio: Flags
+    network: Network, conditions: Conditions, backed: Flags, holding: Flags, holds_ratio: Flags
 ) -> tuple[Flags, Flags]:
     """Give a voltage to every zone, which is what lines and ratio-controlled DC/DC converters join.
 
     The first choice is a converter with generators behind it. A zone without one gets its voltage through a DC/DC
     converter, or else from a converter whose AC island is fed from a zone that has a voltage already.
     """
-    converters, dcdcs = network.converters, network.dcdcs
-    dc_count, ac_count = now.dc_island.shape[1], now.load.shape[1]
-    ends = network.dc_branches.from_bus, network.dc_branches.to_bus
-    ac_island, live = now.ac_island[:, converters.ac_bus], now.converter > 0
-    took_over, dcdc_took_over = np.zeros_like(live), np.zeros_like(holds_ratio)
+    converters, branches = network.converters, network.dc_branches
+    dc_count, ac_count, capacity = len(network.dc_buses), len(network.ac_buses), branches.capacity(conditions.capacity)
+    ac_island, live = conditions.ac_island[:, converters.ac_bus], conditions.converter > 0
+    took_over, branch_took_over = np.zeros_like(live), np.zeros_like(holds_ratio)
     while True:
-        zone = labels(dc_count, *ends, np.hstack([now.dc_line > 0, holds_ratio | dcdc_took_over]))
+        zone = branches.joined_by(holds_ratio | branch_took_over)
         of_converter = zone[:, converters.dc_bus]
         held = of_group(sum_by(of_converter, holding | took_over, dc_count), zone) > 0
         in_held = held[:, converters.dc_bus]
         first_choice = backed & ~in_held
-        bridging = (now.dcdc > 0) & (held[:, dcdcs.from_bus] != held[:, dcdcs.to_bus])
+        bridging = (capacity > 0) & (held[:, branches.from_bus] != held[:, branches.to_bus])
         bridging &= ~first_choice.any(axis=1, keepdims=True)
         fed = of_group(sum_by(ac_island, live & in_held & ~took_over, ac_count), ac_island) > 0
         last_choice = live & ~in_held & fed & ~np.hstack([first_choice, bridging]).any(axis=1, keepdims=True)
         if not (first_choice.any() or bridging.any() or last_choice.any()):
-            return took_over, dcdc_took_over
-        size = (first_choice | last_choice) * now.converter * converters.rating
-        took_over |= _largest(size, of_converter, network.names_of("converter"))
-        unheld_end = np.where(held[:, dcdcs.to_bus], zone[:, dcdcs.from_bus], zone[:, dcdcs.to_bus])
-        dcdc_took_over |= _largest(bridging * now.dcdc * dcdcs.limit, unheld_end, network.names_of("dcdc"))
+            return took_over, branch_took_over
+        size = (first_choice | last_choice) * conditions.converter * converters.rating
+        took_over |= _largest(size, of_converter, converters.names)
+        unheld_end = np.where(held[:, branches.to_bus], zone[:, branches.from_bus], zone[:, branches.to_bus])
+        branch_took_over |= _largest(np.where(bridging, branches.limit, 0.0) * capacity, unheld_end, branches.names)
 
 
 def _largest(size: Floats, zone: Ints, names: list[str]) -> Flags:
@@ -129,6 +124,6 @@ def _largest(size: Floats, zone: Ints, names: list[str]) -> Flags:
     group = rows * (zone.max(initial=0) + 1) + zone[rows, members]
     order = np.lexsort((rank[members], -size[rows, members], group))
     first = order[np.unique(group[order], return_index=True)[1]]
-    chosen = np.zeros(size.shape, dtype=bool)
-    chosen[rows[first], members[first]] = True
-    return chosen
+    largest = np.zeros(size.shape, dtype=bool)
+    largest[rows[first], members[first]] = True
+    return largest

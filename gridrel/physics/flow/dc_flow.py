@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.flow.controls import Controls, shares
-from gridrel.physics.islands import Conditions, sum_by
-from gridrel.physics.network import Flags, Floats, Ints, Network
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.components.converter import current_at
+from gridrel.physics.conditions import Conditions
+from gridrel.physics.flow.controls import Controls
+from gridrel.physics.network import Network
 from gridrel.physics.numerics.batch_solve import solve_each
+from gridrel.physics.numerics.groups import shares, sum_by
 
 _MAX_STEPS = 40
 _CURRENT_TOLERANCE_MW = 1e-7
@@ -21,7 +24,7 @@ _LEAST_RESISTANCE = 1e-13
 
 
 class DCFlows(NamedTuple):
-    """Branches are the DC lines, then the DC/DC converters; a current is that at ``to_bus``."""
+    """A branch's current is that at ``to_bus``."""
 
     converged: Flags
     v: Floats
@@ -33,27 +36,26 @@ class DCFlows(NamedTuple):
 class DCGrid:
     """The equations of a batch."""
 
-    def __init__(self, network: Network, now: Conditions, controls: Controls) -> None:
-        lines = network.dc_lines
+    def __init__(self, network: Network, conditions: Conditions, controls: Controls) -> None:
+        branches = network.dc_branches
         self._converters, self._controls = network.converters, controls
-        self._rating = now.converter * network.converters.rating
-        self._v_set = network.values("converter", "v_set_pu")
-        self._buses = len(network.dc_buses.min_v)
-        self._from, self._to = network.dc_branches.from_bus, network.dc_branches.to_bus
-        capacity = np.hstack([now.dc_line, now.dcdc])
+        self._rating = conditions.converter * network.converters.rating
+        self._v_set = network.converters.values("v_set_pu")
+        self._buses = len(network.dc_buses)
+        self._from, self._to = branches.from_bus, branches.to_bus
+        capacity = branches.capacity(conditions.capacity)
         self._live = capacity > 0
-        whole = np.maximum(network.dc_branches.impedance, _LEAST_RESISTANCE)
+        whole = np.maximum(branches.impedance, _LEAST_RESISTANCE)
         self._resistance = whole / np.where(self._live, capacity, 1.0)
-        self._ratio = np.concatenate([lines.min_ratio, network.values("dcdc", "ratio")])
-        self._delivers = self._live & np.hstack([np.zeros_like(now.dc_line, dtype=bool), ~controls.dcdc_holds_ratio])
-        self._delivery = np.concatenate([np.zeros(len(lines.limit)), network.values("dcdc", "p_set_mw", 0.0)])
+        self._ratio, self._delivery = branches.ratio, branches.delivery
+        self._delivers = self._live & ~controls.branch_holds_ratio
 
         at_bus = network.converters.dc_bus
         self._slack_share = shares(
             controls.holds_voltage * self._rating, np.broadcast_to(at_bus, self._rating.shape), self._buses
         )
         held_at = sum_by(at_bus, self._slack_share * self._v_set, self._buses)
-        self._dead = now.dc_island < 0
+        self._dead = conditions.dc_island < 0
         self._pinned = self._dead | (held_at > 0)
         self._start = np.where(held_at > 0, held_at, 1.0)
 
@@ -90,13 +92,9 @@ class DCGrid:
         converters, controls, rating = self._converters, self._controls, self._rating[rows]
         u, droop = v[:, converters.dc_bus], controls.droop[rows]
         by_law = (controls.p_set[rows] - droop * (u - self._v_set)) / u
-        # The loss equation solved for the current, in the form that stays exact as loss_c goes to zero.
-        net = p_ac - converters.loss_a * rating
-        linear = u + converters.loss_b * np.sign(net)
-        root = np.sqrt(linear**2 + 4 * converters.loss_c * net / rating)
-        by_ac = 2 * net / (linear + root)
+        by_ac, by_ac_slope = current_at(*converters.losses, rating, p_ac, u)
         follows, injects = controls.follows_ac[rows], (rating > 0) & ~controls.holds_voltage[rows]
-        slope = np.where(follows, -by_ac / root, -(droop + by_law) / u)
+        slope = np.where(follows, by_ac_slope, -(droop + by_law) / u)
         return np.where(injects, np.where(follows, by_ac, by_law), 0.0), np.where(injects, slope, 0.0)
 
     def _ratios(self, rows: Ints, v: Floats, current: Floats) -> Floats:

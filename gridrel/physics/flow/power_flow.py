@@ -6,25 +6,30 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.model.grid import Grid
+from gridrel.model.understood import BALANCED_GRID, STATED_CONTROLS, Understood
+from gridrel.physics.components.converter import loss_mw
+from gridrel.physics.components.kind import Limit, Point
+from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.ac_flow import ac_flows
-from gridrel.physics.flow.controls import Controls, controls_of, shared_by_rating, shares
+from gridrel.physics.flow.controls import Controls, controls_of, shared_by_rating
 from gridrel.physics.flow.dc_flow import DCFlows, DCGrid
-from gridrel.physics.islands import Conditions, conditions_of, of_group, sum_by
-from gridrel.physics.network import Flags, Floats, Ints, Network, Out
+from gridrel.physics.islands import conditions_of, has_generation
+from gridrel.physics.network import Network, Out
+from gridrel.physics.numerics.groups import of_group, shares, sum_by
 from gridrel.physics.operating_point import (
     LIMIT_COLUMNS,
-    Limit,
-    OperatingPoints,
     StateResult,
     island_notes,
-    limit_record,
+    limit_records,
     limits,
     listed,
     point_tables,
-    without_generation,
 )
+from gridrel.wording import counted
 
+_UNDERSTOOD = Understood(BALANCED_GRID, STATED_CONTROLS, follows_controls=True)
 _MAX_ROUNDS = 50
 
 
@@ -41,17 +46,17 @@ class PowerFlow(StateResult):
     violations: pd.DataFrame
 
     def summary(self) -> str:
-        if not self.converged:
-            verdict = "has not converged: no voltages were found that meet the set points"
-        else:
-            count = len(self.violations)
-            verdict = f"converged with {count or 'no'} violation{'s' * (count != 1)}"
         takeover = [f"{name} took over the voltage." for name in self.takeover]
-        return "\n".join([f"{self._state_in_words()}, the power flow {verdict}.", *takeover, *self.notes])
+        return "\n".join([f"{self._headline()}.", *takeover, *self.notes])
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
-        violations = {"violations": self.violations} if len(self.violations) else {}
-        return violations | (self._titled() if self.converged else {})
+    def _outcome(self) -> str:
+        if not self.converged:
+            return "the power flow has not converged: no voltages were found that meet the set points"
+        count = len(self.violations)
+        return f"the power flow converged with {counted(count, 'violation') if count else 'no violations'}"
+
+    def _titled(self) -> dict[str, pd.DataFrame]:
+        return {"violations": self.violations} | (super()._titled() if self.converged else {})
 
 
 class Flows(NamedTuple):
@@ -60,7 +65,7 @@ class Flows(NamedTuple):
     conditions: Conditions
     controls: Controls
     converged: Flags
-    points: OperatingPoints
+    point: Point
 
 
 def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None) -> PowerFlow:
@@ -77,15 +82,15 @@ def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None) -> PowerFl
     state = network.state(out)
     flows = flows_of(network, state[None], np.array([network.hour(hour)]))
     notes = island_notes(network, flows.conditions)
-    for kind in ("converter", "dcdc"):
-        idle = [c.p_set_mw is not None and c.control in (None, "ratio") for c in network.of_kind[kind]]
+    for kind in network.kinds.values():
+        idle = [getattr(c, "p_set_mw", None) is not None and c.control in (None, "ratio") for c in kind.members]
         if any(idle):
-            notes.append(f"p_set_mw is not used without control = 'power': {listed(network.names_of(kind), idle)}.")
+            notes.append(f"p_set_mw is not used without control = 'power': {listed(kind, np.array(idle))}.")
     return PowerFlow(
         out=network.out(state),
         hour=None if hour is None else int(hour),
         notes=tuple(notes),
-        **point_tables(network, flows.conditions, flows.points),
+        _by_kind=point_tables(network, flows.conditions, flows.point),
         converged=bool(flows.converged[0]),
         takeover=takeovers(network, flows)[0],
         violations=pd.DataFrame(violations(network, flows)[0], columns=LIMIT_COLUMNS),
@@ -94,50 +99,41 @@ def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None) -> PowerFl
 
 def flows_of(network: Network, states: Floats, hours: Ints) -> Flows:
     """Solve the power flow of each state of a batch."""
-    now = conditions_of(network, states, hours)
-    controls = controls_of(network, now)
-    dc, p_dc, p_ac = _dc_side(network, now, controls)
-    shed, size = without_generation(network, now), now.load.shape[1]
+    _UNDERSTOOD.require(network.contents, "the power flow")
+    conditions = conditions_of(network, states, hours)
+    controls = controls_of(network, conditions)
+    dc, p_dc, p_ac = _dc_side(network, conditions, controls)
+    shed, size = conditions.load * ~has_generation(network, conditions), len(network.ac_buses)
 
-    drawn = now.load - shed + sum_by(network.converters.ac_bus, p_ac, size)
-    of_unit = now.ac_island[:, network.generators.bus]
-    mismatch = sum_by(now.ac_island, drawn, size) - sum_by(of_unit, controls.generator_p, size)
+    drawn = conditions.load - shed + sum_by(network.converters.ac_bus, p_ac, size)
+    of_unit = conditions.ac_island[:, network.generators.bus]
+    mismatch = sum_by(conditions.ac_island, drawn, size) - sum_by(of_unit, controls.generator_p, size)
     # Schedules are kept as long as the AC island has a generator without one.
-    unscheduled = now.max_p * np.isnan(network.values("generator", "p_mw"))
-    absorbing = np.where(of_group(sum_by(of_unit, unscheduled, size), of_unit) > 0, unscheduled, now.max_p)
+    unscheduled = conditions.max_p * np.isnan(network.generators.values("p_mw"))
+    absorbing = np.where(of_group(sum_by(of_unit, unscheduled, size), of_unit) > 0, unscheduled, conditions.max_p)
     generator_p = controls.generator_p + of_group(mismatch, of_unit) * shares(absorbing, of_unit, size)
-    ac_line_p = ac_flows(network, now, sum_by(network.generators.bus, generator_p, size) - drawn)
+    ac_branch_p = ac_flows(network, conditions, sum_by(network.generators.bus, generator_p, size) - drawn)
 
-    line_current, dcdc_current = np.hsplit(dc.branch_current, [len(network.dc_lines.limit)])
-    ratio = dc.branch_ratio[:, line_current.shape[1] :]
-    points = OperatingPoints(
-        v=dc.v,
-        p_dc=p_dc,
-        p_ac=p_ac,
-        line_current=line_current,
-        dcdc_p_from=np.nan_to_num(dc.v[:, network.dcdcs.from_bus] * ratio * dcdc_current),
-        dcdc_p_to=np.nan_to_num(dc.v[:, network.dcdcs.to_bus] * dcdc_current),
-        dcdc_ratio=ratio,
-        ac_line_p=ac_line_p,
-        generator_p=generator_p,
-        shed=shed,
-    )
-    converged = dc.converged & np.isfinite(ac_line_p).all(axis=1)
-    for quantity in points[:-1]:
+    point = {"v_pu": dc.v, "converter_p_dc_mw": p_dc, "converter_p_ac_mw": p_ac, "generator_p_mw": generator_p}
+    for branches, flow in ((network.ac_branches, ac_branch_p), (network.dc_branches, dc.branch_current)):
+        point |= {kind.flow: own for kind, own in branches.by_kind(flow)}
+    point |= {f"{kind.name}_ratio": own for kind, own in network.dc_branches.by_kind(dc.branch_ratio)}
+    converged = dc.converged & np.isfinite(ac_branch_p).all(axis=1)
+    for quantity in point.values():
         quantity[~converged] = np.nan
-    return Flows(now, controls, converged, points)
+    return Flows(conditions, controls, converged, point | {"shed_mw": shed})
 
 
-def _dc_side(network: Network, now: Conditions, controls: Controls) -> tuple[DCFlows, Floats, Floats]:
+def _dc_side(network: Network, conditions: Conditions, controls: Controls) -> tuple[DCFlows, Floats, Floats]:
     """Solve the DC grid, again while a converter that holds a voltage changes what its AC island needs."""
-    converters, size = network.converters, now.load.shape[1]
-    dc_grid, follows = DCGrid(network, now, controls), controls.follows_ac
-    ac_island, rating = now.ac_island[:, converters.ac_bus], now.converter * converters.rating
-    load = sum_by(now.ac_island, now.load, size)
+    converters, size = network.converters, len(network.ac_buses)
+    dc_grid, follows = DCGrid(network, conditions, controls), controls.follows_ac
+    ac_island, rating = conditions.ac_island[:, converters.ac_bus], conditions.converter * converters.rating
+    load = sum_by(conditions.ac_island, conditions.load, size)
 
     def needed(p_ac: Floats) -> Floats:
         given = np.where(follows, controls.p_set, p_ac)
-        rest = shared_by_rating(network, now, -load - sum_by(ac_island, given, size), follows)
+        rest = shared_by_rating(network, conditions, -load - sum_by(ac_island, given, size), follows)
         return np.where(follows, given + rest, 0.0)
 
     target = needed(np.zeros_like(rating))
@@ -145,8 +141,8 @@ def _dc_side(network: Network, now: Conditions, controls: Controls) -> tuple[DCF
         dc = dc_grid.solve(target)
         current = np.where(dc.converged[:, None], dc.converter_current, 0.0)
         p_dc = np.nan_to_num(dc.v[:, converters.dc_bus]) * current
-        squared = np.divide(current**2, rating, out=np.zeros_like(rating), where=rating > 0)
-        p_ac = p_dc + converters.loss_a * rating + converters.loss_b * np.abs(current) + converters.loss_c * squared
+        loss = loss_mw(*converters.losses, np.where(rating > 0, rating, 1.0), current, np.abs(current))
+        p_ac = p_dc + loss * (rating > 0)
         previous, target = target, np.where(dc.converged[:, None], needed(p_ac), target)
         settled = (np.abs(target - previous) < 1e-7).all(axis=1)
         if settled.all():
@@ -157,17 +153,16 @@ def _dc_side(network: Network, now: Conditions, controls: Controls) -> tuple[DCF
 def violations(network: Network, flows: Flows) -> list[list[dict[str, Any]]]:
     """Return each state's broken limits, with the load that no generation reaches among them."""
     found: list[list[dict[str, Any]]] = [[] for _ in flows.converged]
-    none = np.zeros_like(flows.points.shed)
-    unserved = Limit("ac_bus", "shed_mw", flows.points.shed, none, none, 0.0)
-    for limit in (*limits(network, flows.conditions, flows.points), unserved):
+    unserved = network.ac_buses, Limit("shed_mw", (), flows.point["shed_mw"], 0.0, 0.0, 0.0)
+    for kind, limit in (*limits(network, flows.conditions, flows.point), unserved):
         broken = (limit.value > limit.high + limit.tolerance) | (limit.value < limit.low - limit.tolerance)
-        for row, member in np.argwhere(broken).tolist():
-            found[row].append(limit_record(network, limit, row, member))
+        for row, record in limit_records(kind, limit, broken):
+            found[row].append(record)
     return found
 
 
 def takeovers(network: Network, flows: Flows) -> list[tuple[str, ...]]:
     """Return, for each state, the converters that took over a DC voltage."""
-    names = network.names_of("converter") + network.names_of("dcdc")
-    took_over = np.hstack([flows.controls.took_over, flows.controls.dcdc_took_over])
+    names = network.converters.names + network.dc_branches.names
+    took_over = np.hstack([flows.controls.took_over, flows.controls.branch_took_over])
     return [tuple(names[member] for member in np.flatnonzero(row)) for row in took_over]

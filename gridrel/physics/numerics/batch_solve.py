@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from gridrel.physics.network import Floats, Ints
+from gridrel.arrays import Floats, Ints
 
 
 def solve_each(rows: Ints, columns: Ints, entries: Floats, right: Floats) -> Floats:

@@ -1,16 +1,21 @@
 """Compilation of the inner loops with Numba.
 
-Division by zero gives infinity or NaN there, so every check in compiled code is written to fail on NaN. Numba's
-cache notices edits to a kernel's own file only: after editing a file that kernels call into, delete ``__pycache__``.
+Division by zero gives infinity or NaN there, so every check in compiled code is written to fail on NaN.
 """
 
 import functools
+import hashlib
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, serialize
+
+from gridrel.atomic import replacing
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {
@@ -25,11 +30,11 @@ _OPTIONS = {
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function on first use, and keep the result on disk unless no folder can be written to."""
-    try:
-        return cast(_Function, numba.njit(function, cache=True, **_OPTIONS))
-    except RuntimeError:
-        return cast(_Function, numba.njit(function, **_OPTIONS))
+    """Compile a function on first use, and keep the result on disk if a folder can be written to."""
+    compiled = numba.njit(function, **_OPTIONS)
+    with suppress(RuntimeError, OSError):
+        compiled._cache = _Cache(function, _sources())
+    return cast(_Function, compiled)
 
 
 def subroutine(function: _Function) -> _Function:
@@ -37,9 +42,49 @@ def subroutine(function: _Function) -> _Function:
     return cast(_Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
+@functools.cache
+def _sources() -> bytes:
+    """Digest all that machine code depends on. Kernels call into, and take constants from, physics alone."""
+    files = (path for path in sorted(Path(__file__).parents[1].rglob("*.py")) if path.is_file())
+    sources = [Path(__file__).read_bytes(), *map(Path.read_bytes, files)]
+    return hashlib.sha256(b"\0".join([f"{sys.version} {numba.__version__}".encode(), *sources])).digest()
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba's own cache notices edits to a kernel's own file only, and trusts what it reads.
+
+    Here a file opens with the digest of the sources and its own content, so one check finds it stale or damaged.
+    """
+
+    def __init__(self, function: Callable[..., Any], sources: bytes) -> None:
+        super().__init__(function)
+        self._stem, self._sources = f"{function.__name__}.{sys.implementation.cache_tag}", sources
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(OSError):
+            stored = self._path(signature, context.codegen()).read_bytes()
+            if stored == self._sealed(code := stored[len(self._sources) :]):
+                return self._impl.rebuild(context, pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if self._impl.check_cachable(compiled):
+            with suppress(OSError, ValueError), replacing(self._path(signature, compiled.codegen)) as scratch:
+                self._impl.locator.ensure_cache_path()
+                scratch.write_bytes(self._sealed(serialize.dumps(self._impl.reduce(compiled))))
+
+    def _path(self, signature: Any, generator: Any) -> Path:
+        variant = hashlib.sha256(repr((self._py_func.__module__, signature, generator.magic_tuple())).encode())
+        return Path(self.cache_path, f"{self._stem}.{variant.hexdigest()[:16]}.nbc")
+
+    def _sealed(self, code: bytes) -> bytes:
+        return hashlib.sha256(self._sources + code).digest() + code
+
+
 class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, compiling: Any) -> None:
-        if compiling.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if compiling.data["dispatcher"].py_func.__module__.startswith("gridrel."):
             _explain_the_wait()
 
     def on_end(self, compiling: Any) -> None:

@@ -18,7 +18,7 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from gridrel.physics.network import Floats
+from gridrel.arrays import Floats
 
 LANES = 4
 
@@ -28,9 +28,11 @@ Lanes = Any
 
 def lane_arrays(*lengths: int) -> list[Floats]:
     """Return arrays of lanes, all zero, none of whose rows straddles two lines of the processor's cache."""
-    rooms = [np.zeros((length + 1) * LANES) for length in lengths]
-    skips = [-room.ctypes.data // room.itemsize % LANES for room in rooms]
-    return [room[skip:][: len(room) - LANES].reshape(-1, LANES) for room, skip in zip(rooms, skips, strict=True)]
+    buffers = [np.zeros((length + 1) * LANES) for length in lengths]
+    skips = [-buffer.ctypes.data // buffer.itemsize % LANES for buffer in buffers]
+    return [
+        buffer[skip:][: len(buffer) - LANES].reshape(-1, LANES) for buffer, skip in zip(buffers, skips, strict=True)
+    ]
 
 
 def get(array: Floats, row: int) -> Lanes:

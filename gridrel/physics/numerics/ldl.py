@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
-from gridrel.physics.network import Floats, Ints
+from gridrel.arrays import Floats, Ints
 from gridrel.physics.numerics.kernel import subroutine
 from gridrel.physics.numerics.lanes import Lanes, add, get, if_less, put, zero_like
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.network import Floats, Ints
+from gridrel.arrays import Floats, Ints
 from gridrel.physics.numerics.kernel import subroutine
 from gridrel.physics.numerics.ldl import Pattern, Places, factorise, pattern_of
 
@@ -13,7 +13,7 @@ _TO_GROUND = 1e6
 
 
 class Mesh(NamedTuple):
-    """Branches between the places of their nodes in the order of elimination, and room for the nodal matrix."""
+    """Branches between the places of their nodes in the order of elimination, and space for the nodal matrix."""
 
     one: Places
     other: Places
@@ -31,8 +31,8 @@ def mesh_of(nodes: int, one: Ints, other: Ints, impedance: Floats) -> tuple[Patt
     conductance = 1 / np.where(
         impedance == 0, _PERFECT * np.abs(impedance[impedance != 0]).min(initial=1e-3), impedance
     )
-    room = np.zeros(len(pattern.row_of)), np.zeros(nodes), np.zeros(nodes)
-    return pattern, Mesh(pattern.place[one], pattern.place[other], slots, conductance, *room)
+    scratch = np.zeros(len(pattern.row_of)), np.zeros(nodes), np.zeros(nodes)
+    return pattern, Mesh(pattern.place[one], pattern.place[other], slots, conductance, *scratch)
 
 
 @subroutine

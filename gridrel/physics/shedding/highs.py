@@ -5,14 +5,14 @@ from typing import Any
 import highspy
 import numpy as np
 
-from gridrel.physics.network import Floats
-from gridrel.physics.shedding.solver_interface import Problem, Solution, Status
+from gridrel.arrays import Floats
+from gridrel.physics.shedding.solver_interface import Solution, SolverInput, Status
 
 _TIED = 1e-7
 """A variable with a smaller reduced cost can move without raising the cost."""
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: SolverInput) -> Solution:
     """Return the least-cost solution that is least in the quadratic term."""
     solver = _loaded(problem)
     status = _run(solver)
@@ -26,7 +26,7 @@ def solve(problem: Problem) -> Solution:
     return problem.whole(Solution(status, x, price))
 
 
-def _loaded(problem: Problem) -> Any:
+def _loaded(problem: SolverInput) -> Any:
     rows, columns = problem.jacobianstructure()
     by_column = np.argsort(columns, kind="stable")
     lp = highspy.HighsLp()
@@ -45,7 +45,7 @@ def _loaded(problem: Problem) -> Any:
     return solver
 
 
-def _evened(solver: Any, problem: Problem, lower: Floats, upper: Floats) -> tuple[Status, Floats]:
+def _evened(solver: Any, problem: SolverInput, lower: Floats, upper: Floats) -> tuple[Status, Floats]:
     """Minimise the quadratic term over the solutions of least cost, which these bounds mark out."""
     every, curved = np.arange(problem.size), np.flatnonzero(problem.curvature)
     solver.changeColsBounds(problem.size, every, lower, upper)

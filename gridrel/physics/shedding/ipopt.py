@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gridrel.arrays import Floats
 from gridrel.errors import GridrelError
-from gridrel.physics.network import Floats
-from gridrel.physics.shedding.solver_interface import Problem, Solution, Status
+from gridrel.physics.shedding.solver_interface import Solution, SolverInput, Status
 
 _OPTIONS: dict[str, Any] = {
     "print_level": 0,
@@ -54,7 +54,7 @@ _CASADI_STATUS = {
 }
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: SolverInput) -> Solution:
     """Return a local optimum, or the reason why there is none."""
     run = _with_cyipopt if backend() == "cyipopt" else _with_casadi
     statuses = []
@@ -77,7 +77,7 @@ def backend() -> str:
     raise GridrelError("Ipopt is missing: install cyipopt-wheels, cyipopt or casadi")
 
 
-def _with_cyipopt(problem: Problem, options: dict[str, Any]) -> Solution:
+def _with_cyipopt(problem: SolverInput, options: dict[str, Any]) -> Solution:
     import cyipopt
 
     zeros = np.zeros(problem.rows)
@@ -90,7 +90,7 @@ def _with_cyipopt(problem: Problem, options: dict[str, Any]) -> Solution:
     return Solution(status, x, np.abs(report["mult_x_U"] - report["mult_x_L"]))
 
 
-def _with_casadi(problem: Problem, options: dict[str, Any]) -> Solution:
+def _with_casadi(problem: SolverInput, options: dict[str, Any]) -> Solution:
     import casadi
 
     row, first, second, weight = problem.terms

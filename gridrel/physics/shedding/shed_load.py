@@ -1,40 +1,29 @@
 """Optimal load shedding of one state, with its whole operating point."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import GridrelWarning
 from gridrel.model.grid import Grid
-from gridrel.physics.network import SHED_THRESHOLD_MW, Floats, Network, Out
+from gridrel.physics.components.kind import Point
+from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out
 from gridrel.physics.operating_point import (
     LIMIT_COLUMNS,
-    OperatingPoints,
     StateResult,
     island_notes,
-    limit_record,
+    limit_records,
     limits,
     listed,
     point_tables,
 )
-from gridrel.physics.shedding.formulation import Program
-from gridrel.physics.shedding.ols_model import EQUATIONS, VARIABLES, build_model
+from gridrel.physics.shedding.formulation import Formulation
+from gridrel.physics.shedding.ols_model import build_model, equations_of
 from gridrel.physics.shedding.optimum import Optimum, optimum_of
 from gridrel.physics.shedding.solver_interface import Status
+from gridrel.wording import remark
 
-_BOUNDED_BY = {
-    ("dc_bus", "v_pu"): ["v_pu"],
-    ("dc_line", "i_ka"): ["line_current_mw"],
-    ("converter", "p_ac_mw"): ["converter_p_ac_mw"],
-    ("converter", "p_dc_mw"): ["forward_current_mw", "backward_current_mw"],
-    ("dcdc", "p_mw"): ["dcdc_p_from_mw", "dcdc_p_to_mw"],
-    ("dcdc", "ratio"): ["dcdc_ratio"],
-    ("ac_line", "p_mw"): ["ac_line_p_mw"],
-    ("generator", "p_mw"): ["generator_p_mw"],
-}
 _WORTH_SOMETHING = 2e-4
 """A bound price above what the tie-break terms can cause."""
 
@@ -51,18 +40,17 @@ class LoadShed(StateResult):
     binding: pd.DataFrame
 
     def summary(self) -> str:
-        if self.status != Status.OPTIMAL:
-            verdict = f"the least shed is unknown (solver status: {self.status})"
-        elif self.shed_mw > SHED_THRESHOLD_MW:
-            verdict = f"{self.shed_mw:,.2f} MW of {self.ac_bus['load_mw'].sum():,.2f} MW is shed"
-        else:
-            verdict = "no load is shed"
-        return "\n".join([f"{self._state_in_words()}, {verdict}.", *self.notes])
+        return "\n".join([f"{self._headline()}.", *self.notes])
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _outcome(self) -> str:
         if self.status != Status.OPTIMAL:
-            return {}
-        return ({"limits that bind": self.binding} if len(self.binding) else {}) | self._titled()
+            return f"the least shed is unknown (solver status: {self.status})"
+        if self.shed_mw > SHED_THRESHOLD_MW:
+            return f"{self.shed_mw:,.2f} MW of {self.ac_bus['load_mw'].sum():,.2f} MW is shed"
+        return "no load is shed"
+
+    def _titled(self) -> dict[str, pd.DataFrame]:
+        return {"limits that bind": self.binding} | super()._titled() if self.status == Status.OPTIMAL else {}
 
 
 def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None) -> LoadShed:
@@ -77,25 +65,25 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None) -> LoadShed
     742.84
     """
     network = Network(grid)
-    state, program = network.state(out), Program(network)
-    optimum = optimum_of(program, state, network.hour(hour))
-    status, now = optimum.solution.status, optimum.conditions
-    points = _operating_point(program, optimum)
+    state, formulation = network.state(out), Formulation(network)
+    optimum = optimum_of(formulation, state, network.hour(hour))
+    status, conditions = optimum.solution.status, optimum.conditions
+    point = _operating_point(formulation, optimum)
     if status is not Status.OPTIMAL:
-        warnings.warn(f"the state could not be solved: {status}", GridrelWarning, stacklevel=2)
-        points = OperatingPoints(*(np.full_like(field, np.nan) for field in points))
-    notes = island_notes(network, now)
+        remark(f"the state could not be solved: {status}")
+        point = {name: np.full_like(quantity, np.nan) for name, quantity in point.items()}
+    notes = island_notes(network, conditions)
     if optimum.minimum_dropped.any():
-        units = listed(network.names_of("generator"), optimum.minimum_dropped)
+        units = listed(network.generators, optimum.minimum_dropped)
         notes.append(f"Minimum outputs dropped to 0 because their island cannot take them: {units}.")
     return LoadShed(
         out=network.out(state),
         hour=None if hour is None else int(hour),
         notes=tuple(notes),
-        **point_tables(network, now, points),
-        shed_mw=float(points.shed.sum()),
+        _by_kind=point_tables(network, conditions, point),
+        shed_mw=float(point["shed_mw"].sum()),
         status=status.value,
-        binding=_binding(program, optimum, points),
+        binding=_binding(formulation, optimum, point),
     )
 
 
@@ -114,58 +102,44 @@ def ols_model(grid: Grid, out: Out = (), *, hour: int | None = None) -> Any:
     import pyomo.environ as pyo
 
     network = Network(grid)
-    program, model = Program(network), build_model(network)
-    optimum = optimum_of(program, network.state(out), network.hour(hour))
-    instance = program.instances(optimum.conditions)
+    formulation, model = Formulation(network), build_model(network)
+    optimum = optimum_of(formulation, network.state(out), network.hour(hour))
+    instance = formulation.instances(optimum.conditions)
     start = optimum.solution.x if optimum.solution.status is Status.OPTIMAL else instance.start[0]
-    variables = [variable for name in VARIABLES for variable in model.component(name).values()]
-    columns = np.array([instance.lower[0], instance.upper[0], start]) * program.unit
+    variables = [variable for name in formulation.variables for variable in model.component(name).values()]
+    columns = np.array([instance.lower[0], instance.upper[0], start]) * formulation.unit
     for variable, (lower, upper, value) in zip(variables, columns.T.tolist(), strict=False):
         if lower == upper:
             variable.fix(lower)
         else:
             variable.bounds, variable.value = (lower, upper), min(max(value, lower), upper)
-    for name, kind in EQUATIONS.items():
-        for index, active in zip(network.names_of(kind), instance.active[0, program.equations[name]], strict=True):
+    for name, kind in equations_of(network).items():
+        for index, active in zip(kind.names, instance.active[0, formulation.equations[name]], strict=True):
             if not active and index in model.component(name):
                 model.component(name)[index].deactivate()
     prices = (
-        (instance.cost[0] * program.cheapest).tolist(),
-        (instance.curvature[0] * program.cheapest / program.base_mw).tolist(),
+        (instance.cost[0] * formulation.cheapest).tolist(),
+        (instance.curvature[0] * formulation.cheapest / formulation.base_mw).tolist(),
     )
     terms = zip(variables, *prices, strict=False)
     model.cost = pyo.Objective(expr=sum(x * (cost + bend / 2 * x) for x, cost, bend in terms if cost))
     return model
 
 
-def _operating_point(program: Program, optimum: Optimum) -> OperatingPoints:
-    now = optimum.conditions
-
-    def value(name: str) -> Floats:
-        return program.value(optimum.solution.x[None], name)
-
-    current = now.converter * (value("forward_current_mw") - value("backward_current_mw"))
-    return OperatingPoints(
-        v=np.where(now.dc_island >= 0, value("v_pu"), np.nan),
-        p_dc=current * value("v_pu")[:, program.network.converters.dc_bus],
-        p_ac=now.converter * value("converter_p_ac_mw"),
-        line_current=now.dc_line * value("line_current_mw"),
-        dcdc_p_from=now.dcdc * value("dcdc_p_from_mw"),
-        dcdc_p_to=now.dcdc * value("dcdc_p_to_mw"),
-        dcdc_ratio=np.where(now.dcdc > 0, value("dcdc_ratio"), np.nan),
-        ac_line_p=now.ac_line * value("ac_line_p_mw"),
-        generator_p=value("generator_p_mw"),
-        shed=program.shed_mw(optimum.solution.x[None]),
-    )
+def _operating_point(formulation: Formulation, optimum: Optimum) -> Point:
+    x = optimum.solution.x[None]
+    solved = {name: formulation.value(x, name) for name in formulation.variables} | {"shed_mw": formulation.shed_mw(x)}
+    own = (kind.point(optimum.conditions, solved) for kind in formulation.network.kinds.values())
+    return solved | {name: quantity for quantities in own for name, quantity in quantities.items()}
 
 
-def _binding(program: Program, optimum: Optimum, points: OperatingPoints) -> pd.DataFrame:
+def _binding(formulation: Formulation, optimum: Optimum, point: Point) -> pd.DataFrame:
     records = []
-    if points.shed.sum() > SHED_THRESHOLD_MW:
-        for limit in limits(program.network, optimum.conditions, points):
-            names = _BOUNDED_BY[limit.kind, limit.quantity]
-            price = np.max([optimum.solution.bound_price[program.variables[name]] for name in names], axis=0)
-            reached = np.minimum(limit.high - limit.value, limit.value - limit.low)[0] < 10 * limit.tolerance
-            members = np.flatnonzero(reached & (price > _WORTH_SOMETHING)).tolist()
-            records += [limit_record(program.network, limit, 0, member) for member in members]
+    if point["shed_mw"].sum() > SHED_THRESHOLD_MW:
+        for kind, limit in limits(formulation.network, optimum.conditions, point):
+            price = np.max(
+                [optimum.solution.bound_price[formulation.variables[name]] for name in limit.variables], axis=0
+            )
+            reached = np.minimum(limit.high - limit.value, limit.value - limit.low) < 10 * limit.tolerance
+            records += [record for _, record in limit_records(kind, limit, reached & (price > _WORTH_SOMETHING))]
     return pd.DataFrame(records, columns=LIMIT_COLUMNS)

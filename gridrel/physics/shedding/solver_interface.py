@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from gridrel.physics.network import Flags, Floats, Ints
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.shedding.formulation import Instances, Terms
 
 
@@ -20,14 +20,14 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Solution:
-    """A solver's answer. ``bound_price`` is what the objective would gain for a unit more room at each bound."""
+    """A solver's answer. ``bound_price`` is what the objective would gain for each bound eased by a unit."""
 
     status: Status
     x: Floats
     bound_price: Floats
 
 
-class Problem:
+class SolverInput:
     """The free variables and the active equations of one instance, with exact derivatives."""
 
     def __init__(self, terms: Terms, instance: Instances) -> None:
@@ -55,6 +55,7 @@ class Problem:
             np.concatenate([second[varies], first[self._bends]]),
             np.concatenate([weight[varies], weight[self._bends]]),
         )
+        self.is_linear = not self._bends.any()
         self._bend_weight = (weight * (1 + (first == second)))[self._bends]
 
     def whole(self, solution: Solution) -> Solution:

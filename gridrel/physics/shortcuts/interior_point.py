@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.network import Flags, Floats, Ints
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.numerics.kernel import kernel, subroutine
 from gridrel.physics.numerics.lanes import LANES, Lanes, add, get, if_less, lane_arrays, put, zero_like
 from gridrel.physics.numerics.ldl import Pattern, Places, factorise, pattern_of, substitute
-from gridrel.physics.shedding.formulation import MAX_WASTE_MW, WASTE_PRICE, Instances, Program
+from gridrel.physics.shedding.formulation import MAX_WASTE_MW, WASTE_PRICE, Formulation, Instances
 
 _MAX_STEPS = 60
 _RESIDUAL = 1e-9
@@ -91,11 +91,11 @@ class Course(NamedTuple):
 class InteriorPoint:
     """The method, set up for one programme."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self._pattern, self._layout = _layout_of(program)
-        size, places = len(self._pattern.place), program.size + program.rows
-        self._room = (
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation = formulation
+        self._pattern, self._layout = _layout_of(formulation)
+        size, places = len(self._pattern.place), formulation.size + formulation.rows
+        self._scratch = (
             Iterate(*lane_arrays(places, *[size] * 8, len(self._pattern.row_of))),
             Bounds(*lane_arrays(*[len(self._layout.side)] * 9)),
             Course(*np.zeros((2, LANES), dtype=np.int64), *lane_arrays(*[1] * 5)),
@@ -103,24 +103,24 @@ class InteriorPoint:
 
     def solve(self, instances: Instances) -> tuple[Floats, Flags]:
         """Return a point for each programme, and whether it is a checked, physical optimum."""
-        program, count = self._program, len(instances.start)
-        x, multipliers = np.zeros_like(instances.start), np.zeros((count, program.rows))
+        formulation, count = self._formulation, len(instances.start)
+        x, multipliers = np.zeros_like(instances.start), np.zeros((count, formulation.rows))
         optimal = np.zeros(count, dtype=bool)
         for dampings in _DAMPINGS:
-            _solve_each(self._pattern, self._layout, *self._room, instances, *dampings, x, multipliers, optimal)
+            _solve_each(self._pattern, self._layout, *self._scratch, instances, *dampings, x, multipliers, optimal)
         # Where a converter's losses would help, the programme is not convex there and may have other optima.
-        losses_help = multipliers[:, program.equations["converter_balance"]] < -WASTE_PRICE / 2
-        optimal &= ~(losses_help | (program.waste_mw(x) > MAX_WASTE_MW)).any(axis=1)
+        losses_help = multipliers[:, formulation.equations["converter_balance"]] < -WASTE_PRICE / 2
+        optimal &= ~(losses_help | (formulation.waste_mw(x) > MAX_WASTE_MW)).any(axis=1)
         return np.clip(x, instances.lower, instances.upper), optimal
 
 
-def _layout_of(program: Program) -> tuple[Pattern, Layout]:
-    terms, unknown = program.terms, ~program.is_given
+def _layout_of(formulation: Formulation) -> tuple[Pattern, Layout]:
+    terms, unknown = formulation.terms, ~formulation.is_given
     row, first, second, weight = (
-        field[~program.is_zero[terms.first] & ~program.is_zero[terms.second]] for field in terms
+        field[~formulation.is_zero[terms.first] & ~formulation.is_zero[terms.second]] for field in terms
     )
-    count, places = int(unknown.sum()), program.size + program.rows
-    size = count + program.rows
+    count, places = int(unknown.sum()), formulation.size + formulation.rows
+    size = count + formulation.rows
     index = np.where(unknown, np.cumsum(unknown) - 1, size + np.cumsum(~unknown) - 1)
     row, (first, second) = count + row, np.sort([index[first], index[second]], axis=0)
     one, other = np.concatenate([row, row, first]), np.concatenate([first, second, second])
@@ -138,21 +138,21 @@ def _layout_of(program: Program) -> tuple[Pattern, Layout]:
 
 @subroutine
 def _load(
-    layout: Layout, now: Iterate, bounds: Bounds, instances: Instances, state: int, lane: int, dual_damping: float
+    layout: Layout, iterate: Iterate, bounds: Bounds, instances: Instances, state: int, lane: int, dual_damping: float
 ) -> int:
     """Set up one state's variables and equations in a lane, and return its number of bounds."""
     lower, upper, start = instances.lower[state], instances.upper[state], instances.start[state]
     for variable, place in enumerate(layout.variable_place):
-        now.point[place, lane] = start[variable]
-        if place < len(now.free):
+        iterate.point[place, lane] = start[variable]
+        if place < len(iterate.free):
             free = 1.0 if lower[variable] < upper[variable] else 0.0
-            now.free[place, lane], now.live[place, lane], now.diagonal[place, lane] = free, free, 1 - free
-            now.cost[place, lane] = instances.cost[state, variable]
-            now.curvature[place, lane] = instances.curvature[state, variable]
+            iterate.free[place, lane], iterate.live[place, lane], iterate.diagonal[place, lane] = free, free, 1 - free
+            iterate.cost[place, lane] = instances.cost[state, variable]
+            iterate.curvature[place, lane] = instances.curvature[state, variable]
     for equation, place in enumerate(layout.equation_place):
         active = instances.active[state, equation]
-        now.point[place, lane], now.live[place, lane] = 0.0, active
-        now.diagonal[place, lane] = -dual_damping if active else -1.0
+        iterate.point[place, lane], iterate.live[place, lane] = 0.0, active
+        iterate.diagonal[place, lane] = -dual_damping if active else -1.0
     count = 0
     for k, variable in enumerate(layout.bound_variable):
         value, width = lower[variable] if layout.side[k] > 0 else upper[variable], upper[variable] - lower[variable]
@@ -165,12 +165,12 @@ def _load(
 
 
 @subroutine
-def _linearise(pattern: Pattern, layout: Layout, now: Iterate, damping: Lanes) -> None:
+def _linearise(pattern: Pattern, layout: Layout, iterate: Iterate, damping: Lanes) -> None:
     """Find the equations' residuals and the Lagrangian's gradient without the bounds, and their derivatives."""
-    point, residual, matrix, size = now.point, now.residual, now.matrix, len(now.residual)
+    point, residual, matrix, size = iterate.point, iterate.residual, iterate.matrix, len(iterate.residual)
     for place in range(size):
-        put(residual, place, get(now.cost, place) + get(now.curvature, place) * get(point, place))
-        put(matrix, place, get(now.curvature, place) + damping * get(now.free, place))
+        put(residual, place, get(iterate.cost, place) + get(iterate.curvature, place) * get(point, place))
+        put(matrix, place, get(iterate.curvature, place) + damping * get(iterate.free, place))
     for slot in range(size, len(matrix)):
         put(matrix, slot, 0.0)
     for term, row in enumerate(layout.row):
@@ -186,58 +186,60 @@ def _linearise(pattern: Pattern, layout: Layout, now: Iterate, damping: Lanes) -
             add(matrix, layout.second_slot[term], by_second)
             add(matrix, layout.pair_slot[term], (2.0 if first == second else 1.0) * weight * multiplier)
     for place in range(size):
-        put(residual, place, get(residual, place) * get(now.live, place))
-        put(matrix, place, get(matrix, place) * get(now.live, place) + get(now.diagonal, place))
+        put(residual, place, get(residual, place) * get(iterate.live, place))
+        put(matrix, place, get(matrix, place) * get(iterate.live, place) + get(iterate.diagonal, place))
     for slot in range(np.uint32(size), np.uint32(len(matrix))):
-        both = get(now.live, pattern.row_of[slot]) * get(now.live, pattern.column_of[slot])
+        both = get(iterate.live, pattern.row_of[slot]) * get(iterate.live, pattern.column_of[slot])
         put(matrix, slot, get(matrix, slot) * both)
 
 
 @subroutine
-def _add_barrier(layout: Layout, now: Iterate, bounds: Bounds) -> Lanes:
+def _add_barrier(layout: Layout, iterate: Iterate, bounds: Bounds) -> Lanes:
     """Add the bounds to the matrix, and return the sum of ``slack · price``."""
-    total = zero_like(now.point)
+    total = zero_like(iterate.point)
     for k, place in enumerate(layout.bound_place):
         slack, price = get(bounds.slack, k), get(bounds.price, k)
-        distance, per_slack = layout.side[k] * (get(now.point, place) - get(bounds.value, k)), 1.0 / slack
+        distance, per_slack = layout.side[k] * (get(iterate.point, place) - get(bounds.value, k)), 1.0 / slack
         put(bounds.gap, k, (distance - slack) * get(bounds.holds, k))
         put(bounds.per_slack, k, per_slack)
         put(bounds.target, k, 0.0)
-        add(now.matrix, place, price * per_slack)
+        add(iterate.matrix, place, price * per_slack)
         total = total + slack * price
     return total
 
 
 @subroutine
-def _is_stationary(layout: Layout, now: Iterate, bounds: Bounds, lane: int) -> bool:
+def _is_stationary(layout: Layout, iterate: Iterate, bounds: Bounds, lane: int) -> bool:
     """Check the Karush-Kuhn-Tucker conditions. Slacks and prices are positive by construction."""
     for k in range(len(layout.side)):
         if not bounds.slack[k, lane] * bounds.price[k, lane] < _COMPLEMENTARITY:
             return False
     met = True
-    for place in range(len(now.step)):
-        now.step[place, lane] = now.residual[place, lane]
+    for place in range(len(iterate.step)):
+        iterate.step[place, lane] = iterate.residual[place, lane]
     for k, place in enumerate(layout.bound_place):
         met &= abs(bounds.gap[k, lane]) < _RESIDUAL
-        now.step[place, lane] -= layout.side[k] * bounds.price[k, lane]
-    for place in range(len(now.step)):
-        met &= abs(now.step[place, lane]) < _RESIDUAL
+        iterate.step[place, lane] -= layout.side[k] * bounds.price[k, lane]
+    for place in range(len(iterate.step)):
+        met &= abs(iterate.step[place, lane]) < _RESIDUAL
     return met
 
 
 @subroutine
-def _newton_step(pattern: Pattern, layout: Layout, now: Iterate, bounds: Bounds, reach: Lanes) -> tuple[Lanes, Lanes]:
+def _newton_step(
+    pattern: Pattern, layout: Layout, iterate: Iterate, bounds: Bounds, reach: Lanes
+) -> tuple[Lanes, Lanes]:
     """Step towards ``slack · price = target``, and return the shares of the step that the slacks and prices allow.
 
     They use up at most ``reach`` of any slack or price.
     """
     holds, _, _, price, gap, per_slack, target, slack_step, price_step = bounds
-    step = now.step
+    step = iterate.step
     for place in range(len(step)):
-        put(step, place, 0.0 - get(now.residual, place))
+        put(step, place, 0.0 - get(iterate.residual, place))
     for k, place in enumerate(layout.bound_place):
         add(step, place, layout.side[k] * (get(target, k) - get(price, k) * get(gap, k)) * get(per_slack, k))
-    substitute(pattern, now.matrix, step)
+    substitute(pattern, iterate.matrix, step)
     slack_use = price_use = zero_like(step) - reach
     for k, place in enumerate(layout.bound_place):
         of_slack = layout.side[k] * get(step, place) * get(holds, k) + get(gap, k)
@@ -252,12 +254,12 @@ def _newton_step(pattern: Pattern, layout: Layout, now: Iterate, bounds: Bounds,
 
 
 @subroutine
-def _advance(pattern: Pattern, layout: Layout, now: Iterate, bounds: Bounds, course: Course) -> None:
+def _advance(pattern: Pattern, layout: Layout, iterate: Iterate, bounds: Bounds, course: Course) -> None:
     """Take a predictor step to see how far the barrier can fall, then move along the corrected step."""
     slack, price, slack_step, price_step = bounds.slack, bounds.price, bounds.slack_step, bounds.price_step
     total, predicted = get(course.complementarity, 0), zero_like(slack)
     mean = total / get(course.bound_count, 0)
-    primal, dual = _newton_step(pattern, layout, now, bounds, predicted + 1.0)
+    primal, dual = _newton_step(pattern, layout, iterate, bounds, predicted + 1.0)
     for k in range(len(slack)):
         predicted = predicted + (get(slack, k) + primal * get(slack_step, k)) * (
             get(price, k) + dual * get(price_step, k)
@@ -270,13 +272,13 @@ def _advance(pattern: Pattern, layout: Layout, now: Iterate, bounds: Bounds, cou
     for k in range(len(slack)):
         put(bounds.target, k, barrier * get(bounds.holds, k) - get(slack_step, k) * get(price_step, k) * shorter)
 
-    primal, dual = _newton_step(pattern, layout, now, bounds, 1.0 - _within(mean, 1e-5, 0.005))
+    primal, dual = _newton_step(pattern, layout, iterate, bounds, 1.0 - _within(mean, 1e-5, 0.005))
     # A lane whose matrix lacks the inertia of a minimum stays where it is, to try again with more damping.
     surplus = get(course.negative_pivots, 0) - len(layout.equation_place)
     wrong = surplus * surplus
-    for place in range(len(now.step)):
-        change = get(now.step, place) * if_less(0.0, get(now.free, place), primal, dual)
-        add(now.point, place, if_less(0.0, wrong, 0.0, change))
+    for place in range(len(iterate.step)):
+        change = get(iterate.step, place) * if_less(0.0, get(iterate.free, place), primal, dual)
+        add(iterate.point, place, if_less(0.0, wrong, 0.0, change))
     for k in range(len(slack)):
         add(slack, k, if_less(0.0, wrong, 0.0, primal * get(slack_step, k)))
         add(price, k, if_less(0.0, wrong, 0.0, dual * get(price_step, k)))
@@ -291,7 +293,7 @@ def _within(value: Lanes, low: float, high: float) -> Lanes:
 def _solve_each(
     pattern: Pattern,
     layout: Layout,
-    now: Iterate,
+    iterate: Iterate,
     bounds: Bounds,
     course: Course,
     instances: Instances,
@@ -311,28 +313,28 @@ def _solve_each(
         for lane in range(LANES):
             while waiting < len(optimal) and occupant[lane] < 0:
                 if not optimal[waiting]:
-                    course.bound_count[0, lane] = _load(layout, now, bounds, instances, waiting, lane, dual_damping)
+                    course.bound_count[0, lane] = _load(layout, iterate, bounds, instances, waiting, lane, dual_damping)
                     occupant[lane], steps[lane], damping[lane], last_damping[lane] = waiting, 0, least_damping, np.inf
                     busy += 1
                 waiting += 1
         if not busy:
             return
-        _linearise(pattern, layout, now, get(course.damping, 0))
-        put(course.complementarity, 0, _add_barrier(layout, now, bounds))
+        _linearise(pattern, layout, iterate, get(course.damping, 0))
+        put(course.complementarity, 0, _add_barrier(layout, iterate, bounds))
         for lane in range(LANES):
             state = occupant[lane]
             if state >= 0:
                 # The least damping that gave the matrix the inertia of a minimum is the check of the second order.
-                optimal[state] = last_damping[lane] < 1e-6 and _is_stationary(layout, now, bounds, lane)
+                optimal[state] = last_damping[lane] < 1e-6 and _is_stationary(layout, iterate, bounds, lane)
                 if optimal[state] or not course.complementarity[0, lane] < 1e12 or steps[lane] == _MAX_STEPS:
                     for variable, place in enumerate(layout.variable_place):
-                        solutions[state, variable] = now.point[place, lane]
+                        solutions[state, variable] = iterate.point[place, lane]
                     for equation, place in enumerate(layout.equation_place):
-                        multipliers[state, equation] = now.point[place, lane]
+                        multipliers[state, equation] = iterate.point[place, lane]
                     occupant[lane], busy = -1, busy - 1
         if busy:
-            put(course.negative_pivots, 0, factorise(pattern, now.matrix, now.zeros))
-            _advance(pattern, layout, now, bounds, course)
+            put(course.negative_pivots, 0, factorise(pattern, iterate.matrix, iterate.zeros))
+            _advance(pattern, layout, iterate, bounds, course)
         for lane in range(LANES):
             steps[lane] += 1
             if course.negative_pivots[0, lane] == len(layout.equation_place):

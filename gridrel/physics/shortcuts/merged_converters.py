@@ -4,37 +4,36 @@ They differ only in size, and a derated converter is a smaller one. Their losses
 rating wherever losses do not help, and then they are exactly one converter of their summed rating.
 """
 
-import copy
 import dataclasses
 
 import numpy as np
 
-from gridrel.physics.islands import Conditions, sum_by
-from gridrel.physics.network import Converters, Network
+from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.physics.conditions import Conditions
+from gridrel.physics.network import Network
+from gridrel.physics.numerics.groups import sum_by
+
+_UNDERSTOOD = Understood(BALANCED_GRID)
 
 
-class Stations:
+class MergedConverters:
     """A network with fewer converters, and the way to its conditions from those of the real one."""
 
     def __init__(self, network: Network) -> None:
         converters = network.converters
-        traits = np.column_stack(converters._replace(rating=np.zeros_like(converters.rating)))
+        traits = np.column_stack(converters.arrays._replace(rating=np.zeros_like(converters.rating)))
+        if not _UNDERSTOOD.covers(network.contents):
+            # What else the grid uses may tell any two converters apart.
+            traits = np.arange(len(converters))[:, None]
         _, first, group = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         self._group = group.ravel()
         rating = np.bincount(self._group, converters.rating).astype(np.float64)
         self._share = converters.rating / rating[self._group]
+        merged = zip(first, rating, strict=True)
+        members = [dataclasses.replace(converters.members[member], rating_mw=total) for member, total in merged]
+        self.network = network.with_members("converter", members)
 
-        # Only the physics reads this network, so the columns of a state are left as they were.
-        self.network = copy.copy(network)
-        self.network.converters = Converters(*(field[first] for field in converters))._replace(rating=rating)  # type: ignore[arg-type]
-        merged = [
-            dataclasses.replace(network.of_kind["converter"][member], rating_mw=total)
-            for member, total in zip(first, rating, strict=True)
-        ]
-        self.network.of_kind = network.of_kind | {"converter": merged}
-
-    def conditions(self, now: Conditions) -> Conditions:
-        """Return the same states with the stations' capacities."""
-        return now._replace(
-            converter=sum_by(self._group, now.converter * self._share, len(self.network.converters.rating))
-        )
+    def conditions(self, real: Conditions) -> Conditions:
+        """Return the same states with the capacities of the merged converters."""
+        capacity = sum_by(self._group, real.converter * self._share, len(self.network.converters))
+        return real._replace(capacity=real.capacity | {"converter": capacity})

@@ -4,71 +4,95 @@ An AC island must shed at least its load less its generation and its converters'
 serves all the rest within every limit, that bound is the optimum. If not, nothing is concluded.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gridrel.physics.islands import Conditions
-from gridrel.physics.network import Converters, Flags, Floats, Ints, Network
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.physics.components.converter import ConverterArrays
+from gridrel.physics.conditions import Conditions
+from gridrel.physics.network import Network
 from gridrel.physics.numerics.kernel import kernel
 from gridrel.physics.numerics.ldl import Pattern, substitute
 from gridrel.physics.numerics.mesh import Mesh, factorise_mesh, flow_on, mesh_of
 from gridrel.physics.shortcuts.trial_flow import TOLERANCE_MW, Balance, TrialFlow
 
+_UNDERSTOOD = Understood(BALANCED_GRID)
+
+
+class _ACSide(NamedTuple):
+    """The conditions that the compiled loops read."""
+
+    load: Floats
+    min_p: Floats
+    max_p: Floats
+    ac_island: Ints
+    converter: Floats
+    ac_line: Floats
+
 
 class Preliminary:
-    """The analysis, set up for one network."""
+    """The analysis, set up for one network. It settles nothing in a grid that it does not understand."""
 
     def __init__(self, network: Network, intact: Conditions) -> None:
         self._network, self._trial = network, TrialFlow(network)
-        lines, buses = network.ac_lines, len(network.ac_buses.load)
+        self._applies = _UNDERSTOOD.covers(network.contents)
+        lines, buses = network.ac_branches, len(network.ac_buses)
         # Any flow suits a controllable tie, so it may as well be the one that a reactance would give.
         self._ac = mesh_of(buses, lines.from_bus, lines.to_bus, np.nan_to_num(lines.impedance, nan=1e-3))
         self._merit_order = np.argsort(network.ac_buses.cost, kind="stable")
-        self._room = np.zeros((2, buses))
+        self._scratch = np.zeros((2, buses))
         if intact.converter.any() and self.settle(intact)[1].all():
             self._trial.start_from_the_last_flow()
 
-    def settle(self, now: Conditions) -> tuple[Floats, Flags]:
+    def settle(self, conditions: Conditions) -> tuple[Floats, Flags]:
         """Return each state's lower bound on the shed by bus, and whether a feasible operating point meets it."""
-        network, units, converters = self._network, self._network.generators.bus, self._network.converters
-        shed, balance = np.zeros_like(now.load), Balance(*np.zeros((5, *now.load.shape)))
-        _least_shed(now, units, converters, network.ac_buses.cost, self._merit_order, self._room, shed, balance)
-        settled, limit = np.zeros(len(shed), dtype=bool), network.ac_lines.limit
+        network, units, converters = self._network, self._network.generators.bus, self._network.converters.arrays
+        load, limit = conditions.load, network.ac_branches.limit
+        shed, settled = np.zeros_like(load), np.zeros(len(load), dtype=bool)
+        if not self._applies:
+            return shed, settled
+        capacity = conditions.converter, network.ac_branches.capacity(conditions.capacity)
+        side = _ACSide(load, conditions.min_p, conditions.max_p, conditions.ac_island, *capacity)
+        balance = Balance(*np.zeros((5, *load.shape)))
+        _least_shed(side, units, converters, network.ac_buses.cost, self._merit_order, self._scratch, shed, balance)
         # First every AC island serves its own load as far as it can. Then the paper's dispatch, all pro rata.
         self_supplied = balance._replace(least=np.clip(balance.served, balance.least, balance.most))
-        differs = (self_supplied.least != balance.least).any(axis=1) & now.converter.any(axis=1)
+        differs = (self_supplied.least != balance.least).any(axis=1) & side.converter.any(axis=1)
         for dispatch, worth_trying in ((self_supplied, differs), (balance, True)):
             if not (wanted := worth_trying & ~settled).any():
                 continue
-            p_ac, feasible = self._trial.attempt(now, dispatch, wanted)
-            _check_ac(now, balance, shed, units, converters.ac_bus, p_ac, *self._ac, limit, self._room, feasible)
+            p_ac, feasible = self._trial.attempt(conditions, dispatch, wanted)
+            _check_ac(side, balance, shed, units, converters.ac_bus, p_ac, *self._ac, limit, self._scratch, feasible)
             settled |= feasible
         return shed, settled
 
 
 @kernel
 def _least_shed(
-    now: Conditions,
+    side: _ACSide,
     unit_bus: Ints,
-    converters: Converters,
+    converters: ConverterArrays,
     cost: Floats,
     merit_order: Ints,
-    room: Floats,
+    scratch: Floats,
     shed: Floats,
     balance: Balance,
 ) -> None:
     """Shed each AC island's deficit (eq. 16): the cheapest load first, and pro rata among equal costs."""
     served, least, most, can_import, can_export = balance
-    buses, deficit, tier_load = len(cost), room[0], room[1]
+    buses, deficit, tier_load = len(cost), scratch[0], scratch[1]
     for row in range(len(shed)):
-        ac_of, load = now.ac_island[row], now.load[row]
+        ac_of, load = side.ac_island[row], side.load[row]
         for bus in range(buses):
             served[row, ac_of[bus]] += load[bus]
         for unit, bus in enumerate(unit_bus):
-            least[row, ac_of[bus]] += now.min_p[row, unit]
-            most[row, ac_of[bus]] += now.max_p[row, unit]
+            least[row, ac_of[bus]] += side.min_p[row, unit]
+            most[row, ac_of[bus]] += side.max_p[row, unit]
         for k, bus in enumerate(converters.ac_bus):
-            can_import[row, ac_of[bus]] += now.converter[row, k] * converters.rating[k] * converters.inverts[k]
-            can_export[row, ac_of[bus]] += now.converter[row, k] * converters.rating[k] * converters.rectifies[k]
+            can_import[row, ac_of[bus]] += side.converter[row, k] * converters.rating[k] * converters.inverts[k]
+            can_export[row, ac_of[bus]] += side.converter[row, k] * converters.rating[k] * converters.rectifies[k]
         first = buses
         for island in range(buses):
             deficit[island] = max(served[row, island] - most[row, island] - can_import[row, island], 0.0)
@@ -94,7 +118,7 @@ def _least_shed(
 
 @kernel
 def _check_ac(
-    now: Conditions,
+    side: _ACSide,
     balance: Balance,
     shed: Floats,
     unit_bus: Ints,
@@ -103,19 +127,19 @@ def _check_ac(
     pattern: Pattern,
     ac: Mesh,
     limit: Floats,
-    room: Floats,
+    scratch: Floats,
     feasible: Flags,
 ) -> None:
     """Share each AC island's output among its generators, and check them and the AC lines."""
-    level, injection, place = room[0], room[1], pattern.place
+    level, injection, place = scratch[0], scratch[1], pattern.place
     factorised = -1
     for row in range(len(shed)):
         if not feasible[row]:
             continue
-        ac_of, lines, met = now.ac_island[row], now.ac_line[row], True
+        ac_of, lines, met = side.ac_island[row], side.ac_line[row], True
         for bus in range(len(level)):
             level[bus] = balance.served[row, bus] - balance.least[row, bus]
-            injection[place[bus]] = shed[row, bus] - now.load[row, bus]
+            injection[place[bus]] = shed[row, bus] - side.load[row, bus]
         for k, bus in enumerate(converter_bus):
             level[ac_of[bus]] += p_ac[row, k]
             injection[place[bus]] -= p_ac[row, k]
@@ -125,11 +149,11 @@ def _check_ac(
             level[bus] = level[bus] / span if span > 0 else 0.0
         if met and len(lines):
             for unit, bus in enumerate(unit_bus):
-                span = now.max_p[row, unit] - now.min_p[row, unit]
-                injection[place[bus]] += now.min_p[row, unit] + level[ac_of[bus]] * span
+                span = side.max_p[row, unit] - side.min_p[row, unit]
+                injection[place[bus]] += side.min_p[row, unit] + level[ac_of[bus]] * span
             same = factorised >= 0
             for k in range(len(lines)):
-                same &= lines[k] == now.ac_line[factorised, k]
+                same &= lines[k] == side.ac_line[factorised, k]
             if not same:
                 factorise_mesh(pattern, ac, lines, ac_of)
                 factorised = row

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.islands import Conditions
-from gridrel.physics.network import Converters, DCBuses, Flags, Floats, Ints, Network
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.components.converter import ConverterArrays, current_at
+from gridrel.physics.conditions import Conditions
+from gridrel.physics.network import Network
 from gridrel.physics.numerics.kernel import kernel, subroutine
 from gridrel.physics.numerics.ldl import Pattern, substitute
 from gridrel.physics.numerics.mesh import Mesh, factorise_mesh, flow_on, mesh_of
@@ -16,6 +18,7 @@ TOLERANCE_MW = 5e-4
 _TOLERANCE_PU = 1e-7
 _MAX_ROUNDS = 25
 _SHORTED = 1e-9
+_current_at = subroutine(current_at)
 
 
 class Balance(NamedTuple):
@@ -29,7 +32,7 @@ class Balance(NamedTuple):
 
 
 class Dispatch(NamedTuple):
-    """Room for one state, by AC bus. ``export`` is at the labels of AC islands, and the rest at those of islands."""
+    """Scratch space by AC bus. ``export`` is at the labels of AC islands, and the rest at those of islands."""
 
     export: Floats
     level: Floats
@@ -41,7 +44,7 @@ class Dispatch(NamedTuple):
 
 
 class Voltages(NamedTuple):
-    """Room for one state. ``v`` is by DC bus, ``current`` by converter, and the rest at the labels of DC islands."""
+    """Scratch space. ``v`` is by DC bus, ``current`` by converter, and the rest at the labels of DC islands."""
 
     v: Floats
     loss: Floats
@@ -63,28 +66,21 @@ class TrialFlow:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        ac_count, dc_count = len(network.ac_buses.load), len(network.dc_buses.min_v)
-        ac, converters = network.ac_lines, network.converters
-        one, other, resistance, limit, low, high = network.dc_branches
-        self._dc = mesh_of(dc_count, one, other, resistance)
-        # DC/DC converters stay at a ratio of 1. One that cannot gets a limit that nothing meets, and the others
-        # one on their current that keeps their power within the rating at any allowed voltage.
-        highest = np.maximum(network.dc_buses.max_v[one], network.dc_buses.max_v[other])
-        is_dcdc = np.arange(len(one)) >= len(network.dc_lines.limit)
-        self._limit = np.where((low <= 1) & (high >= 1), limit / np.where(is_dcdc, highest, 1.0), -1.0)
+        ac_count, dc_count = len(network.ac_buses), len(network.dc_buses)
+        ac, dc, converters = network.ac_branches, network.dc_branches, network.converters
+        # DC/DC converters stay at a ratio of 1.
+        self._dc = mesh_of(dc_count, dc.from_bus, dc.to_bus, dc.impedance)
         # Where an AC island feeds several DC islands, its converters divide its export as conductances in
         # proportion to their ratings would, with every island shorted into one node.
-        self._stations = mesh_of(
+        self._sharing = mesh_of(
             ac_count + dc_count,
-            np.concatenate([converters.ac_bus, ac.from_bus, ac_count + one]),
-            np.concatenate([ac_count + converters.dc_bus, ac.to_bus, ac_count + other]),
-            np.concatenate([1 / converters.rating, np.full(len(ac.limit) + len(one), _SHORTED)]),
+            np.concatenate([converters.ac_bus, ac.from_bus, ac_count + dc.from_bus]),
+            np.concatenate([ac_count + converters.dc_bus, ac.to_bus, ac_count + dc.to_bus]),
+            np.concatenate([1 / converters.rating, np.full(len(ac.limit) + len(dc.limit), _SHORTED)]),
         )
         self._dispatch = Dispatch(*np.zeros((7, ac_count)))
         v, loss, surplus, lift = np.zeros((4, dc_count))
-        self._voltages = Voltages(
-            v, loss, surplus, lift, np.zeros(dc_count, dtype=np.int64), np.zeros(len(converters.rating))
-        )
+        self._voltages = Voltages(v, loss, surplus, lift, np.zeros(dc_count, dtype=np.int64), np.zeros(len(converters)))
         self._start = Start(network.dc_buses.max_v.copy(), converters.rating * converters.loss_a)
 
     def start_from_the_last_flow(self) -> None:
@@ -92,24 +88,26 @@ class TrialFlow:
         rating, last = self._network.converters.rating, self._voltages
         self._start = Start(last.v.copy(), last.loss.sum() * rating / max(rating.sum(), 1e-9))
 
-    def attempt(self, now: Conditions, balance: Balance, wanted: Flags) -> tuple[Floats, Flags]:
+    def attempt(self, conditions: Conditions, balance: Balance, wanted: Flags) -> tuple[Floats, Flags]:
         """Return the converters' AC power in the wanted states, and in which of them the DC side is feasible."""
-        network, p_ac, feasible = self._network, np.zeros_like(now.converter), wanted.copy()
-        if now.converter.any():
-            edges = np.hstack([now.converter, now.ac_line, now.dc_line, now.dcdc])
+        network, p_ac, feasible = self._network, np.zeros_like(conditions.converter), wanted.copy()
+        if conditions.converter.any():
+            buses, branches = network.dc_buses, [*network.ac_branches.kinds, *network.dc_branches.kinds]
+            edges = np.hstack([conditions.converter, *(conditions.capacity[kind.name] for kind in branches)])
             # Every DC node hangs on an AC bus, unless it is dead.
-            grounded = np.hstack([now.island, np.minimum(now.dc_island, 0)])
+            grounded = np.hstack([conditions.island, np.minimum(conditions.dc_island, 0)])
             _attempt_each(
-                now.ac_island, now.dc_island, grounded, edges, balance, network.converters, network.dc_buses,
-                *self._dc, self._limit, *self._stations, self._start, self._dispatch, self._voltages, p_ac, feasible,
+                conditions.ac_island, conditions.dc_island, grounded, edges, balance, network.converters.arrays,
+                buses.min_v, buses.max_v, *self._dc, network.dc_branches.flow_limit, *self._sharing,
+                self._start, self._dispatch, self._voltages, p_ac, feasible,
             )  # fmt: skip
         return p_ac, feasible
 
 
 @subroutine
-def _find_level(balance: Balance, row: int, island: Ints, room: Dispatch) -> bool:
+def _find_level(balance: Balance, row: int, island: Ints, scratch: Dispatch) -> bool:
     """Find the level of output, the same throughout an island (eq. 17), at which its exports cover its losses."""
-    export, level, loss, missing, slope, low, high = room
+    export, level, loss, missing, slope, low, high = scratch
     for bus in range(len(export)):
         low[bus], high[bus] = 0.0, 1.0
     for _ in range(40):
@@ -139,26 +137,24 @@ def _find_level(balance: Balance, row: int, island: Ints, room: Dispatch) -> boo
 
 @subroutine
 def _update_voltages(
-    converters: Converters,
+    converters: ConverterArrays,
     capacity: Floats,
     p_ac: Floats,
     dc_of: Ints,
     max_v: Floats,
     pattern: Pattern,
     dc: Mesh,
-    room: Voltages,
+    scratch: Voltages,
 ) -> bool:
     """Take one round of the power flow, at the highest voltages allowed, and say whether it has converged."""
-    v, loss, surplus, lift, _, current = room
+    v, loss, surplus, lift, _, current = scratch
     place, drop = pattern.place, dc.potential
     for bus in range(len(v)):
         drop[bus], surplus[bus], loss[bus], lift[bus] = 0.0, 0.0, 0.0, np.inf
     for k, bus in enumerate(converters.dc_bus):
         if capacity[k] > 0:
-            rating = capacity[k] * converters.rating[k]
-            net = p_ac[k] - converters.loss_a[k] * rating
-            linear = v[bus] + (converters.loss_b[k] if net > 0 else -converters.loss_b[k])
-            current[k] = 2 * net / (linear + np.sqrt(linear * linear + 4 * converters.loss_c[k] * net / rating))
+            a, b, c = converters.loss_a[k], converters.loss_b[k], converters.loss_c[k]
+            current[k] = _current_at(a, b, c, capacity[k] * converters.rating[k], p_ac[k], v[bus])[0]
             drop[place[bus]] += current[k]
             surplus[dc_of[bus]] += current[k]
             loss[dc_of[bus]] += p_ac[k]
@@ -180,7 +176,7 @@ def _update_voltages(
 
 @subroutine
 def _holds(
-    converters: Converters,
+    converters: ConverterArrays,
     capacity: Floats,
     p_ac: Floats,
     min_v: Floats,
@@ -188,19 +184,19 @@ def _holds(
     limit: Floats,
     pattern: Pattern,
     dc: Mesh,
-    room: Voltages,
+    scratch: Voltages,
 ) -> bool:
     """Check a converged flow against every DC limit and, since the factors have no pivots, Kirchhoff's law."""
-    met, surplus = True, room.lift
+    met, surplus = True, scratch.lift
     for bus in range(len(surplus)):
-        met &= room.v[bus] >= min_v[bus]
+        met &= scratch.v[bus] >= min_v[bus]
         surplus[bus] = 0.0
     for k, bus in enumerate(converters.dc_bus):
         if capacity[k] > 0:
             met &= abs(p_ac[k]) <= capacity[k] * converters.rating[k] + TOLERANCE_MW
-            met &= converters.rectifies[k] or room.current[k] <= TOLERANCE_MW
-            met &= converters.inverts[k] or room.current[k] >= -TOLERANCE_MW
-            surplus[pattern.place[bus]] += room.current[k]
+            met &= converters.rectifies[k] or scratch.current[k] <= TOLERANCE_MW
+            met &= converters.inverts[k] or scratch.current[k] >= -TOLERANCE_MW
+            surplus[pattern.place[bus]] += scratch.current[k]
     for k in range(len(limit)):
         flow = flow_on(dc, k)
         met &= branches[k] == 0 or abs(flow) <= limit[k] + TOLERANCE_MW
@@ -218,13 +214,14 @@ def _attempt_each(
     grounded: Ints,
     edges: Floats,
     balance: Balance,
-    converters: Converters,
-    buses: DCBuses,
+    converters: ConverterArrays,
+    min_v: Floats,
+    max_v: Floats,
     dc_pattern: Pattern,
     dc: Mesh,
     limit: Floats,
-    station_pattern: Pattern,
-    stations: Mesh,
+    sharing_pattern: Pattern,
+    sharing: Mesh,
     start: Start,
     dispatch: Dispatch,
     voltages: Voltages,
@@ -250,7 +247,7 @@ def _attempt_each(
                 voltages.loss[own] += start.loss[k]
         factorise_mesh(dc_pattern, dc, branches, dc_of)
         if interlinked:
-            factorise_mesh(station_pattern, stations, capacity, island)
+            factorise_mesh(sharing_pattern, sharing, capacity, island)
 
         met = False
         for _ in range(_MAX_ROUNDS):
@@ -261,24 +258,24 @@ def _attempt_each(
             if not _find_level(balance, row, island, dispatch):
                 break
             if interlinked:
-                for node, place in enumerate(station_pattern.place):
-                    stations.potential[place] = (
+                for node, place in enumerate(sharing_pattern.place):
+                    sharing.potential[place] = (
                         dispatch.export[node] if node < ac_count else -voltages.loss[node - ac_count]
                     )
-                substitute(station_pattern, stations.matrix, stations.potential)
+                substitute(sharing_pattern, sharing.matrix, sharing.potential)
             for k in range(count):
                 ac = ac_of[converters.ac_bus[k]]
                 ratings = balance.can_export[row, ac] if dispatch.export[ac] > 0 else balance.can_import[row, ac]
                 whole = (
-                    flow_on(stations, k)
+                    flow_on(sharing, k)
                     if interlinked
                     else dispatch.export[ac] * converters.rating[k] / max(ratings, 1e-9)
                 )
                 p_ac[row, k] = capacity[k] * whole
-            met = _update_voltages(converters, capacity, p_ac[row], dc_of, buses.max_v, dc_pattern, dc, voltages)
+            met = _update_voltages(converters, capacity, p_ac[row], dc_of, max_v, dc_pattern, dc, voltages)
             if met:
                 break
 
         feasible[row] = met and _holds(
-            converters, capacity, p_ac[row], buses.min_v, branches, limit, dc_pattern, dc, voltages
+            converters, capacity, p_ac[row], min_v, branches, limit, dc_pattern, dc, voltages
         )

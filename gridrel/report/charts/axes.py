@@ -9,16 +9,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from gridrel.arrays import Floats
 from gridrel.errors import InputError, suggestion
-from gridrel.physics.network import Floats
 from gridrel.report.figures import rounded, shortened
 from gridrel.report.palette import INK, MIST, SKY, SLATE
+from gridrel.studies.core.estimate import Spread
 
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For any text with a name in it: matplotlib would read ``$x_1$`` as mathematics."""
 
 WIDTH_INCHES, HEIGHT_INCHES = 6.4, 3.6
-_Z95 = 1.959964
 
 
 def require(value: object, kind: type, chart: str, wanted: str) -> None:
@@ -88,10 +88,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], *, columns: int = 4)
 
 def interval(table: pd.DataFrame, column: str) -> tuple[Floats, Floats, str]:
     """Return the ends of a column's uncertainty, and what they mean."""
-    if f"{column}_std_error" not in table:
-        return table[f"{column}_lower"].to_numpy(), table[f"{column}_upper"].to_numpy(), "bounds"
-    value, reach = table[column].to_numpy(), _Z95 * table[f"{column}_std_error"].to_numpy()
-    return value - reach, value + reach, "95% confidence"
+    spread = Spread.in_table(table, column)
+    return spread.lower, spread.upper, "bounds" if spread.std_error is None else "95% confidence"
 
 
 def bars(

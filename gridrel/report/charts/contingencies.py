@@ -28,7 +28,7 @@ from gridrel.report.figures import megawatts, shortened
 from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, SKY, SLATE
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.contingency.screening_result import Screening, ranked
-from gridrel.studies.contingency.words import out_in_words
+from gridrel.wording import out_in_words
 
 _CAUSES = {"capacity": BLUE, "connection": ORANGE, "voltage": GREEN, "unknown": FADED, "unsolved": SLATE}
 

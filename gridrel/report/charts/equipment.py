@@ -12,6 +12,7 @@ from gridrel.errors import InputError, require_positive
 from gridrel.report.charts.axes import axes_for, framed, legend, plain_numbers, require
 from gridrel.report.figures import rounded
 from gridrel.report.palette import BLUE, SERIES
+from gridrel.wording import counted
 
 Designs = MMC | Mapping[str, MMC]
 
@@ -97,7 +98,7 @@ def _labelled(chart: str, designs: Designs, spares: Iterable[int] | None) -> lis
         assert isinstance(design, MMC)
         for variant in [dataclasses.replace(design, spare_submodules=n) for n in spares or ()] or [design]:
             count = variant.spare_submodules
-            redundancy = f"{count:,} spare{'s' * (count != 1)} ({count / variant.submodules:.1%})"
+            redundancy = f"{counted(count, 'spare')} ({count / variant.submodules:.1%})"
             words = [str(label), redundancy if spares or label == "" else ""]
             curves.append((", ".join(filter(None, words)), variant))
     return curves

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gridrel.errors import InputError, require_count
-from gridrel.model.grid import COUNTED_AS
+from gridrel.model.components import KINDS, noun
 from gridrel.report.charts.axes import (
     axes_for,
     bars,
@@ -24,8 +24,9 @@ from gridrel.report.charts.axes import (
 )
 from gridrel.report.figures import rounded
 from gridrel.report.palette import BLUE, INK, PAPER, SKY
-from gridrel.studies.core.assessment import INDICES, Assessment
+from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import Estimate
+from gridrel.studies.core.indices import INDICES, index_title
 from gridrel.studies.planning.comparison import Comparison
 from gridrel.studies.weak_points.importance import Importance
 
@@ -92,7 +93,7 @@ def eens_by_cause(result: Assessment, *, ax: Axes | None = None) -> Axes:
     """
     require(result, Assessment, "eens_by_cause", _ASSESSMENT)
     rows = result.by_cause[result.by_cause[_EENS] != 0].sort_values(_EENS, ascending=False, kind="stable")
-    names = [COUNTED_AS.get(cause, [cause.replace("_", " ")])[0] for cause in rows.index]
+    names = [noun(cause) if cause in KINDS else cause for cause in rows.index]
     return _eens_bars(rows, names, [f"{share:.1%}" for share in rows["share_of_eens"]], ax)
 
 
@@ -102,7 +103,7 @@ def _eens_bars(rows: pd.DataFrame, names: list[str], notes: list[str] | None, ax
         return nothing_to_show(ax, _NO_SHED)
     values, (low, high, meaning) = rows[_EENS].to_numpy(), interval(rows, _EENS)
     ends = (np.maximum(low, np.minimum(values, 0.0)), high, meaning)
-    return bars(ax, names, values, _axis_title(_EENS), ends=ends, notes=notes)
+    return bars(ax, names, values, index_title(_EENS), ends=ends, notes=notes)
 
 
 def convergence(
@@ -144,7 +145,7 @@ def convergence(
         ax.set_xticks(effort)
     plain_numbers(ax.yaxis)
     counted = {"sequential": "Years simulated", "enumeration": "States evaluated"}
-    return framed(ax, counted.get(result.method, "States sampled"), _axis_title(index))
+    return framed(ax, counted.get(result.method, "States sampled"), index_title(index))
 
 
 def importance(
@@ -209,7 +210,7 @@ def comparison(result: Comparison, *, index: str = "eens_mwh_per_year", ax: Axes
     for row, label in enumerate(designs):
         if row and (change := result.differences[label].get(index)) is not None:
             notes[row] += f"\n{_change_in_words(change)}"
-    bars(ax, list(map(str, designs)), value, _axis_title(index), ends=(low, high, meaning), notes=notes)
+    bars(ax, list(map(str, designs)), value, index_title(index), ends=(low, high, meaning), notes=notes)
     ax.set_xlim(right=1.35 * ax.get_xlim()[1])
     return ax
 
@@ -222,8 +223,3 @@ def _change_in_words(change: Estimate) -> str:
         return "no sure difference"
     ends = sorted((abs(change.lower), abs(change.upper)))
     return f"{' to '.join(dict.fromkeys(rounded(end, 2) for end in ends))} {'less' if change.upper < 0 else 'more'}"
-
-
-def _axis_title(index: str) -> str:
-    label, unit, _ = INDICES[index]
-    return f"{label}, {unit}" if unit else label

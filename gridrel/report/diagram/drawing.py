@@ -13,37 +13,11 @@ from gridrel.report.diagram.key import Entry, key
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.diagram.lettering import placed, width_of
 from gridrel.report.diagram.overlay import Overlay
-from gridrel.report.diagram.symbols import HALO, WIRE, Label, Shape, arrowhead, circle, cross, line, symbol
+from gridrel.report.diagram.symbols import HALO, LOOKS, WIRE, Label, Shape, arrowhead, circle, cross, line, symbol
 from gridrel.report.figures import shortened
-from gridrel.report.palette import BLUE, FADED, GREEN, GREY, INK, ORANGE, PAPER, RUST, SLATE, VERMILION
+from gridrel.report.palette import FADED, GREY, INK, ORANGE, PAPER, RUST, SLATE, VERMILION
+from gridrel.wording import capacity_in_words
 
-_COLOURS = {
-    "dc_bus": BLUE,
-    "dc_line": BLUE,
-    "cable": BLUE,
-    "ac_bus": INK,
-    "ac_line": SLATE,
-    "virtual_ac_bus": SLATE,
-    "converter": INK,
-    "lcc": INK,
-    "dcdc": INK,
-    "generator": GREEN,
-    "load": INK,
-}
-_MEANINGS = {
-    "dc_bus": "DC bus",
-    "ac_bus": "AC bus",
-    "virtual_ac_bus": "AC side of a station",
-    "converter": "converter",
-    "lcc": "LCC",
-    "dcdc": "DC/DC converter",
-    "generator": "generator",
-    "load": "load",
-    "dc_line": "DC line",
-    "cable": "DC cable",
-    "ac_line": "AC line",
-}
-_LINE_WIDTHS = {"dc_line": 1.6, "cable": 1.6, "ac_line": 0.9}
 _MOST_NAMED_BUSES, _MOST_NAMED_CONVERTERS = 400, 24
 _LARGEST_DISC, _SMALLEST_DISC = 20.0, 3.0
 _LEAST_WIDTH, _USUAL_SIZE, _MARGIN = 340.0, 560.0, 8.0
@@ -94,12 +68,12 @@ def drawing_of(layout: Layout, overlay: Overlay, named: Iterable[str] | None = N
 
 def _look(component: Any) -> str:
     variant = getattr(component, "technology", None) or getattr(component, "construction", None)
-    return str(variant if variant in _COLOURS else component.kind)
+    return str(variant if variant in LOOKS else component.kind)
 
 
 def _plain_colour(look: str, overlay: Overlay) -> str:
     """Under a colour scale, nothing else may have a colour that could be read off it."""
-    return GREY if overlay.scale and _COLOURS[look] != INK else _COLOURS[look]
+    return GREY if overlay.scale and LOOKS[look].colour != INK else LOOKS[look].colour
 
 
 def _lead(route: list[complex], colour: str = SLATE) -> Shape:
@@ -112,8 +86,8 @@ def _component(layout: Layout, overlay: Overlay, component: Any) -> Iterator[Sha
     is_off = overlay.out.get(name) == 0 or not getattr(component, "in_service", True)
     tint = overlay.scale.colour(overlay.values[name]) if overlay.scale and name in overlay.values else None
     colour = FADED if is_off else _plain_colour(look, overlay)
-    if look in _LINE_WIDTHS:
-        colour, width = (tint, 1.6 * _LINE_WIDTHS[look]) if tint and not is_off else (colour, _LINE_WIDTHS[look])
+    if LOOKS[look].width:
+        colour, width = (tint, 1.6 * LOOKS[look].width) if tint and not is_off else (colour, LOOKS[look].width)
         yield Shape(line(layout.wires[name]), colour, width=width, dashed=look == "cable", layer=WIRE)
         if name in overlay.flows:
             pointing = math.copysign(1, overlay.flows[name]) * facing
@@ -158,7 +132,7 @@ def _glow(route: list[complex]) -> Shape:
 
 def _worth_naming(layout: Layout) -> list[str]:
     """Return the buses, and the converters if they are few. "Paris AC" beside "Paris" goes without saying."""
-    buses, converters = layout.of_kind("dc_bus", "ac_bus"), layout.of_kind("converter", "dcdc")
+    buses, converters = layout.of_kind("dc_bus", "ac_bus"), [c for c in layout.branches if LOOKS[c.kind].size]
     if len(buses) > _MOST_NAMED_BUSES:
         buses = layout.of_kind("dc_bus")[:_MOST_NAMED_BUSES]
     names = [bus.name for bus in buses if not bus.name.startswith(f"{layout.beside.get(bus.name)} ")]
@@ -168,7 +142,7 @@ def _worth_naming(layout: Layout) -> list[str]:
 def _labels(layout: Layout, overlay: Overlay, named: Iterable[str], scale: float) -> Iterator[Shape | Label]:
     figures = {**overlay.figures}
     for name, left in overlay.out.items():
-        state = f"derated to {left:.0%}" if left else "out"
+        state = f"derated to {capacity_in_words(left)}" if left else "out"
         figures[name] = f"{state}, loaded {figures[name]}" if left and name in figures else state
     for name in dict.fromkeys([*figures, *named]):
         if name in layout.at:
@@ -184,13 +158,13 @@ def _labels(layout: Layout, overlay: Overlay, named: Iterable[str], scale: float
 def _entries(layout: Layout, overlay: Overlay) -> Iterator[Entry]:
     looks = {_look(component) for component in layout.components.values()}
     looks |= {look for look, drawn in (("load", layout.loads), ("virtual_ac_bus", layout.stations)) if drawn}
-    for look in filter(looks.__contains__, _MEANINGS):
+    for look in filter(looks.__contains__, LOOKS):
         colour = _plain_colour(look, overlay)
-        if look in _LINE_WIDTHS:
-            stretch = Shape(line([-9, 9]), colour, width=_LINE_WIDTHS[look], dashed=look == "cable")
-            yield _MEANINGS[look], [stretch]
+        if LOOKS[look].width:
+            stretch = Shape(line([-9, 9]), colour, width=LOOKS[look].width, dashed=look == "cable")
+            yield LOOKS[look].meaning, [stretch]
         else:
-            yield _MEANINGS[look], symbol(look, 0j, -1j if look == "load" else 1j, colour)
+            yield LOOKS[look].meaning, symbol(look, 0j, -1j if look == "load" else 1j, colour)
     if not all(getattr(component, "in_service", True) for component in layout.components.values()):
         yield "not in service", [Shape(line([-9, 9]), FADED, width=1.6)]
     if 0 in overlay.out.values():

@@ -8,14 +8,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from gridrel.errors import raise_faults
 from gridrel.model.components import bus_fields
 from gridrel.model.grid import Grid, checked_components
 from gridrel.report.diagram.positions import Points, bus_positions
 from gridrel.report.diagram.sheet import Sheet
+from gridrel.report.diagram.symbols import LOOKS
 
-HALF_SIZE = {"dc_bus": 4.5, "ac_bus": 7.0, "generator": 5.0, "converter": 5.0, "dcdc": 7.0, "load": 4.0}
-
-_BRANCHES = ("converter", "dcdc", "dc_line", "ac_line")
 _STATION_LENGTH = 33.0
 _CLEARANCE = 11.0
 _COMPASS = np.exp(1j * np.radians(np.arange(0, 360, 15)))
@@ -31,6 +30,9 @@ class Layout:
 
     def __init__(self, grid: Grid) -> None:
         self.components: dict[str, Any] = {c.name: c for c in checked_components(grid)}
+        undrawn = (c for c in self.components.values() if c.kind not in (*LOOKS, "common_outage"))
+        raise_faults(f"{c.kind} {c.name!r}: the diagram does not support this kind of component" for c in undrawn)
+        self.branches = [c for c in self.components.values() if len(bus_fields(type(c))) == 2]
         self.wires: dict[str, list[complex]] = {}
         self.facing: dict[str, complex] = {}
         self.loads: dict[str, complex] = {}
@@ -76,7 +78,7 @@ class Layout:
     def _bundles(self) -> dict[tuple[str, str], list[Any]]:
         """Group what runs between the same two buses. A station's AC bus comes first."""
         bundles = defaultdict(list)
-        for branch in self.of_kind(*_BRANCHES):
+        for branch in self.branches:
             ends = [getattr(branch, role) for role in bus_fields(type(branch))]
             one, other = sorted(ends, key=lambda bus: (self.components[bus].kind, bus))
             bundles[one, other].append(branch)
@@ -86,7 +88,7 @@ class Layout:
         links = nx.Graph()
         links.add_nodes_from(bus.name for bus in self.of_kind("dc_bus", "ac_bus"))
         for ends, members in bundles.items():
-            links.add_edge(*ends, room=1.3 if members[0].kind == "dc_line" else 1.0)
+            links.add_edge(*ends, length=1.3 if members[0].kind == "dc_line" else 1.0)
         return links
 
     def _coordinates(self) -> dict[str, complex]:
@@ -106,7 +108,7 @@ class Layout:
 
     def _put(self, name: str, point: complex) -> None:
         self.at[name] = point
-        self.sheet.take_box(point, HALF_SIZE[self.components[name].kind] * (1 + 1j))
+        self.sheet.take_box(point, LOOKS[self.components[name].kind].size * (1 + 1j))
 
     def _wire(self, name: str, route: list[complex]) -> None:
         self.wires[name] = route
@@ -129,15 +131,14 @@ class Layout:
             self.stations.append((one, virtual))
             self.sheet.take_wire([start, virtual])
             start = virtual
-        pitch = 6.0 if all(member.kind.endswith("line") for member in members) else 12.5
-        pitch *= 1.25 if any(member.kind == "dcdc" for member in members) else 1.0
+        pitch = max(LOOKS[member.kind].pitch for member in members)
         splay = along * min(14.0, abs(end - start) / 4)
         for place, member in enumerate(members):
             aside = 1j * along * (detour + pitch * (place - (len(members) - 1) / 2))
             self._wire(member.name, [start, start + splay + aside, end - splay + aside, end])
             self.facing[member.name] = -along if getattr(member, "from_bus", one) != one else along
             self.at[member.name] = (start + end) / 2 + aside - (along if member.kind == "converter" else 0)
-            if member.kind in HALF_SIZE:
+            if LOOKS[member.kind].size:
                 self._put(member.name, self.at[member.name])
                 self._obstacles = np.append(self._obstacles, self.at[member.name])
 
@@ -169,7 +170,7 @@ class Layout:
             self.sheet.take_wire([centre, spot])
             if name is None:
                 self.loads[bus] = spot
-                self.sheet.take_box(spot, HALF_SIZE["load"] * (1 + 1j))
+                self.sheet.take_box(spot, LOOKS["load"].size * (1 + 1j))
             else:
                 self.wires[name] = [centre, spot]
                 self._put(name, spot)

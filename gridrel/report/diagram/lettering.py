@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from gridrel.report.diagram.layout import HALF_SIZE, Layout
+from gridrel.report.diagram.layout import Layout
 from gridrel.report.diagram.positions import Points
 from gridrel.report.diagram.sheet import SOLID
-from gridrel.report.diagram.symbols import WIRE, Label, Shape, line
+from gridrel.report.diagram.symbols import LOOKS, WIRE, Label, Shape, line
 from gridrel.report.palette import PAPER, SLATE
 
 FONT = "DejaVu Sans"
@@ -58,7 +58,7 @@ def placed(layout: Layout, name: str, lines: Sequence[Label]) -> list[Label | Sh
     for effort, anchor, side, gap in _spots(layout, name):
         if best and effort >= best[0]:
             continue
-        edge = anchor + side * (HALF_SIZE.get(layout.components[name].kind, 1.5) + gap)
+        edge = anchor + side * ((LOOKS[layout.components[name].kind].size or 1.5) + gap)
         centre = edge + complex(side.real * half.real, side.imag * half.imag)
         covered = layout.sheet.cost_of_box(centre, half)
         if covered >= SOLID:

@@ -94,8 +94,8 @@ def with_common_outages(grid: Grid, out: Mapping[str, float]) -> dict[str, float
 def _of_state(state: StateResult, show: str | None) -> Overlay:
     is_flow = isinstance(state, PowerFlow)
     broken = frozenset(state.violations["component"]) if isinstance(state, PowerFlow) else frozenset[str]()
-    branches = (state.converter, state.dc_line, state.dcdc, state.ac_line, state.generator)
-    loading = _finite({name: share for table in branches for name, share in table["loading"].items()})
+    loadings = (table["loading"] for table in state._by_kind.values() if "loading" in table)
+    loading = _finite({name: share for shares in loadings for name, share in shares.items()})
     voltage = _finite(state.dc_bus["v_pu"].to_dict())
     shed = {name: mw for name, mw in state.ac_bus["shed_mw"].items() if mw > SHED_THRESHOLD_MW}
     figures = {name: f"sheds {megawatts(mw)}" for name, mw in shed.items()}
@@ -109,7 +109,7 @@ def _of_state(state: StateResult, show: str | None) -> Overlay:
         scale = Scale("Loading, share of the limit", 0.0, 1.0, "{:.0%}".format)
     lines = (state.dc_line, state.ac_line)
     return Overlay(
-        title=state.summary().splitlines()[0].removesuffix("."),
+        title=state._headline(),
         out=state.out,
         scale=scale,
         values=voltage if show == "voltage" else loading,

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 
+from gridrel.arrays import Flags, Floats, Ints
+
 Points = NDArray[np.complex128]
-Floats = NDArray[np.float64]
 
 _SPACING = 80.0
 _LEAST_SPACING = 48.0
@@ -24,7 +25,7 @@ _ATTEMPTS = [(0.02, 1.0), *[(0.3, 1.0), (1.0, 1.0), (1.0, 0.8)] * 3]
 
 
 def bus_positions(links: nx.Graph, given: Mapping[str, complex]) -> dict[str, complex]:
-    """Return a position for each node. An edge's ``room`` is the length that it needs, as a share of the usual."""
+    """Return a position for each node. An edge's ``length`` is what it needs, as a share of the usual."""
     names = list(links)
     if not names:
         return {}
@@ -39,7 +40,7 @@ def bus_positions(links: nx.Graph, given: Mapping[str, complex]) -> dict[str, co
         pinned[:] = False
     ends = np.array([(number[one], number[other]) for one, other in links.edges], dtype=int).reshape(-1, 2)
     if not pinned.all():
-        lengths = 0.8 * spacing * np.array([room for *_, room in links.edges(data="room")])
+        lengths = 0.8 * spacing * np.array([length for *_, length in links.edges(data="length")])
         known = pinned[ends].all(axis=1)
         lengths[known] = np.maximum(abs(points[ends[known, 0]] - points[ends[known, 1]]), _LEAST_SPACING)
         distance = _distances(len(names), ends, lengths, spacing)
@@ -69,7 +70,7 @@ def _columns(points: Points) -> Floats:
     return np.column_stack([points.real, points.imag])
 
 
-def _distances(count: int, ends: NDArray[np.int_], lengths: Floats, spacing: float) -> Floats:
+def _distances(count: int, ends: Ints, lengths: Floats, spacing: float) -> Floats:
     """Return the lengths of the shortest paths. Islands are put just out of each other's way."""
     adjacent = np.zeros((count, count))
     adjacent[ends[:, 0], ends[:, 1]] = lengths
@@ -79,7 +80,7 @@ def _distances(count: int, ends: NDArray[np.int_], lengths: Floats, spacing: flo
     return np.where(joined, distance, spacing + 0.45 * (reach[:, None] + reach))
 
 
-def _free(distance: Floats, ends: NDArray[np.int_]) -> Points:
+def _free(distance: Floats, ends: Ints) -> Points:
     """Return the layout with the fewest tangles, of several from fixed starts, lying on its long side."""
     count, random = len(distance), np.random.default_rng(0)
     start, moving = _classical(distance), np.ones(count, dtype=bool)
@@ -92,7 +93,7 @@ def _free(distance: Floats, ends: NDArray[np.int_]) -> Points:
     return np.asarray(best * np.exp(-0.5j * np.angle((best**2).sum())))
 
 
-def _among(points: Points, pinned: NDArray[np.bool_], distance: Floats) -> Points:
+def _among(points: Points, pinned: Flags, distance: Floats) -> Points:
     """Start each free bus just outside the nearest one with coordinates."""
     nearest = points[pinned][distance[:, pinned].argmin(axis=1)]
     turn = np.angle(nearest - points[pinned].mean()) + np.random.default_rng(0).normal(0, 0.3, len(points))
@@ -111,7 +112,7 @@ def _classical(distance: Floats) -> Points:
     return np.asarray(points * distance.max() / (2 * abs(points).max()))
 
 
-def _relaxed(points: Points, moving: NDArray[np.bool_], distance: Floats) -> Points:
+def _relaxed(points: Points, moving: Flags, distance: Floats) -> Points:
     """Move each point to where the others, weighted by 1 / distance², would have it."""
     with np.errstate(divide="ignore"):
         inverse = np.where(distance > 0, 1 / distance, 0.0).astype(np.float32)[moving]
@@ -128,7 +129,7 @@ def _relaxed(points: Points, moving: NDArray[np.bool_], distance: Floats) -> Poi
     return np.asarray(xy @ np.array([1, 1j]))
 
 
-def _tangles(points: Points, ends: NDArray[np.int_]) -> int:
+def _tangles(points: Points, ends: Ints) -> int:
     """Count the edges that cross, and twice those that graze a bus."""
     start, end = points[ends[:, 0], None], points[ends[:, 1], None]
     seen = (points - start) * np.exp(-1j * np.angle(end - start))

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gridrel.arrays import Ints
+
 SOLID = 1000.0
 """What it costs to cover a cell of a symbol or a label. A cell of a wire costs 1."""
 
@@ -41,7 +43,7 @@ class Sheet:
         """Return what lies under each point."""
         return self._cost[self._cells(points)]
 
-    def _cells(self, points: ArrayLike) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
+    def _cells(self, points: ArrayLike) -> tuple[Ints, Ints]:
         cells = (np.asarray(points) - self._corner) / self._cell
         columns, rows = self._cost.shape
         return cells.real.astype(int).clip(0, columns - 1), cells.imag.astype(int).clip(0, rows - 1)

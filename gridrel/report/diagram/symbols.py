@@ -2,15 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from matplotlib.path import Path
 from numpy.typing import NDArray
 
-from gridrel.report.palette import INK, PAPER, VERMILION
+from gridrel.report.palette import BLUE, GREEN, INK, PAPER, SLATE, VERMILION
 
 HALO, WIRE, SYMBOL, MARK = range(4)
+
+
+class Look(NamedTuple):
+    """A symbol has half a ``size``, and a line a ``width``. ``pitch`` is the gap between parallel branches."""
+
+    meaning: str
+    colour: str
+    size: float = 0.0
+    width: float = 0.0
+    pitch: float = 6.0
+
+
+LOOKS = {
+    "dc_bus": Look("DC bus", BLUE, 4.5),
+    "ac_bus": Look("AC bus", INK, 7.0),
+    "virtual_ac_bus": Look("AC side of a station", SLATE),
+    "converter": Look("converter", INK, 5.0, pitch=12.5),
+    "lcc": Look("LCC", INK),
+    "dcdc": Look("DC/DC converter", INK, 7.0, pitch=15.625),
+    "generator": Look("generator", GREEN, 5.0),
+    "load": Look("load", INK, 4.0),
+    "dc_line": Look("DC line", BLUE, width=1.6),
+    "cable": Look("DC cable", BLUE, width=1.6),
+    "ac_line": Look("AC line", SLATE, width=0.9),
+}
+"""Each kind that can be drawn, and its variants, in the order of the key."""
 
 
 @dataclass(frozen=True)

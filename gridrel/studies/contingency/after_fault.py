@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.power_flow import Flows, flows_of, takeovers, violations
-from gridrel.physics.islands import Conditions, of_group, sum_by
-from gridrel.physics.network import SHED_THRESHOLD_MW, Flags, Floats, Ints, Network
+from gridrel.physics.network import SHED_THRESHOLD_MW, Network
+from gridrel.physics.numerics.groups import of_group, sum_by
 from gridrel.studies.contingency.contingencies import by_name
 
 
@@ -15,7 +17,7 @@ def after_fault(network: Network, states: Floats, hour: int, intact: Flows) -> d
     flows = flows_of(network, states, np.full(len(states), hour))
     loss = _infeed_loss_mw(network, intact, flows)
     known = flows.converged & intact.converged
-    by_island = by_name(network.names_of("ac_bus"), loss, SHED_THRESHOLD_MW)
+    by_island = by_name(network.ac_buses.names, loss, SHED_THRESHOLD_MW)
     largest = np.where(loss > SHED_THRESHOLD_MW, loss, 0.0).max(axis=1, initial=0.0)
     return {
         "converged": flows.converged,
@@ -34,25 +36,25 @@ def _infeed_loss_mw(network: Network, before: Flows, after: Flows) -> Floats:
     """
     max_p, island = before.conditions.max_p, after.conditions.ac_island
     remaining = after.conditions.max_p / np.where(max_p > 0, max_p, 1.0)
-    picked_up = after.points.generator_p - remaining * before.points.generator_p
-    unserved = after.points.shed - before.points.shed
+    picked_up = after.point["generator_p_mw"] - remaining * before.point["generator_p_mw"]
+    unserved = after.point["shed_mw"] - before.point["shed_mw"]
     size = island.shape[1]
     return sum_by(island[:, network.generators.bus], picked_up, size) + sum_by(island, unserved, size)
 
 
-def _islanded(network: Network, before: Conditions, now: Conditions) -> list[tuple[str, ...]]:
+def _islanded(network: Network, before: Conditions, after: Conditions) -> list[tuple[str, ...]]:
     """Name the buses that are dead, or cut off from the main part of their AC, DC or whole island."""
     supply = sum_by(network.generators.bus, before.max_p, before.load.shape[1])[0]
     # The main part has the most buses; between equals load with generation of its own decides, then generation.
     size = 1000 * np.minimum(before.load[0], supply) + supply
     weight = 1 + size / (2 * size.sum() + 1)
-    ac = _split_off(before.island[0], now.island, weight)
-    ac |= _split_off(before.ac_island[0], now.ac_island, weight)
-    was, live = before.dc_island[0], now.dc_island >= 0
+    ac = _split_off(before.island[0], after.island, weight)
+    ac |= _split_off(before.ac_island[0], after.ac_island, weight)
+    was, live = before.dc_island[0], after.dc_island >= 0
     own = np.arange(len(was))
-    dc = _split_off(np.where(was >= 0, was, own), np.where(live, now.dc_island, own), live.astype(np.float64))
+    dc = _split_off(np.where(was >= 0, was, own), np.where(live, after.dc_island, own), live.astype(np.float64))
     dc = (dc | ~live) & (was >= 0)
-    names = np.array(network.names_of("ac_bus") + network.names_of("dc_bus"), dtype=object)
+    names = np.array(network.ac_buses.names + network.dc_buses.names, dtype=object)
     return [tuple(names[row]) for row in np.hstack([ac, dc])]
 
 

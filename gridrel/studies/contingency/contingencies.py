@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridrel.errors import InputError, UnknownNameError, require_count, suggestion
-from gridrel.model.components import KINDS
-from gridrel.physics.network import Floats, Network
+from gridrel.arrays import Floats
+from gridrel.errors import InputError, UnknownNameError, names_in, raise_faults, require_count
+from gridrel.model.components import fallible_kinds
+from gridrel.physics.network import Network
 from gridrel.studies.core.state_space import StateSpace
+from gridrel.wording import term
 
-_KINDS = [kind for kind in KINDS if kind != "ac_bus"]
 MOST_STATES = 1_000_000
 _MOST_CELLS = 100_000_000
 _NOISE_MW = 1e-3
@@ -68,42 +69,22 @@ def _likely_to_fail(space: StateSpace, columns: list[int]) -> list[int]:
 
 def checked_kinds(kinds: Names) -> list[str]:
     """Return a user's kinds of component as a list."""
-    asked = _as_list("kinds", kinds)
-    known = f"; the kinds are {', '.join(_KINDS)}"
-    faults = [
-        f"kinds: {kind!r} is not a kind of component that can fail{known}" for kind in asked if kind not in _KINDS
-    ]
-    if faults:
-        raise UnknownNameError(*faults)
+    asked, known = names_in("kinds", kinds), fallible_kinds()
+    fault = f"is not a kind of component that can fail; the kinds are {', '.join(known)}"
+    raise_faults((f"kinds: {kind!r} {fault}" for kind in asked if kind not in known), error=UnknownNameError)
     return asked
 
 
 def _columns(network: Network, names: Names) -> list[int]:
-    asked = _as_list("candidates", names)
+    asked = names_in("candidates", names)
     faults = []
     for name in asked:
-        if name in network.column:
-            if not network.in_service[network.column[name]]:
-                faults.append(f"candidates: {name!r} is not in service, so it cannot fail")
-        else:
-            faults.append(f"candidates: {why_unknown(network, name)}")
-    if faults:
-        raise UnknownNameError(*faults)
+        if name not in network.column:
+            faults.append(f"candidates: {network.why_unknown(name)}")
+        elif not network.in_service[network.column[name]]:
+            faults.append(f"candidates: {name!r} is not in service, so it cannot fail")
+    raise_faults(faults, error=UnknownNameError)
     return [network.column[name] for name in asked]
-
-
-def why_unknown(network: Network, name: str) -> str:
-    """Say why a name cannot be part of a contingency."""
-    if name in network.names_of("ac_bus"):
-        return f"{name!r} is an AC bus, which cannot fail; name the equipment at it instead"
-    return f"the grid has no component called {name!r}{suggestion(name, network.names)}"
-
-
-def _as_list(argument: str, names: Names) -> list[str]:
-    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    if not all(isinstance(name, str) for name in listed):
-        raise InputError(f"{argument} must be a name or a list of names, not {repr(names)[:80]}")
-    return listed
 
 
 def count_by_order(candidates: Candidates, order: int) -> list[int]:
@@ -141,8 +122,7 @@ def too_many(what: str, count: int, limit: int, advice: str) -> InputError:
     """Return the refusal of a study. ``what`` leads up to the count, as in "order 5 takes"."""
     shown = f"{count:,}" if count < 10**18 else f"{Decimal(count):.2e}"
     return InputError(
-        f"{what} {shown} states, over the limit of {limit:,}; {advice}, "
-        "or raise the limit with --max-states (max_states in Python)"
+        f"{what} {shown} states, over the limit of {limit:,}; {advice}, or raise the limit with {term('max_states')}"
     )
 
 
@@ -181,7 +161,7 @@ def by_name(names: Sequence[str], powers_mw: Floats, least_mw: float) -> list[di
 
 def shed_by_bus(network: Network, shed_mw: Floats) -> list[dict[str, float]]:
     """Return where each state sheds, without the solver's noise."""
-    return by_name(network.names_of("ac_bus"), shed_mw, _NOISE_MW)
+    return by_name(network.ac_buses.names, shed_mw, _NOISE_MW)
 
 
 def left_out_of(network: Network, columns: Iterable[int]) -> dict[str, tuple[str, ...]]:

@@ -5,11 +5,12 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from gridrel.arrays import Flags, Floats
 from gridrel.model.grid import Grid
 from gridrel.physics.evaluator import Evaluator
-from gridrel.physics.network import Flags, Floats, Network
+from gridrel.physics.network import Network
 from gridrel.studies.contingency.contingencies import Contingency, in_batches, states_of
-from gridrel.studies.contingency.supply_paths import SupplyPaths
+from gridrel.studies.contingency.supply_paths import UNDERSTOOD, SupplyPaths
 from gridrel.studies.core.workers import Workers
 
 _CAUSES = ("connection", "capacity", "voltage")
@@ -31,6 +32,8 @@ def causes_of(
     The voltage's part is what a second solve saves with the lower voltage limits out of the way; without
     ``workers`` there is none. What is due neither to that nor to lost paths is want of capacity.
     """
+    if not UNDERSTOOD.covers(paths.network.contents):
+        return ["unknown"] * len(sets)
     total = shed_mw[:, judged].sum(axis=1)
     cut_off, voltage = np.zeros(len(sets)), np.zeros(len(sets))
     for start in range(0, len(sets), _SETS_AT_ONCE):
@@ -59,9 +62,9 @@ def _cut_off_mw(paths: SupplyPaths, states: Floats, shed_mw: Floats, judged: Fla
     pairs, pair_of = np.unique(rows * paths.nodes + part[rows, shedding], return_inverse=True)
     row, bus = np.divmod(pairs, paths.nodes)
     lacking = (paths.load - paths.supply_by_bus(max_p))[row]
-    now, before = paths.feeding(links[row], bus), paths.feeding(intact_links.repeat(len(row), axis=0), bus)
-    shortage = (lacking * now).sum(axis=1) - np.maximum((lacking * before).sum(axis=1), 0.0)
-    share = np.clip(shortage / (shed_mw[row] * now).sum(axis=1), 0.0, 1.0)
+    feeding, before = paths.feeding(links[row], bus), paths.feeding(intact_links.repeat(len(row), axis=0), bus)
+    shortage = (lacking * feeding).sum(axis=1) - np.maximum((lacking * before).sum(axis=1), 0.0)
+    share = np.clip(shortage / (shed_mw[row] * feeding).sum(axis=1), 0.0, 1.0)
     return np.bincount(rows, shed_mw[rows, shedding] * share[pair_of], len(states)).astype(np.float64)
 
 

@@ -3,8 +3,6 @@
 import functools
 import itertools
 import math
-import numbers
-import warnings
 from collections import defaultdict
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -13,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import GridrelWarning, InputError, UnknownNameError, require_count, suggestion
+from gridrel.arrays import Flags, Floats
+from gridrel.errors import require_count, require_number
 from gridrel.model.grid import Grid
 from gridrel.physics.evaluator import Evaluator
-from gridrel.physics.network import SHED_THRESHOLD_MW, Flags, Floats, Network
+from gridrel.physics.network import SHED_THRESHOLD_MW, Network
 from gridrel.studies.contingency.contingencies import (
     MOST_STATES,
     Candidates,
@@ -37,10 +36,11 @@ from gridrel.studies.contingency.contingencies import (
 from gridrel.studies.contingency.cut_causes import causes_of
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.contingency.likelihood import Likelihood
-from gridrel.studies.contingency.supply_paths import SupplyPaths
-from gridrel.studies.contingency.topological_cuts import Branch, Columns, CutSearch, minimal_among
+from gridrel.studies.contingency.supply_paths import UNDERSTOOD, SupplyPaths
+from gridrel.studies.contingency.topological_cuts import Columns, CutSearch, Subsearch, minimal_among
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.workers import Progress, Workers
+from gridrel.wording import unsolved_remark
 
 _SEARCHES_APART = 32
 _EMPTY = -1
@@ -123,15 +123,21 @@ def cut_sets(
     """
     space = StateSpace(Network(grid))
     network, order = space.network, require_count("order", order)
-    criterion = _Criterion(_judged(network, bus), _checked_level(above_mw), network.hour(hour))
-    paths, chosen = SupplyPaths(network, criterion.hour), choose_candidates(space, candidates, kinds)
-    report = progress or (lambda share: None)
-    if topological:
-        chosen = [levels[-1:] for levels in chosen if levels[-1].left == 0]
-        limit = MOST_STATES if max_states is None else state_limit(network, max_states)
-        found = _in_the_graph(paths, chosen, order, criterion, limit, workers, report)
-    else:
-        found = _by_solving(network, chosen, order, criterion, state_limit(network, max_states), workers, report)
+    judged = np.full(len(network.ac_buses), bus is None)
+    if bus is not None:
+        judged[network.ac_bus_named(bus)] = True
+    above_mw = require_number("above_mw", above_mw, "a number of at least 0", lambda mw: 0 <= mw < math.inf)
+    # The margin keeps a shed of exactly that much from counting by the solver's noise.
+    criterion = _Criterion(judged, above_mw + SHED_THRESHOLD_MW, network.hour(hour))
+    paths, eligible = SupplyPaths(network, criterion.hour), choose_candidates(space, candidates, kinds)
+    with Workers(network, workers, progress) as pool:
+        if topological:
+            UNDERSTOOD.require(network.contents, "the topological search")
+            eligible = [levels[-1:] for levels in eligible if levels[-1].left == 0]
+            limit = MOST_STATES if max_states is None else state_limit(network, max_states)
+            found = _in_the_graph(pool, paths, eligible, order, criterion, limit)
+        else:
+            found = _by_solving(pool, eligible, order, criterion, state_limit(network, max_states))
 
     likelihood = Likelihood(space)
     table = _table(grid, paths, found.cuts, criterion, likelihood, None if topological else workers)
@@ -143,62 +149,41 @@ def cut_sets(
         notes.append(f"The load there is only {load:,.2f} MW, so no outage can shed more.")
     if network.hours and hour is None:
         notes.append("These are the cut sets at the stated MW; the hours of the profiles may have others.")
-    report(1.0)
+    if len(unsolved):
+        doubtful = f"{(table['cause'] == 'unsolved').sum():,} of the {len(table):,} cut sets"
+        notes += unsolved_remark(len(unsolved), f"{doubtful}. A cut set that holds one of them may not be minimal")
+    pool.progress(1.0)
     return CutSets(
         table=table,
         unsolved=unsolved,
         order=order,
         bus=bus,
-        above_mw=float(above_mw),
+        above_mw=above_mw,
         topological=bool(topological),
         hour=None if hour is None else criterion.hour,
-        left_out=left_out_of(network, (levels[0].column for levels in chosen)),
-        notes=(*notes, *_warn_of_unsolved(table, unsolved)),
-        _candidates=len(chosen),
+        left_out=left_out_of(network, (levels[0].column for levels in eligible)),
+        notes=tuple(notes),
+        _candidates=len(eligible),
     )
 
 
-def _judged(network: Network, bus: str | None) -> Flags:
-    names = network.names_of("ac_bus")
-    if bus is not None and (not isinstance(bus, str) or bus not in names):
-        hint = "; load is shed at AC buses" if bus in network.names else suggestion(bus, names)
-        raise UnknownNameError(f"bus: the grid has no AC bus called {bus!r}{hint}")
-    return np.array([bus in (None, name) for name in names], dtype=bool)
-
-
-def _checked_level(above_mw: object) -> float:
-    if isinstance(above_mw, numbers.Real) and not isinstance(above_mw, bool) and 0 <= float(above_mw) < math.inf:
-        # The margin keeps a shed of exactly that much from counting by the solver's noise.
-        return float(above_mw) + SHED_THRESHOLD_MW
-    raise InputError(f"above_mw must be a number of at least 0, not {above_mw!r}")
-
-
-def _by_solving(
-    network: Network,
-    chosen: Candidates,
-    order: int,
-    criterion: _Criterion,
-    limit: int,
-    workers: int | Executor,
-    progress: Progress,
-) -> _Found:
-    counts = count_by_order(chosen, order)
+def _by_solving(pool: Workers, eligible: Candidates, order: int, criterion: _Criterion, limit: int) -> _Found:
+    counts = count_by_order(eligible, order)
     if sum(counts[1:]) > limit:
-        takes = f"order {order} of {len(chosen):,} candidates takes up to"
+        takes = f"order {order} of {len(eligible):,} candidates takes up to"
         raise too_many(takes, sum(counts[1:]), limit, "choose a lower order, fewer kinds or topological cut sets")
     found = _Found()
-    with Workers(network, workers) as pool:
-        for size, count in enumerate(counts):
-            batches = in_batches(of_order(chosen, size, found.is_open), count, pool.evaluator.batch_size)
-            shedding, done = [], sum(counts[:size])
-            for tried, cuts, unsolved in pool.map(functools.partial(_shedding, criterion), batches):
-                shedding += cuts
-                found.unsolved += unsolved
-                done += tried
-                progress(done / sum(counts))
-            found.add(shedding)
-            if any(cut.solved and not cut.losses for cut in shedding):
-                break
+    for size, count in enumerate(counts):
+        batches = in_batches(of_order(eligible, size, found.is_open), count, pool.evaluator.batch_size)
+        shedding, done = [], sum(counts[:size])
+        for tried, cuts, unsolved in pool.map(functools.partial(_shedding, criterion), batches):
+            shedding += cuts
+            found.unsolved += unsolved
+            done += tried
+            pool.progress(done / sum(counts))
+        found.add(shedding)
+        if any(cut.solved and not cut.losses for cut in shedding):
+            break
     return found
 
 
@@ -213,37 +198,30 @@ def _shedding(
 
 
 def _in_the_graph(
-    paths: SupplyPaths,
-    chosen: Candidates,
-    order: int,
-    criterion: _Criterion,
-    limit: int,
-    workers: int | Executor,
-    progress: Progress,
+    pool: Workers, paths: SupplyPaths, eligible: Candidates, order: int, criterion: _Criterion, limit: int
 ) -> _Found:
     network, found = paths.network, _Found()
-    columns = [levels[0].column for levels in chosen]
+    columns = [levels[0].column for levels in eligible]
     search = CutSearch(paths, columns, criterion.judged, criterion.level_mw, min(order, len(columns)))
-    with Workers(network, workers) as pool:
-        if criterion.met_by(paths.stranded_mw(states_of(network, [()])))[0]:
-            minimal: list[Columns] = [frozenset()]
-        else:
-            if (count := search.estimated_branches(limit)) > limit:
-                takes = f"the search of order {order} takes an estimated"
-                raise too_many(takes, count, limit, "choose a lower order or fewer kinds")
-            roots, cuts = search.roots(), set()
-            shares = [roots[first::_SEARCHES_APART] for first in range(min(len(roots), _SEARCHES_APART))]
-            for done, more in enumerate(pool.map(functools.partial(_searched, search), shares), 1):
-                cuts |= more
-                progress(done / len(shares))
-            minimal = minimal_among(cuts)
-        sets = (tuple(Loss(column, 0.0) for column in sorted(cut)) for cut in minimal)
-        for batch in in_batches(sets, len(minimal), pool.evaluator.batch_size):
-            found.cuts += map(_Cut, batch, paths.stranded_mw(states_of(network, batch)))
+    if criterion.met_by(paths.stranded_mw(states_of(network, [()])))[0]:
+        minimal: list[Columns] = [frozenset()]
+    else:
+        if (count := search.estimated_branches(limit)) > limit:
+            takes = f"the search of order {order} takes an estimated"
+            raise too_many(takes, count, limit, "choose a lower order or fewer kinds")
+        roots, cuts = search.roots(), set()
+        shares = [roots[first::_SEARCHES_APART] for first in range(min(len(roots), _SEARCHES_APART))]
+        for done, more in enumerate(pool.map(functools.partial(_searched, search), shares), 1):
+            cuts |= more
+            pool.progress(done / len(shares))
+        minimal = minimal_among(cuts)
+    sets = (tuple(Loss(column, 0.0) for column in sorted(cut)) for cut in minimal)
+    for batch in in_batches(sets, len(minimal), pool.evaluator.batch_size):
+        found.cuts += map(_Cut, batch, paths.stranded_mw(states_of(network, batch)))
     return found
 
 
-def _searched(search: CutSearch, _: Evaluator, roots: list[Branch]) -> set[Columns]:
+def _searched(search: CutSearch, _: Evaluator, roots: list[Subsearch]) -> set[Columns]:
     return search.cuts_from(roots)
 
 
@@ -270,15 +248,3 @@ def _table(
     table = pd.DataFrame(out_columns(paths.network, sets) | columns | likelihood.of_cut_sets(sets))
     keys = -table["shed_mw"].round(2), -table["probability"].fillna(0.0).astype(np.float32), table["order"]
     return table.iloc[np.lexsort(keys)].reset_index(drop=True)
-
-
-def _warn_of_unsolved(table: pd.DataFrame, unsolved: pd.DataFrame) -> list[str]:
-    if unsolved.empty:
-        return []
-    message = (
-        f"{len(unsolved):,} of the states could not be solved and count as shedding all load: "
-        f"{(table['cause'] == 'unsolved').sum():,} of the {len(table):,} cut sets. "
-        "A cut set that holds one of them may not be minimal."
-    )
-    warnings.warn(message, GridrelWarning, stacklevel=3)
-    return [message]

@@ -5,13 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from gridrel.results import Result, plain
-from gridrel.studies.contingency.words import (
-    buses_in_words,
-    left_out_in_words,
-    out_in_words,
-    without_blank_columns,
-)
+from gridrel.results import Result
+from gridrel.studies.contingency.words import buses_in_words, left_out_in_words, without_blank_columns
+from gridrel.wording import out_in_words
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -66,11 +62,11 @@ class CutSets(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"cut_sets": self.table, "unsolved": self.unsolved}
 
-    def to_dict(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, Any]:
         keys = ("order", "bus", "above_mw", "topological", "hour", "counts", "left_out", "notes", "unsolved")
-        return {key: plain(getattr(self, key)) for key in keys} | {"cut_sets": plain(self.table)}
+        return {key: getattr(self, key) for key in keys} | {"cut_sets": self.table}
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _titled(self) -> dict[str, pd.DataFrame]:
         rows = self.table
         shown = {
             "out": list(map(out_in_words, rows["out"], rows["capacity_left"])),
@@ -81,4 +77,4 @@ class CutSets(Result):
             "times a year": rows["frequency_per_year"],
             "hours each": rows["mean_duration_hours"],
         }
-        return {"minimal cut sets": without_blank_columns(shown)} if len(rows) else {}
+        return {"minimal cut sets": without_blank_columns(shown)}

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridrel.errors import some_of
+from gridrel.arrays import Flags, Floats
 from gridrel.model.outages import RATE_HOURS
-from gridrel.physics.network import Flags, Floats
 from gridrel.studies.contingency.contingencies import Candidates, Contingency, Loss
 from gridrel.studies.core.state_space import StateSpace
+from gridrel.wording import some_of
 
 _SAME_LEVEL = 1e-9
 _ROUNDING = 1e-9
@@ -23,7 +23,7 @@ class Likelihood:
 
     def __init__(self, space: StateSpace) -> None:
         self._space = space
-        self.known = any(outage.can_fail for outage in space.outages)
+        self.known = space.can_fail
         self._per_year = space.network.hours_per_year / RATE_HOURS
         self._up = [self._at(Loss(column, 1.0)) for column in range(len(space.outages))]
         self._log_all_up = math.fsum(_log(probability) for probability, _ in self._up)

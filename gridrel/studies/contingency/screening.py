@@ -2,9 +2,7 @@
 
 import functools
 import itertools
-import numbers
 import os
-import warnings
 from collections.abc import Iterable, Mapping, Sized
 from concurrent.futures import Executor
 from typing import Literal, NamedTuple
@@ -12,7 +10,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import GridrelWarning, InputError, UnknownNameError, located, require_count, some_of
+from gridrel.errors import (
+    MOST_FAULTY_ROWS,
+    InputError,
+    UnknownNameError,
+    located,
+    raise_faults,
+    require_count,
+    require_number,
+)
 from gridrel.model.grid import Grid
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.flow.power_flow import Flows, flows_of
@@ -39,11 +45,10 @@ from gridrel.studies.contingency.likelihood import Likelihood
 from gridrel.studies.contingency.screening_result import COLUMNS, Screening, ranked
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.workers import Progress, Workers
+from gridrel.wording import remark, some_of, unsolved_remark
 
-_MOST_FAULTS = 20
 
-
-class _Plan(NamedTuple):
+class _Selection(NamedTuple):
     contingencies: Iterable[Contingency]
     total: int
 
@@ -80,22 +85,25 @@ def screen(
     space = StateSpace(Network(grid))
     network, likelihood = space.network, Likelihood(space)
     at, limit = network.hour(hour), state_limit(network, max_states)
-    floor = _checked_floor(min_probability, likelihood)
+    floor = require_number("min_probability", min_probability, "a number from 0 to 1", lambda share: 0 <= share <= 1)
+    if floor and not likelihood.known:
+        raise InputError("min_probability needs outage data, and nothing in the grid has any")
     if rank not in (None, "risk", "severity"):
         raise InputError(f"rank must be 'risk' or 'severity', not {rank!r}")
     if contingencies is None:
         order = require_count("order", 1 if order is None else order)
-        chosen = choose_candidates(space, candidates, kinds)
-        plan, rank = _up_to_order(chosen, order, likelihood, floor, limit), rank or "risk"
+        eligible = choose_candidates(space, candidates, kinds)
+        selection, rank = _up_to_order(eligible, order, likelihood, floor, limit), rank or "risk"
     elif order is not None or candidates is not None:
         raise InputError("give a list of contingencies, or an order with its candidates, not both")
     else:
-        chosen = choose_candidates(space, None, None)
-        plan = _narrowed(network, _listed(network, contingencies, limit), kinds, likelihood, floor)
+        eligible = choose_candidates(space, None, None)
+        selection = _narrowed(network, _listed(network, contingencies, limit), kinds, likelihood, floor)
 
-    table, singles = _screened(network, plan, likelihood, at, workers, progress)
+    with Workers(network, workers, progress) as pool:
+        table, singles = _screened(pool, selection, likelihood, at)
     intact, table = table.iloc[:1].to_dict("records")[0], table.iloc[1:].reset_index(drop=True)
-    missed = {loss.column for levels in chosen for loss in levels if loss not in singles}
+    missed = {loss.column for levels in eligible for loss in levels if loss not in singles}
     notes = likelihood.notes(table["probability"].to_numpy(), table["frequency_per_year"].to_numpy())
     if network.hours and table["eens_mwh_per_year"].gt(0).any():
         lasting = "the stated MW" if hour is None else f"hour {at}"
@@ -112,25 +120,17 @@ def screen(
     )
 
 
-def _checked_floor(floor: object, likelihood: Likelihood) -> float:
-    if not isinstance(floor, numbers.Real) or isinstance(floor, bool) or not 0 <= float(floor) <= 1:
-        raise InputError(f"min_probability must be a number from 0 to 1, not {floor!r}")
-    if floor and not likelihood.known:
-        raise InputError("min_probability needs outage data, and nothing in the grid has any")
-    return float(floor)
-
-
-def _up_to_order(chosen: Candidates, order: int, likelihood: Likelihood, floor: float, limit: int) -> _Plan:
-    counts = count_by_order(chosen, order)
-    total, takes = sum(counts[1:]), f"order {order} of {len(chosen):,} candidates takes"
+def _up_to_order(eligible: Candidates, order: int, likelihood: Likelihood, floor: float, limit: int) -> _Selection:
+    counts = count_by_order(eligible, order)
+    total, takes = sum(counts[1:]), f"order {order} of {len(eligible):,} candidates takes"
     if floor:
-        likely = sum(1 for _ in itertools.islice(likelihood.likely(chosen, order, floor), limit + 1))
+        likely = sum(1 for _ in itertools.islice(likelihood.likely(eligible, order, floor), limit + 1))
         if likely > limit:
             raise too_many(f"{takes} at least", likely, limit, "choose a higher min_probability")
-        return _Plan(likelihood.likely(chosen, order, floor), likely)
+        return _Selection(likelihood.likely(eligible, order, floor), likely)
     if total > limit:
         raise too_many(takes, total, limit, "choose a lower order, fewer kinds or a probability floor")
-    return _Plan(itertools.chain(*(of_order(chosen, size) for size in range(1, len(counts)))), total)
+    return _Selection(itertools.chain(*(of_order(eligible, size) for size in range(1, len(counts)))), total)
 
 
 def _listed(network: Network, outs: Iterable[Out], limit: int) -> list[Contingency]:
@@ -153,11 +153,10 @@ def _listed(network: Network, outs: Iterable[Out], limit: int) -> list[Contingen
         except InputError as error:
             errors.append(error)
             faults += located(f"contingencies[{row}] (row {row + 1})", error).faults
-            if len(faults) >= _MOST_FAULTS:
+            if len(faults) > MOST_FAULTY_ROWS:
                 break
-    if errors:
-        unknown = all(isinstance(error, UnknownNameError) for error in errors)
-        raise (UnknownNameError if unknown else InputError)(*faults)
+    unknown = all(isinstance(error, UnknownNameError) for error in errors)
+    raise_faults(faults, MOST_FAULTY_ROWS, UnknownNameError if unknown else InputError)
     return listed
 
 
@@ -172,37 +171,31 @@ def _contingency(network: Network, out: Out) -> Contingency:
 
 def _narrowed(
     network: Network, listed: list[Contingency], kinds: Names | None, likelihood: Likelihood, floor: float
-) -> _Plan:
+) -> _Selection:
     if kinds is not None:
         wanted = checked_kinds(kinds)
         listed = [c for c in listed if all(network.components[loss.column].kind in wanted for loss in c)]
     if floor:
         listed = list(itertools.compress(listed, likelihood.reaches(listed, floor)))
-    return _Plan(listed, len(listed))
+    return _Selection(listed, len(listed))
 
 
 def _screened(
-    network: Network,
-    plan: _Plan,
-    likelihood: Likelihood,
-    hour: int,
-    workers: int | Executor,
-    progress: Progress | None,
+    pool: Workers, selection: _Selection, likelihood: Likelihood, hour: int
 ) -> tuple[pd.DataFrame, set[Loss]]:
     """Return a row for the intact grid and for each contingency, and the losses that were screened alone."""
+    network = pool.evaluator.network
     intact = flows_of(network, states_of(network, [()]), np.array([hour]))
     singles: set[Loss] = set()
     parts, done = [], 0
-    with Workers(network, workers) as pool:
-        batches = in_batches(itertools.chain([()], plan.contingencies), plan.total, pool.evaluator.batch_size)
-        for batch, part in pool.map(functools.partial(_both_moments, hour, intact), batches):
-            part = part.assign(**out_columns(network, batch), **likelihood.of_states(batch))
-            part["eens_mwh_per_year"] = part["probability"] * part["shed_mw"] * network.hours_per_year
-            parts.append(part[COLUMNS])
-            singles.update(losses[0] for losses in batch if len(losses) == 1)
-            done += len(batch)
-            if progress:
-                progress(done / (plan.total + 1))
+    batches = in_batches(itertools.chain([()], selection.contingencies), selection.total, pool.evaluator.batch_size)
+    for batch, part in pool.map(functools.partial(_both_moments, hour, intact), batches):
+        part = part.assign(**out_columns(network, batch), **likelihood.of_states(batch))
+        part["eens_mwh_per_year"] = part["probability"] * part["shed_mw"] * network.hours_per_year
+        parts.append(part[COLUMNS])
+        singles.update(losses[0] for losses in batch if len(losses) == 1)
+        done += len(batch)
+        pool.progress(done / (selection.total + 1))
     return pd.concat(parts, ignore_index=True), singles
 
 
@@ -227,13 +220,7 @@ def _idle_notes(network: Network, table: pd.DataFrame) -> list[str]:
 
 
 def _warn_of_unsolved(table: pd.DataFrame, intact_solved: bool) -> list[str]:
-    unsolved, messages = table[~table["solved"]], []
-    if not intact_solved:
-        messages.append("The intact grid could not be solved; it counts as shedding all load.")
-    if len(unsolved):
-        risk = table["eens_mwh_per_year"].sum()
-        share = f", {unsolved['eens_mwh_per_year'].sum() / risk:.1%} of the expected energy" if risk else ""
-        messages.append(f"{len(unsolved):,} of the states could not be solved and count as shedding all load{share}.")
-    for message in messages:
-        warnings.warn(message, GridrelWarning, stacklevel=3)
-    return messages
+    unsolved, risk = table[~table["solved"]], table["eens_mwh_per_year"].sum()
+    share = f"{unsolved['eens_mwh_per_year'].sum() / risk:.1%} of the expected energy" if risk else ""
+    of_intact = [] if intact_solved else remark("The intact grid could not be solved; it counts as shedding all load.")
+    return of_intact + unsolved_remark(len(unsolved), share)

@@ -7,15 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import some_of
 from gridrel.physics.operating_point import LIMIT_COLUMNS
-from gridrel.results import Result, cell_text, plain
-from gridrel.studies.contingency.words import (
-    buses_in_words,
-    left_out_in_words,
-    out_in_words,
-    without_blank_columns,
-)
+from gridrel.results import Result, cell_text
+from gridrel.studies.contingency.words import buses_in_words, left_out_in_words, without_blank_columns
+from gridrel.wording import counted, out_in_words, some_of
 
 COLUMNS = [
     "out",
@@ -88,7 +83,7 @@ class Screening(Result):
         return rows[["out", "capacity_left", "probability"]].reset_index(drop=True)
 
     def summary(self) -> str:
-        lines = [self._scope(), self._after_redispatch(), self._after_fault()]
+        lines = [self._scope(), ": ".join(self._security()), self._after_fault()]
         if len(self._singles) < len(self.table):
             lines.append(f"Of all {len(self.table):,}, {_shedding(self.table)}; {_violating(self.table)}.")
         if self.left_out:
@@ -100,12 +95,12 @@ class Screening(Result):
         main = self.table.assign(violations=pd.Series(worded, dtype=object))
         return {"contingencies": main, "violations": self.violations, "unsolved": self.unsolved}
 
-    def to_dict(self) -> dict[str, Any]:
-        keys = ("n_1_secure", "n_1_violation_free", "secure", "violation_free", "order", "hour", "left_out")
-        content = {key: getattr(self, key) for key in (*keys, "notes", "intact", "unsolved")}
-        return {key: plain(value) for key, value in (content | {"contingencies": self.table}).items()}
+    def _content(self) -> dict[str, Any]:
+        verdicts = "n_1_secure", "n_1_violation_free", "secure", "violation_free"
+        keys = *verdicts, "order", "hour", "left_out", "notes", "intact", "unsolved"
+        return {key: getattr(self, key) for key in keys} | {"contingencies": self.table}
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _titled(self) -> dict[str, pd.DataFrame]:
         rows = ranked(self.table, self._rank)
         out = list(map(out_in_words, rows["out"], rows["capacity_left"]))
         after_redispatch = {
@@ -120,13 +115,13 @@ class Screening(Result):
         after_fault = {
             "out": out,
             "infeed_loss_mw": rows["max_infeed_loss_mw"],
-            "limits broken": rows["violations"].map(_worst_in_words).where(rows["converged"], "no convergence"),
+            "limits broken": rows["violations"].map(worst_in_words).where(rows["converged"], "no convergence"),
             "cut off": rows["islanded"].map(some_of),
             "takeover": [some_of(name for name in names if name not in taken_over) for names in rows["takeover"]],
         }
         rank = self._rank if rows["probability"].notna().any() else "severity"
         shown = {f"after redispatch, by {rank}": after_redispatch, "right after the fault": after_fault}
-        return {title: without_blank_columns(columns) for title, columns in shown.items() if len(rows)}
+        return {title: without_blank_columns(columns) for title, columns in shown.items()}
 
     @property
     def _singles(self) -> pd.DataFrame:
@@ -146,23 +141,25 @@ class Screening(Result):
         hour = "" if self.hour is None else f", at hour {self.hour}"
         return f"Screened {count:,} {'contingency' if count == 1 else 'contingencies'} {source}{hour}."
 
-    def _after_redispatch(self) -> str:
+    def _security(self) -> tuple[str, str]:
+        """Return the N-1 verdict after redispatch, and what it rests on."""
         singles = self._singles
-        found = f"of {_single_outages(singles)}, {_shedding(singles)}"
+        found = f"of {counted(len(singles), 'single outage')}, {_shedding(singles)}."
         if self.intact["solved"] and self.intact["shed_mw"] > 0:
-            return f"Not N-1 secure: with nothing out, the grid sheds {self.intact['shed_mw']:,.2f} MW."
+            return "Not N-1 secure", f"with nothing out, the grid sheds {self.intact['shed_mw']:,.2f} MW."
         if (singles["solved"] & (singles["shed_mw"] > 0)).any():
-            return f"Not N-1 secure: {found}."
+            return "Not N-1 secure", found
         if self.n_1_secure is None:
-            return f"N-1 security is undecided, as not every single outage was screened: {found}."
-        return f"{'N-1 secure' if self.n_1_secure else 'Not shown to be N-1 secure'}: {found}."
+            return "N-1 security is undecided, as not every single outage was screened", found
+        return "N-1 secure" if self.n_1_secure else "Not shown to be N-1 secure", found
 
     def _after_fault(self) -> str:
-        line = f"Before the operator acts: of {_single_outages(self._singles)}, {_violating(self._singles)}."
+        singles = self._singles
+        line = f"Before the operator acts: of {counted(len(singles), 'single outage')}, {_violating(singles)}."
         if not self.intact["converged"]:
             return f"{line} Even with nothing out, the power flow does not converge."
         if broken := self.intact["violations"]:
-            return f"{line} Even with nothing out: {_worst_in_words(broken)}."
+            return f"{line} Even with nothing out: {worst_in_words(broken)}."
         return line
 
     def _coverage(self) -> list[str]:
@@ -191,7 +188,7 @@ def _excess(violation: Mapping[str, Any]) -> float:
     return float(abs(violation["value"] / violation["limit"] - 1)) if violation["limit"] else 1.0
 
 
-def _worst_in_words(broken: Sequence[Mapping[str, Any]]) -> str:
+def worst_in_words(broken: Sequence[Mapping[str, Any]]) -> str:
     """Word the worst violations, the network's before those of the generators that take up the mismatch."""
     worst = sorted(broken, key=lambda limit: (limit["kind"] == "generator", -_excess(limit)))
     return some_of(map(_violation_in_words, worst))
@@ -217,21 +214,17 @@ def _verdict(passed: bool, enough_screened: bool) -> bool | None:
     return None if passed and not enough_screened else passed
 
 
-def _single_outages(singles: pd.DataFrame) -> str:
-    return f"{len(singles):,} single outage{'s' * (len(singles) != 1)}"
-
-
-def _counted(count: int, one_does: str, many_do: str) -> str:
+def _how_many(count: int, one_does: str, many_do: str) -> str:
     return f"{count:,} {many_do}" if count > 1 else f"{count or 'none'} {one_does}"
 
 
 def _shedding(rows: pd.DataFrame) -> str:
     shedding, unsolved = int((rows["solved"] & (rows["shed_mw"] > 0)).sum()), int((~rows["solved"]).sum())
-    found = f"{_counted(shedding, 'sheds', 'shed')} load after redispatch"
+    found = f"{_how_many(shedding, 'sheds', 'shed')} load after redispatch"
     return f"{found} and {unsolved:,} could not be solved" if unsolved else found
 
 
 def _violating(rows: pd.DataFrame) -> str:
     diverged = int((~rows["converged"]).sum())
-    found = f"{_counted(sum(map(bool, rows['violations'])), 'breaks', 'break')} a limit right after the fault"
-    return f"{found} and {_counted(diverged, 'has', 'have')} no converged power flow" if diverged else found
+    found = f"{_how_many(sum(map(bool, rows['violations'])), 'breaks', 'break')} a limit right after the fault"
+    return f"{found} and {_how_many(diverged, 'has', 'have')} no converged power flow" if diverged else found

@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from gridrel.physics.islands import capacities, labels, of_group, sum_by
-from gridrel.physics.network import Flags, Floats, Ints, Network
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.physics.islands import capacities
+from gridrel.physics.network import Network
+from gridrel.physics.numerics.groups import labels, of_group, sum_by
 
-_LINKS = ("ac_line", "dc_line", "dcdc", "converter")
+UNDERSTOOD = Understood(BALANCED_GRID)
 
 
 class SupplyPaths:
@@ -19,25 +22,26 @@ class SupplyPaths:
         converters, units = network.converters, network.generators
         self.load: Floats = network.load_mw(np.array([hour]))[0]
         self.first_dc = len(self.load)
-        self.nodes = self.first_dc + len(network.dc_buses.min_v)
+        self.nodes = self.first_dc + len(network.dc_buses)
         self._max_p = units.max_p * network.multipliers[hour, units.profile]
         ac_side, dc_side = converters.ac_bus, self.first_dc + converters.dc_bus
-        branches = ((network.ac_lines, 0), (network.dc_lines, self.first_dc), (network.dcdcs, self.first_dc))
+        branches = (network.ac_branches, 0), (network.dc_branches, self.first_dc)
+        self._links = [*network.ac_branches.kinds, *network.dc_branches.kinds, converters]
         self.tail: Ints = np.concatenate(
             [*(b.from_bus + first for b, first in branches), np.where(converters.rectifies, ac_side, dc_side)]
         )
         self.head: Ints = np.concatenate(
             [*(b.to_bus + first for b, first in branches), np.where(converters.rectifies, dc_side, ac_side)]
         )
-        self.columns = [network.column[name] for kind in _LINKS for name in network.names_of(kind)]
+        self.columns = [network.column[name] for kind in self._links for name in kind.names]
         self.one_way: Flags = np.concatenate(
             [np.zeros(len(self.tail) - len(ac_side), dtype=bool), converters.rectifies != converters.inverts]
         )
 
     def working(self, states: Floats) -> tuple[Flags, Floats]:
         """Return, for each state, which links work and the most that each generator can give."""
-        of = capacities(self.network, states)
-        return np.hstack([of[kind] for kind in _LINKS]) > 0, of["generator"] * self._max_p
+        left = capacities(self.network, states)
+        return np.hstack([left[kind.name] for kind in self._links]) > 0, left["generator"] * self._max_p
 
     def supply_by_bus(self, max_p: Floats) -> Floats:
         """Add up the generators at each AC bus."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.network import Flags
+from gridrel.arrays import Flags
 from gridrel.studies.contingency.supply_paths import SupplyPaths
 
 Columns = frozenset[int]
@@ -28,7 +28,7 @@ _NONE: frozenset[int] = frozenset()
 _SAMPLED_BRANCHES = 300
 
 
-class Branch(NamedTuple):
+class Subsearch(NamedTuple):
     """The cut sets with ``out`` and none of ``spared`` that strand ``dark`` and the load at ``turn``."""
 
     out: Columns
@@ -48,10 +48,10 @@ class CutSearch:
         self._behind: dict[int, set[int]] = {column: set() for column in columns}
         self._ahead: dict[int, set[int]] = {column: set() for column in self._behind}
         for tail, head, outages in _arcs(paths):
-            breakers = frozenset(outages & self._behind.keys())
-            self._into[head].append((tail, breakers))
+            cutting = frozenset(outages & self._behind.keys())
+            self._into[head].append((tail, cutting))
             self._onward[tail].append(head)
-            for column in breakers:
+            for column in cutting:
                 self._behind[column].add(tail)
                 self._ahead[column].add(head)
         self._load = {int(bus): float(paths.load[bus]) for bus in np.flatnonzero(judged & (paths.load > 0))}
@@ -61,11 +61,11 @@ class CutSearch:
         self._turn_of = dict.fromkeys(range(paths.nodes), len(self._loads)) | {self._source: -1}
         self._turn_of |= {bus: turn for turn, bus in enumerate(self._loads)}
 
-    def roots(self) -> list[Branch]:
+    def roots(self) -> list[Subsearch]:
         """Return the first branches, which can be searched apart."""
-        return [Branch(_NONE, _NONE, self._always_dark, turn) for turn in range(len(self._loads))]
+        return [Subsearch(_NONE, _NONE, self._always_dark, turn) for turn in range(len(self._loads))]
 
-    def cuts_from(self, roots: Iterable[Branch]) -> set[Columns]:
+    def cuts_from(self, roots: Iterable[Subsearch]) -> set[Columns]:
         """Return every minimal cut set under these branches, and some cut sets that are not minimal."""
         found: set[Columns] = set()
         waiting = list(roots)
@@ -76,52 +76,52 @@ class CutSearch:
     def estimated_branches(self, enough: int) -> int:
         """Estimate the search's size from a sample at each depth, stopping when far over ``enough``."""
         sampler = random.Random(0)
-        branches, weight, total = self.roots(), 1.0, 0.0
-        while branches and total <= 1000 * enough:
-            total += weight * len(branches)
-            if len(branches) > _SAMPLED_BRANCHES:
-                weight *= len(branches) / _SAMPLED_BRANCHES
-                branches = sampler.sample(branches, _SAMPLED_BRANCHES)
-            branches = [part for branch in branches for part in self._split(branch, set())]
+        subsearches, weight, total = self.roots(), 1.0, 0.0
+        while subsearches and total <= 1000 * enough:
+            total += weight * len(subsearches)
+            if len(subsearches) > _SAMPLED_BRANCHES:
+                weight *= len(subsearches) / _SAMPLED_BRANCHES
+                subsearches = sampler.sample(subsearches, _SAMPLED_BRANCHES)
+            subsearches = [part for subsearch in subsearches for part in self._split(subsearch, set())]
         return round(total)
 
-    def _split(self, branch: Branch, found: set[Columns]) -> Iterator[Branch]:
+    def _split(self, subsearch: Subsearch, found: set[Columns]) -> Iterator[Subsearch]:
         """Yield the branches that make up this one, or add it to ``found`` if it is a cut set."""
-        bus = self._loads[branch.turn]
-        path = self._path(bus, branch.out, branch.turn, branch.dark)
+        bus = self._loads[subsearch.turn]
+        path = self._path(bus, subsearch.out, subsearch.turn, subsearch.dark)
         if path is not None:
-            if self._within_reach(branch, path):
-                yield from self._along(branch, path)
+            if self._within_reach(subsearch, path):
+                yield from self._along(subsearch, path)
             return
-        stranded = {bus} if self._load[bus] > self._level_mw else self._stranded(branch.out)
+        stranded = {bus} if self._load[bus] > self._level_mw else self._stranded(subsearch.out)
         if sum(self._load.get(node, 0.0) for node in stranded) > self._level_mw:
-            found.add(branch.out)
-        elif len(branch.out) < self._order:
-            dark = branch.dark | stranded
-            later = range(branch.turn + 1, len(self._loads))
-            yield from (branch._replace(dark=dark, turn=t) for t in later if self._loads[t] not in dark)
+            found.add(subsearch.out)
+        elif len(subsearch.out) < self._order:
+            dark = subsearch.dark | stranded
+            later = range(subsearch.turn + 1, len(self._loads))
+            yield from (subsearch._replace(dark=dark, turn=t) for t in later if self._loads[t] not in dark)
 
-    def _along(self, branch: Branch, path: Path) -> Iterator[Branch]:
-        out, spared, dark, turn = branch
+    def _along(self, subsearch: Subsearch, path: Path) -> Iterator[Subsearch]:
+        out, spared, dark, turn = subsearch
         dark |= {self._loads[turn]}
-        for node, breakers in path:
-            for column in sorted(breakers - spared):
-                yield Branch(out | {column}, spared, dark, turn)
+        for node, cutting in path:
+            for column in sorted(cutting - spared):
+                yield Subsearch(out | {column}, spared, dark, turn)
                 spared |= {column}
             dark |= {node}
             if any(self._behind[column] <= dark for column in out):
                 return
 
-    def _within_reach(self, branch: Branch, path: Path | None) -> bool:
+    def _within_reach(self, subsearch: Subsearch, path: Path | None) -> bool:
         """Say whether the outages left could break as many separate paths as are found."""
-        avoided = branch.out
-        for _ in range(self._order - len(branch.out)):
+        avoided = subsearch.out
+        for _ in range(self._order - len(subsearch.out)):
             assert path is not None
-            breakers = _NONE.union(*(breakers for _, breakers in path)) - branch.spared
-            if not breakers:
+            cutting = _NONE.union(*(cutting for _, cutting in path)) - subsearch.spared
+            if not cutting:
                 return False
-            avoided |= breakers
-            path = self._path(self._loads[branch.turn], avoided, branch.turn, branch.dark)
+            avoided |= cutting
+            path = self._path(self._loads[subsearch.turn], avoided, subsearch.turn, subsearch.dark)
             if path is None:
                 return True
         return False
@@ -132,9 +132,9 @@ class CutSearch:
         waiting = deque([bus])
         while waiting:
             head = waiting.popleft()
-            for node, breakers in self._into[head]:
-                if node not in reached_by and breakers.isdisjoint(out):
-                    reached_by[node] = head, breakers
+            for node, cutting in self._into[head]:
+                if node not in reached_by and cutting.isdisjoint(out):
+                    reached_by[node] = head, cutting
                     if self._turn_of[node] < turn and node not in dark:
                         path = []
                         while node != bus:
@@ -171,26 +171,18 @@ def _arcs(paths: SupplyPaths) -> Iterator[tuple[int, int, set[int]]]:
     network = paths.network
     links, max_p = paths.working(np.ones((1, len(network.names))))
     taken_by = [{column} for column in range(len(network.names))]
-    for outage in network.of_kind["common_outage"]:
-        for name in outage.components:
-            taken_by[network.column[name]].add(network.column[outage.name])
+    for outage, members in network.common_outages.taken_out.items():
+        for column in members:
+            taken_by[column].add(outage)
 
     for unit in np.flatnonzero(max_p[0]).tolist():
-        yield (
-            paths.nodes,
-            int(network.generators.bus[unit]),
-            taken_by[network.columns["generator"].start + unit],
-        )
+        yield paths.nodes, int(network.generators.bus[unit]), taken_by[network.columns["generator"].start + unit]
     for link in np.flatnonzero(links[0]).tolist():
         ends = int(paths.tail[link]), int(paths.head[link])
         for tail, head in [ends] if paths.one_way[link] else [ends, ends[::-1]]:
             # No path ends at a DC bus, so its fault need only close the ways out of it.
             bus = network.columns["dc_bus"].start + tail - paths.first_dc
-            yield (
-                tail,
-                head,
-                taken_by[paths.columns[link]] | (taken_by[bus] if tail >= paths.first_dc else _NONE),
-            )
+            yield tail, head, taken_by[paths.columns[link]] | (taken_by[bus] if tail >= paths.first_dc else _NONE)
 
 
 def minimal_among(cuts: set[Columns]) -> list[Columns]:

@@ -1,12 +1,11 @@
 """How screening and cut sets word their findings."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from gridrel.errors import some_of
-from gridrel.model.grid import COUNTED_AS
+from gridrel.model.components import noun
+from gridrel.wording import some_of
 
 _NAMES_SHOWN = 3
 
@@ -14,16 +13,10 @@ _NAMES_SHOWN = 3
 def left_out_in_words(left_out: dict[str, tuple[str, ...]]) -> str:
     """Count what was left out by kind, and name it where there is little."""
     return ", ".join(
-        f"{len(names):,} {COUNTED_AS[kind][len(names) > 1]}"
+        f"{len(names):,} {noun(kind, plural=len(names) > 1)}"
         + (f" ({', '.join(names)})" if len(names) <= _NAMES_SHOWN else "")
         for kind, names in left_out.items()
     )
-
-
-def out_in_words(out: Sequence[str], capacity_left: Sequence[float]) -> str:
-    """Return a contingency as people read it."""
-    losses = zip(out, capacity_left, strict=True)
-    return " + ".join(f"{name} (at {100 * left:.3g}%)" if left else name for name, left in losses) or "nothing"
 
 
 def buses_in_words(powers_mw: dict[str, float]) -> str:

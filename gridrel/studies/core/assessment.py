@@ -1,38 +1,23 @@
 """The result of ``assess``, and how mean quantities become reliability indices."""
 
 import math
-import time
-import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import Any, Generic
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from typing_extensions import TypeVar
 
-from gridrel.errors import GridrelWarning
+from gridrel.arrays import Floats, Ints
 from gridrel.physics.evaluator import Stage
-from gridrel.physics.network import STATED, Flags, Floats, Ints, Network
-from gridrel.results import Result, cell_text, plain
-from gridrel.studies.core.estimate import Estimate, Spread
+from gridrel.physics.network import STATED, Network
+from gridrel.results import Result, cell_text
+from gridrel.studies.core.estimate import Estimate, Spread, worded
+from gridrel.studies.core.indices import INDICES, indices_of
 from gridrel.studies.core.quantities import CAUSES
 from gridrel.studies.core.state_space import StateSpace
-from gridrel.studies.core.workers import Progress, Workers
-
-INDICES = {
-    "lolp": ("LOLP", "", "loss-of-load probability"),
-    "lole_hours_per_year": ("LOLE", "h/yr", "loss-of-load expectation"),
-    "eens_mwh_per_year": ("EENS", "MWh/yr", "expected energy not supplied"),
-    "system_minutes_per_year": ("System minutes", "min/yr", "EENS over the peak load"),
-    "energy_availability": ("Energy availability", "", "share of the demanded energy that is supplied"),
-    "lolf_per_year": ("LOLF", "1/yr", "loss-of-load frequency"),
-    "mean_duration_hours": ("Mean duration", "h", "of a loss of load"),
-    "undelivered_mwh_per_year": ("Undelivered energy", "MWh/yr", "generation lost to outages"),
-}
-"""Each index, with its label, unit and meaning."""
+from gridrel.studies.core.study import Study
+from gridrel.wording import unsolved_remark
 
 _MOST_BINS = 30
 _NET_OF_GAINS = (
@@ -77,150 +62,79 @@ class Assessment(Result):
         return {name: estimate for name in INDICES if (estimate := getattr(self, name)) is not None}
 
     def summary(self) -> str:
-        seed = "" if self.seed is None else f", seed {self.seed}"
         stages = ", ".join(f"{count:,} {stage.replace('_', ' ')}" for stage, count in self.stages.items() if count)
-        lines = [
-            f"LOLP {self.lolp}; EENS {self.eens_mwh_per_year} MWh/yr.",
-            f"Method: {self.method}, {self._effort()}{seed}, in {self.elapsed_s:.1f} s.",
-            f"States by the stage that settled them: {stages or 'none'}.",
-        ]
-        return "\n".join([*lines, *self.notes])
+        settled = f"States by the stage that settled them: {stages or 'none'}."
+        method = method_line(self.method, self._effort(), self.seed, self.elapsed_s)
+        return "\n".join([*self._verdict(), method, settled, *self.notes])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         indices = pd.DataFrame({name: estimate._as_dict() for name, estimate in self.indices.items()}).T
-        values = {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.name[0] != "_"}
-        tables = {name: table for name, table in values.items() if isinstance(table, pd.DataFrame)}
-        return {"indices": indices.rename_axis("index"), **tables}
+        return {"indices": indices.rename_axis("index")} | super().tables()
 
-    def to_dict(self) -> dict[str, Any]:
-        others = (entry.name for entry in fields(self) if entry.name not in INDICES and entry.name[0] != "_")
-        indices = {name: estimate._as_dict() for name, estimate in self.indices.items()}
-        content: dict[str, Any] = plain(
-            {"method": self.method, "indices": indices} | {name: getattr(self, name) for name in others}
-        )
-        return content
+    def _content(self) -> dict[str, Any]:
+        others = {name: value for name, value in super()._content().items() if name not in INDICES}
+        return {"method": self.method, "indices": self.indices} | others
+
+    def _verdict(self) -> list[str]:
+        return [f"LOLP {self.lolp}; EENS {self.eens_mwh_per_year} MWh/yr."]
+
+    def _index_rows(self) -> list[tuple[str, ...]]:
+        return [(INDICES[name][0], repr(estimate), *INDICES[name][1:]) for name, estimate in self.indices.items()]
 
     def _effort(self) -> str:
         return f"{self.samples:,} samples"
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
-        rows = [(INDICES[name][0], repr(estimate), *INDICES[name][1:]) for name, estimate in self.indices.items()]
+    def _titled(self) -> dict[str, pd.DataFrame]:
         title = "indices" if self.lolp.std_error is None else "indices (± one standard error)"
         shedding = self.by_bus[self.by_bus["eens_mwh_per_year"] > 0]
         worst = shedding.sort_values("eens_mwh_per_year", ascending=False, kind="stable")
         eens = {"eens_mwh_per_year": "EENS, MWh/yr"}
         causes = worded(self.by_cause, eens).assign(share=[f"{share:z.1%}" for share in self.by_cause["share_of_eens"]])
-        shown = {
-            title: pd.DataFrame(rows, columns=["index", "value", "unit", "meaning"]),
+        return {
+            title: pd.DataFrame(self._index_rows(), columns=["index", "value", "unit", "meaning"]),
             "buses that shed": worded(worst, {"lolp": "LOLP", **eens, "system_minutes_per_year": "minutes/yr"}),
             "causes": causes if len(shedding) else pd.DataFrame(),
             "undelivered energy": worded(self.by_generator, {"undelivered_mwh_per_year": "MWh/yr"}),
             "unsolved states": self.unsolved,
         }
-        return {title: table for title, table in shown.items() if len(table)}
 
 
-def worded(table: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:
-    """Return some of a table's estimates as text, with the digits that they support."""
-
-    def texts(name: str) -> list[str]:
-        if f"{name}_std_error" in table:
-            pairs = zip(table[name], table[f"{name}_std_error"], strict=True)
-            return [
-                repr(Estimate(mean, error, max(mean - 1.96 * error, min(mean, 0.0)), mean + 1.96 * error))
-                for mean, error in pairs
-            ]
-        bounds = zip(table[name], table[f"{name}_lower"], table[f"{name}_upper"], strict=True)
-        return [repr(Estimate(value, None, lower, upper)) for value, lower, upper in bounds]
-
-    return pd.DataFrame({title: texts(name) if len(table) else [] for name, title in titles.items()}, index=table.index)
-
-
-@dataclass(frozen=True)
-class Study:
-    """What a method of ``assess`` works with. ``chosen`` marks the generators whose lost delivery counts."""
-
-    space: StateSpace
-    workers: Workers
-    chosen: Flags | None = None
-    progress: Progress = lambda share: None
-    checkpoint: Path | None = None
-    started: float = field(default_factory=time.perf_counter)
-
-    @property
-    def network(self) -> Network:
-        """The compiled grid."""
-        return self.space.network
-
-
-Kind = TypeVar("Kind", bound=Assessment, default=Assessment, covariant=True)
-"""The class of a method's result."""
-
-
-class Method(ABC, Generic[Kind]):
-    """A way to choose states and weigh them. Subclasses are frozen dataclasses of their settings."""
-
-    @abstractmethod
-    def _assess(self, study: Study) -> Kind:
-        """Run the study."""
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a study that has an estimate so far, which is ``result``."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__("the estimate so far is this exception's `result`")
-        self.result = result
+def method_line(method: str, effort: str, seed: int | None, elapsed_s: float) -> str:
+    """Say how a result was found."""
+    parts = [method, effort, "" if seed is None else f"seed {seed}", f"in {elapsed_s:.1f} s"]
+    return f"Method: {', '.join(filter(None, parts))}."
 
 
 def common_fields(
     study: Study, means: Mapping[str, Spread], unsolved: pd.DataFrame, stages: Floats | Ints, notes: list[str]
 ) -> dict[str, Any]:
     """Return the fields of :class:`Assessment` that follow from the mean of each quantity, whatever the method."""
-    network, hours = study.network, study.network.hours_per_year
-    load = network.load_mw(network.every_hour())
-    system = _indices(means["lolp"], means["shed_mw"], load.sum(axis=1, keepdims=True), hours)
-    buses = _indices(means["bus_lolp"], means["bus_shed_mw"], load, hours)
-    content: dict[str, Any] = {name: spread.at() for name, spread in system.items()}
-    content["by_bus"] = _table(buses, "name", network.names_of("ac_bus"))
-    content["by_cause"] = _by_cause(means, hours)
+    network, system = study.network, indices_of(study.network, means)
+    buses = indices_of(network, {"lolp": means["bus_lolp"], "shed_mw": means["bus_shed_mw"]}, by_bus=True)
+    content: dict[str, Any] = {name: spread.at(-1) for name, spread in system.items()}
+    content["by_bus"] = _table(buses, "name", network.ac_buses.names)
+    content["by_cause"] = _by_cause(network, means)
     content["by_generator"] = pd.DataFrame(index=pd.Index([], name="name"))
-    if study.chosen is not None:
-        undelivered = means["undelivered_mw"].scaled(hours)
-        names = [*np.array(network.names_of("generator"), dtype=object)[study.chosen], None]
-        content["undelivered_mwh_per_year"] = undelivered.at(-1)
+    if study.must_take is not None:
+        undelivered = system["undelivered_mwh_per_year"]
+        names = [*np.array(network.generators.names, dtype=object)[study.must_take], None]
         content["by_generator"] = _table({"undelivered_mwh_per_year": undelivered}, "name", names).iloc[:-1]
-        gain = means["overdelivered_mw"].scaled(hours).at()
+        gain = means["overdelivered_mw"].scaled(network.hours_per_year).at()
         if gain.value > 0.01 * abs(undelivered.value[-1]):
             notes = [*notes, _NET_OF_GAINS.format(gain=cell_text(float(f"{gain.value:.2g}")))]
-    if len(unsolved):
-        share = means["cause_mw"].value[CAUSES.index("unsolved")] / (means["shed_mw"].value[0] or math.inf)
-        message = (
-            f"{len(unsolved):,} states could not be solved; they count as shedding all load, {share:.1%} of the EENS."
-        )
-        warnings.warn(message, GridrelWarning, stacklevel=2)
-        notes = [*notes, message]
+    share = content["by_cause"]["share_of_eens"].get("unsolved", 0.0)
+    notes = [*notes, *unsolved_remark(len(unsolved), f"{share:.1%} of the EENS")]
     return content | {
         "unsolved": unsolved,
         "stages": {stage.name.lower(): int(stages[stage]) for stage in Stage},
-        "elapsed_s": time.perf_counter() - study.started,
+        "elapsed_s": study.elapsed_s,
         "notes": tuple(notes),
     }
 
 
-def _indices(lolp: Spread, shed_mw: Spread, load: Floats, hours: float) -> dict[str, Spread]:
-    peak, mean = (np.where(demand > 0, demand, np.inf) for demand in (load.max(axis=0), load.mean(axis=0)))
-    return {
-        "lolp": lolp,
-        "lole_hours_per_year": lolp.scaled(hours),
-        "eens_mwh_per_year": shed_mw.scaled(hours),
-        "system_minutes_per_year": shed_mw.scaled(60 * hours / peak),
-        "energy_availability": shed_mw.scaled(-1 / mean, offset=1.0),
-    }
-
-
-def _by_cause(means: Mapping[str, Spread], hours: float) -> pd.DataFrame:
-    table = _table({"lolp": means["cause_lolp"], "eens_mwh_per_year": means["cause_mw"].scaled(hours)}, "cause", CAUSES)
+def _by_cause(network: Network, means: Mapping[str, Spread]) -> pd.DataFrame:
+    indices = indices_of(network, {"lolp": means["cause_lolp"], "shed_mw": means["cause_mw"]})
+    table = _table({name: indices[name] for name in ("lolp", "eens_mwh_per_year")}, "cause", CAUSES)
     table["share_of_lolp"] = means["cause_lolp"].value / (means["lolp"].value[0] or math.inf)
     table["share_of_eens"] = means["cause_mw"].value / (means["shed_mw"].value[0] or math.inf)
     may_matter = (table["eens_mwh_per_year"] != 0) | (table.get("eens_mwh_per_year_std_error", 0.0) > 0)
@@ -232,12 +146,10 @@ def _table(spreads: Mapping[str, Spread], index: str, labels: Any) -> pd.DataFra
     return pd.DataFrame(columns, index=pd.Index(labels, name=index, dtype=object))
 
 
-def unsolved_table(space: StateSpace, states: Floats, hours: Ints) -> pd.DataFrame:
-    """List distinct unsolved states, each with its exact probability, that of its hour included."""
+def unsolved_table(space: StateSpace, rows: Floats) -> pd.DataFrame:
+    """List the distinct unsolved states among rows of an hour and a state, each with its exact probability."""
     network = space.network
-    distinct = (
-        np.unique(np.column_stack([hours, states]), axis=0) if len(states) else np.zeros((0, 1 + len(space.best)))
-    )
+    distinct = np.unique(rows, axis=0)
     hours, states = distinct[:, 0].astype(np.int64), distinct[:, 1:]
     lost = [network.out(state) for state in states]
     columns = {

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrel.physics.network import Flags, Floats
+from gridrel.arrays import Flags, Floats
 from gridrel.studies.core.estimate import Spread
-
-_Z95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -72,14 +70,16 @@ class Sampled(Conditional):
     variance: Floats
 
     def total(self, weights: Floats) -> Spread:
-        return _normal(_dot(weights, self.value), _dot(weights**2, self.variance))
+        return Spread.normal(_dot(weights, self.value), np.sqrt(_dot(weights**2, self.variance)))
 
     def ratio(self, above: Floats, below: Floats) -> Spread:
         with np.errstate(all="ignore"):
             divisor = _dot(below, self.value)
             ratio = _dot(above, self.value) / divisor
             # The delta method.
-            return _normal(ratio, _dot((above - ratio[:, None] * below) ** 2, self.variance) / divisor**2)
+            return Spread.normal(
+                ratio, np.sqrt(_dot((above - ratio[:, None] * below) ** 2, self.variance) / divisor**2)
+            )
 
 
 def unknown_where(blind: Flags, spread: Spread) -> Spread:
@@ -87,12 +87,7 @@ def unknown_where(blind: Flags, spread: Spread) -> Spread:
     value = np.where(blind, np.nan, spread.value)
     if spread.std_error is None:
         return spread._replace(value=value)
-    return _normal(value, np.where(blind, np.nan, spread.std_error**2))
-
-
-def _normal(value: Floats, variance: Floats) -> Spread:
-    error = np.sqrt(variance)
-    return Spread(value, error, value - _Z95 * error, value + _Z95 * error)
+    return Spread.normal(value, np.where(blind, np.nan, spread.std_error))
 
 
 def _dot(weights: Floats, means: Floats) -> Floats:

@@ -1,14 +1,15 @@
 """Numbers with their uncertainty, and the running means that give them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammaincinv
 
-from gridrel.physics.network import Flags, Floats
+from gridrel.arrays import Flags, Floats
 
 Z95 = 1.959964
 _SOLVER_NOISE = 1e-6
@@ -38,6 +39,8 @@ class Estimate:
     def __repr__(self) -> str:
         if math.isnan(self.value):
             return "unknown"
+        if math.isinf(self.value):
+            return "infinite"
         if math.isnan(self.std_error or 0.0):
             return f"{self.value:,.6g} ± ?"
         if not all(map(math.isfinite, (self.value, self.lower, self.upper))):
@@ -67,6 +70,11 @@ class Estimate:
         return {"value": self.value, **sampled, "lower": self.lower, "upper": self.upper}
 
 
+def bounded_difference(own: Estimate, base: Estimate) -> Estimate:
+    """Return one estimate less another, with the bounds that the two give."""
+    return Estimate(own.value - base.value, None, own.lower - base.upper, own.upper - base.lower)
+
+
 def _rounded(number: float, uncertainty: float, rounding: Callable[..., Any] = round) -> str:
     """Round at the second digit of the uncertainty."""
     if not uncertainty:
@@ -82,6 +90,22 @@ class Spread(NamedTuple):
     std_error: Floats | None
     lower: Floats
     upper: Floats
+
+    @classmethod
+    def normal(cls, value: Floats, std_error: Floats) -> "Spread":
+        """Return estimates with a normal distribution's intervals."""
+        return cls(value, std_error, value - Z95 * std_error, value + Z95 * std_error)
+
+    @classmethod
+    def in_table(cls, table: pd.DataFrame, name: str) -> "Spread":
+        """Return the estimates whose :meth:`columns` a table has."""
+        if f"{name}_std_error" in table:
+            return cls.normal(table[name].to_numpy(), table[f"{name}_std_error"].to_numpy())
+        return cls(table[name].to_numpy(), None, table[f"{name}_lower"].to_numpy(), table[f"{name}_upper"].to_numpy())
+
+    def floored(self) -> "Spread":
+        """Return the same without intervals that reach below 0 from a value that is not negative."""
+        return self._replace(lower=np.where(self.value < 0, self.lower, np.maximum(self.lower, 0.0)))
 
     def scaled(self, factor: Floats | float, offset: float = 0.0) -> "Spread":
         """Return ``offset + factor · self``."""
@@ -103,6 +127,17 @@ class Spread(NamedTuple):
         if self.std_error is None:
             return {name: self.value, f"{name}_lower": self.lower, f"{name}_upper": self.upper}
         return {name: self.value, f"{name}_std_error": self.std_error}
+
+
+def worded(table: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:
+    """Return some of a table's estimates as text, with the digits that they support."""
+    columns = {}
+    for name, title in titles.items() if len(table) else ():
+        spread = Spread.in_table(table, name)
+        estimates = map((spread if spread.std_error is None else spread.floored()).at, range(len(table)))
+        # Rounding leaves a trace where the answer is 0.
+        columns[title] = ["0" if abs(each.lower) + abs(each.upper) < 2e-14 else repr(each) for each in estimates]
+    return pd.DataFrame(columns, index=table.index)
 
 
 class Moments(NamedTuple):

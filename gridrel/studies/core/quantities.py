@@ -5,33 +5,28 @@ from math import factorial
 
 import numpy as np
 
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.evaluator import Evaluator, Outcomes, Stage
-from gridrel.physics.network import SHED_THRESHOLD_MW, Flags, Floats, Ints, Network
+from gridrel.physics.network import SHED_THRESHOLD_MW, Network
 from gridrel.studies.core.state_space import StateSpace
 
-_BLAMED_ON = {
-    "converter": ("converter", "dcdc"),
-    "line": ("dc_line", "ac_line"),
-    "generator": ("generator",),
-    "dc_bus": ("dc_bus",),
-    "common_outage": ("common_outage",),
-}
-CAUSES = (*_BLAMED_ON, "intact", "unsolved")
+_BLAMED = ("converter", "line", "generator", "dc_bus", "common_outage")
+CAUSES = (*_BLAMED, "intact", "unsolved")
 """The columns of ``cause_lolp`` and ``cause_mw``. ``intact`` is what would be shed with nothing out."""
 _NOISE_MW = 1e-4
 
 Quantities = dict[str, Floats]
 """Arrays with a row for each state. ``lolp`` and ``shed_mw`` have one column, and ``bus_lolp`` and ``bus_shed_mw``
-one for each AC bus; ``cause_lolp`` and ``cause_mw`` have ``CAUSES``; ``undelivered_mw`` has the chosen
+one for each AC bus; ``cause_lolp`` and ``cause_mw`` have ``CAUSES``; ``undelivered_mw`` has the must-take
 generators and then their total, and ``overdelivered_mw`` that total's negative part."""
 
 
-def measure(evaluator: Evaluator, states: Floats, hours: Ints, chosen: Flags | None) -> tuple[Quantities, Outcomes]:
-    """Evaluate states, and return their quantities. ``chosen`` marks the generators whose lost delivery counts."""
+def measure(evaluator: Evaluator, states: Floats, hours: Ints, must_take: Flags | None) -> tuple[Quantities, Outcomes]:
+    """Evaluate states, and return their quantities. ``must_take`` marks the generators whose lost delivery counts."""
     outcomes = evaluator.evaluate(states, hours)
     quantities = {}
-    if chosen is not None:
-        quantities["undelivered_mw"], unsolved = _undelivered(evaluator, states, hours, chosen)
+    if must_take is not None:
+        quantities["undelivered_mw"], unsolved = _undelivered(evaluator, states, hours, must_take)
         quantities["overdelivered_mw"] = np.maximum(-quantities["undelivered_mw"][:, -1:], 0.0) * ~unsolved[:, None]
         outcomes.stage[unsolved] = Stage.UNSOLVED
         outcomes.by_bus[unsolved] = evaluator.network.load_mw(hours[unsolved])
@@ -46,14 +41,14 @@ def measure(evaluator: Evaluator, states: Floats, hours: Ints, chosen: Flags | N
     }, outcomes
 
 
-def headline(evaluator: Evaluator, states: Floats, hours: Ints, chosen: Flags | None) -> tuple[Floats, Ints]:
+def headline(evaluator: Evaluator, states: Floats, hours: Ints, must_take: Flags | None) -> tuple[Floats, Ints]:
     """Return only the totals that a stopping rule watches, a column each, and each state's stage."""
     outcomes = evaluator.evaluate(states, hours)
-    undelivered = [] if chosen is None else [_undelivered(evaluator, states, hours, chosen)[0][:, -1]]
+    undelivered = [] if must_take is None else [_undelivered(evaluator, states, hours, must_take)[0][:, -1]]
     return np.column_stack([*_effect(outcomes), *undelivered]), outcomes.stage
 
 
-def ceilings(network: Network, chosen: Flags | None) -> Quantities:
+def ceilings(network: Network, must_take: Flags | None) -> Quantities:
     """Return the most that each quantity can be in any state: one row, as a plain vector."""
     hours = network.every_hour()
     load = network.load_mw(hours)
@@ -66,9 +61,9 @@ def ceilings(network: Network, chosen: Flags | None) -> Quantities:
         "cause_lolp": np.full(len(CAUSES), float(peak > 0)),
         "cause_mw": np.full(len(CAUSES), peak),
     }
-    if chosen is not None:
+    if must_take is not None:
         units = network.generators
-        available = (units.max_p * network.multipliers[hours].max(axis=0)[units.profile])[chosen]
+        available = (units.max_p * network.multipliers[hours].max(axis=0)[units.profile])[must_take]
         most["undelivered_mw"] = np.append(available, available.sum())
         most["overdelivered_mw"] = available.sum(keepdims=True)
     return most
@@ -76,9 +71,14 @@ def ceilings(network: Network, chosen: Flags | None) -> Quantities:
 
 def possible_causes(space: StateSpace) -> Flags:
     """Say which of the causes are kinds of which something can fail."""
-    pairs = zip(space.network.components, space.outages, strict=True)
-    failing = {component.kind for component, outage in pairs if outage.can_fail}
-    return np.array([not failing.isdisjoint(_BLAMED_ON.get(cause, ())) for cause in CAUSES])
+    can_fail = np.array([outage.can_fail for outage in space.outages], dtype=bool)
+    return np.isin(np.arange(len(CAUSES)), _cause_of(space.network)[can_fail])
+
+
+def _cause_of(network: Network) -> Ints:
+    """Return the cause that each column of a state counts as."""
+    causes = [_BLAMED.index(network.kinds[kind].cause) for kind in network.columns]
+    return np.repeat(causes, [span.stop - span.start for span in network.columns.values()])
 
 
 def _causes(evaluator: Evaluator, states: Floats, hours: Ints, outcomes: Outcomes) -> tuple[Floats, Floats]:
@@ -86,15 +86,11 @@ def _causes(evaluator: Evaluator, states: Floats, hours: Ints, outcomes: Outcome
 
     So a kind that is out but makes no difference gets no blame, and two that shed only together get half each.
     """
-    network = evaluator.network
+    cause_of = _cause_of(evaluator.network)
     split = np.zeros((2, len(states), len(CAUSES)))
     split[:, outcomes.unsolved, CAUSES.index("unsolved")] = _effect(outcomes)[:, outcomes.unsolved]
     rows = np.flatnonzero((outcomes.sheds | evaluator.sheds_when_intact(hours)) & ~outcomes.unsolved)
-    cause_of = np.zeros(len(network.names), dtype=np.int64)
-    for cause, kinds in enumerate(_BLAMED_ON.values()):
-        for kind in kinds:
-            cause_of[network.columns[kind]] = cause
-    present = (states[rows] < 1) @ (cause_of[:, None] == np.arange(len(_BLAMED_ON)))
+    present = (states[rows] < 1) @ (cause_of[:, None] == np.arange(len(_BLAMED)))
 
     for pattern in np.unique(present, axis=0):
         alike, out = rows[(present == pattern).all(axis=1)], np.flatnonzero(pattern).tolist()
@@ -126,10 +122,10 @@ def _shapley(others: int, players: int) -> float:
     return factorial(others) * factorial(players - others - 1) / factorial(players)
 
 
-def _undelivered(evaluator: Evaluator, states: Floats, hours: Ints, chosen: Flags) -> tuple[Floats, Flags]:
-    """Return the chosen generators' delivery when intact less that in each state, and which states are unsolved."""
-    intact, unknown = evaluator.deliveries(np.ones_like(states), hours, chosen)
-    delivered, unsolved = evaluator.deliveries(states, hours, chosen)
+def _undelivered(evaluator: Evaluator, states: Floats, hours: Ints, must_take: Flags) -> tuple[Floats, Flags]:
+    """Return the must-take generators' delivery when intact less that in each state, and which states are unsolved."""
+    intact, unknown = evaluator.deliveries(np.ones_like(states), hours, must_take)
+    delivered, unsolved = evaluator.deliveries(states, hours, must_take)
     drop = intact - delivered
     total = drop.sum(axis=1, keepdims=True)
     total[np.abs(total) <= SHED_THRESHOLD_MW] = 0.0

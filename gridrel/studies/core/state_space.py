@@ -3,14 +3,25 @@
 import functools
 import hashlib
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from gridrel.arrays import Floats, Ints
 from gridrel.model.outages import Outage, outage_of
-from gridrel.physics.network import STATED, Floats, Ints, Network
+from gridrel.physics.network import STATED, Network
 
 HOUR_STREAM = ""
 """The name of the random stream that picks hours. No component has an empty name."""
+
+
+class Draws(NamedTuple):
+    """Samples, each with its true probability over that of drawing it."""
+
+    levels: Ints
+    states: Floats
+    hours: Ints
+    weights: Floats
 
 
 class StateSpace:
@@ -50,6 +61,26 @@ class StateSpace:
         """Return the components that have an unavailability and no repair time, so that no frequency is known."""
         return [name for name, outage in zip(self.names, self.varying, strict=True) if outage.frequency is None]
 
+    @property
+    def can_fail(self) -> bool:
+        """Whether anything has outage data by which it is ever out."""
+        return any(outage.can_fail for outage in self.outages)
+
+    def draw(self, seed: int, numbers: range, drawn_with: Floats | None = None) -> Draws:
+        """Return these samples of a seed, from ``level_probability`` or from a table like it.
+
+        All hours are equally likely, and one hour serves every profile.
+        """
+        start, count = numbers.start, len(numbers)
+        levels = self.sample_levels(seed, start, count, drawn_with)
+        hours, weights = np.full(count, STATED), np.ones(count)
+        if self.network.hours:
+            hours = (uniforms(seed, HOUR_STREAM, start, count) * self.network.hours).astype(np.int64)
+        if drawn_with is not None:
+            odds = self.level_probability / np.where(drawn_with > 0, drawn_with, 1.0)
+            weights = odds[np.arange(len(odds)), levels].prod(axis=1)
+        return Draws(levels, self.states(levels), hours, weights)
+
     def sample_levels(
         self, seed: int, start: int, count: int, tables: Floats | None = None, table_of: Ints | int = 0
     ) -> Ints:
@@ -67,12 +98,6 @@ class StateSpace:
             for level in range(1, len(outage.capacity)):
                 levels[member] += draws < at_or_below[table_of, member, level]
         return levels.T.astype(np.int64, order="C")
-
-    def sample_hours(self, seed: int, start: int, count: int) -> Ints:
-        """Return an hour for each sample, all equally likely. One hour serves every profile."""
-        if not self.network.hours:
-            return np.full(count, STATED)
-        return (uniforms(seed, HOUR_STREAM, start, count) * self.network.hours).astype(np.int64)
 
     @staticmethod
     def _padded(rows: list[Floats]) -> Floats:

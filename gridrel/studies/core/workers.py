@@ -14,9 +14,10 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from gridrel.arrays import Floats, Ints
 from gridrel.errors import GridrelError, GridrelWarning, require_count
 from gridrel.physics.evaluator import Evaluator, Outcomes
-from gridrel.physics.network import STATED, Floats, Ints, Network
+from gridrel.physics.network import STATED, Network
 
 Work = TypeVar("Work")
 Answer = TypeVar("Answer")
@@ -32,10 +33,11 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 class Workers:
-    """Where a study's batches run. Use it in a ``with`` block, which ends any processes that it started."""
+    """Where a study's batches run, and who hears of its progress. Leaving its ``with`` block ends its processes."""
 
-    def __init__(self, network: Network, workers: int | Executor = 1) -> None:
+    def __init__(self, network: Network, workers: int | Executor = 1, progress: Progress | None = None) -> None:
         self.evaluator = Evaluator(network)
+        self.progress: Progress = progress or (lambda share: None)
         self._own_processes = 0
         self._executor: Executor | None = None
         if hasattr(workers, "get_executor"):
@@ -69,7 +71,7 @@ class Workers:
         restarts = 0
         try:
             while True:
-                for batch in itertools.islice(waiting, self._room([future for _, future in running])):
+                for batch in itertools.islice(waiting, self._free_slots([future for _, future in running])):
                     running.append((batch, self._submit(call, batch)))
                 if not running:
                     return
@@ -101,7 +103,7 @@ class Workers:
         parts = ((states[at : at + size], hours[at : at + size]) for at in range(0, len(states), size))
         return Outcomes(*map(np.concatenate, zip(*self.map(_evaluate, parts), strict=True)))
 
-    def _room(self, running: list[Future[Answer]]) -> int:
+    def _free_slots(self, running: list[Future[Answer]]) -> int:
         """Return how many more batches to hand out. A local process has one to work on and one in reserve."""
         if not self._own_processes:
             return self._ahead - len(running)

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, vstack
 
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.errors import InputError
 from gridrel.physics.evaluator import Evaluator, Outcomes, Stage
-from gridrel.physics.network import STATED, Flags, Floats, Ints, Network
-from gridrel.studies.core.assessment import Study, unsolved_table
+from gridrel.physics.network import STATED, Network
+from gridrel.studies.core.assessment import unsolved_table
 from gridrel.studies.core.estimate import Spread
 from gridrel.studies.core.quantities import Quantities
+from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.state_order import LikeliestFirst, probability_of, state_count
 
 ROUNDING = 4e-15
@@ -59,7 +61,7 @@ class _Batch(NamedTuple):
     sums: Quantities
 
 
-class Visit:
+class Enumerator:
     """The states visited so far, and the bounds that they give.
 
     Nothing is assumed of the others: each may shed all load, or none. For the ``value`` between the bounds,
@@ -88,7 +90,7 @@ class Visit:
                 reached = self.gap(watched)
                 if gap is not None and reached <= gap and not self.exhausted:
                     return "gap"
-                self.study.progress(max(self.count / self._most, gap / max(reached, gap) if gap else 0.0))
+                self.study.workers.progress(max(self.count / self._most, gap / max(reached, gap) if gap else 0.0))
         except KeyboardInterrupt:
             if not self._batches:
                 raise
@@ -178,7 +180,7 @@ class Visit:
         else:
             hours = self.hours.distinct[hours]
         space = self.study.space
-        return unsolved_table(space, space.states(self.levels()[rows].toarray()), hours)
+        return unsolved_table(space, np.column_stack([hours, space.states(self.levels()[rows].toarray())]))
 
     def _work(self) -> Iterator[tuple[csr_array, Floats, Floats]]:
         """Yield batches that grow with the run, so that it overshoots its gap by an eighth at most."""

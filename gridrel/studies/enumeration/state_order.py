@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridrel.physics.network import Floats, Ints
+from gridrel.arrays import Floats, Ints
 from gridrel.studies.core.state_space import StateSpace
 
 

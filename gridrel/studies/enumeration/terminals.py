@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from gridrel.physics.islands import capacities, labels
-from gridrel.physics.network import Flags, Floats, Ints, Network
+from gridrel.arrays import Flags, Floats
+from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.physics.islands import capacities
+from gridrel.physics.network import Network
+
+UNDERSTOOD = Understood(BALANCED_GRID)
 
 
 def terminals_out(network: Network, states: Floats) -> Flags:
@@ -13,13 +17,13 @@ def terminals_out(network: Network, states: Floats) -> Flags:
     """
     converters, left = network.converters, capacities(network, states)
     works = left["converter"] > 0
-    island = _dc_islands(network, left).take(converters.dc_bus, axis=1)
-    island += len(network.dc_buses.min_v) * np.arange(len(states))[:, None]
+    island = network.dc_branches.islands(left).take(converters.dc_bus, axis=1)
+    island += len(network.dc_buses) * np.arange(len(states))[:, None]
     bus = np.broadcast_to(converters.ac_bus, works.shape)
 
     def elsewhere(able: Flags) -> Flags:
         """Return whether a converter's island has an able one at an AC bus before or after its own."""
-        first = np.full(left["dc_bus"].size, len(network.ac_buses.load))
+        first = np.full(left["dc_bus"].size, len(network.ac_buses))
         last, counts = np.full_like(first, -1), works & able
         np.minimum.at(first, island[counts], bus[counts])
         np.maximum.at(last, island[counts], bus[counts])
@@ -35,26 +39,16 @@ def _roles(network: Network) -> tuple[Flags, Flags]:
     An area with generation and no load only sends, and one with load and no generation only receives, unless
     power can pass through it from one DC grid to another.
     """
-    converters, lines, count = network.converters, network.ac_lines, len(network.ac_buses.load)
+    converters, count = network.converters, len(network.ac_buses)
     intact = capacities(network, np.ones((1, len(network.names))))
-    area = labels(count, lines.from_bus, lines.to_bus, intact["ac_line"] > 0)[0]
+    area = network.ac_branches.islands(intact)[0]
     own, in_service = area[converters.ac_bus], intact["converter"][0] > 0
     loaded = np.bincount(area, network.ac_buses.load, count)[own] > 0
     supply = network.generators.max_p * intact["generator"][0]
     supplied = np.bincount(area[network.generators.bus], supply, count)[own] > 0
-    links = np.unique(np.array([own, _dc_islands(network, intact)[0][converters.dc_bus]])[:, in_service], axis=1)
+    links = np.unique(np.array([own, network.dc_branches.islands(intact)[0][converters.dc_bus]])[:, in_service], axis=1)
     passes = np.bincount(links[0], minlength=count)[own] > 1
     return (
         converters.rectifies & (supplied | passes | ~loaded),
         converters.inverts & (loaded | passes | ~supplied),
-    )
-
-
-def _dc_islands(network: Network, left: dict[str, Floats]) -> Ints:
-    lines, dcdcs = network.dc_lines, network.dcdcs
-    return labels(
-        len(network.dc_buses.min_v),
-        np.concatenate([lines.from_bus, dcdcs.from_bus]),
-        np.concatenate([lines.to_bus, dcdcs.to_bus]),
-        np.hstack([left["dc_line"], left["dcdc"]]) > 0,
     )

@@ -1,6 +1,6 @@
-"""How often a condition sets in, counted as passages between enumerated states.
+"""How often a condition sets in, counted as transitions between enumerated states.
 
-Every passage from a state without the condition to one with it counts, be it a failure or a repair, so the
+Every transition from a state without the condition to one with it counts, be it a failure or a repair, so the
 count holds where outages help. Reference: the frequency and duration method, as in Guo et al. (2015).
 """
 
@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.model.outages import RATE_HOURS
-from gridrel.physics.network import Flags, Floats, Ints
 from gridrel.studies.core.estimate import Spread
-from gridrel.studies.enumeration.enumerator import ROUNDING, Visit
+from gridrel.studies.enumeration.enumerator import ROUNDING, Enumerator
 from gridrel.studies.enumeration.state_order import Neighbours
 
 Bits = NDArray[np.uint8]
@@ -32,27 +32,27 @@ def weighed_bits(weights: Floats, bits: Bits) -> Floats:
     return total
 
 
-class Passages:
-    """The passages a year among the visited states, and to and from the others. It needs every rate."""
+class Onsets:
+    """The transitions a year among the visited states, and to and from the others. It needs every rate."""
 
-    def __init__(self, visit: Visit) -> None:
-        self._visit, self._space = visit, visit.study.space
-        self._probability, levels = visit.probability(), visit.levels()
+    def __init__(self, enumerator: Enumerator) -> None:
+        self._enumerator, self._space = enumerator, enumerator.study.space
+        self._probability, levels = enumerator.probability(), enumerator.levels()
         self._neighbours = Neighbours(self._space, levels)
-        per_year = visit.study.network.hours_per_year / RATE_HOURS
+        per_year = enumerator.study.network.hours_per_year / RATE_HOURS
         self._frequency = [per_year * np.asarray(outage.frequency) for outage in self._space.varying]
         self._total = sum(float(frequency.sum()) for frequency in self._frequency)
         # In the steady state, each state is entered as often as it is left.
-        visits = self._probability * self._departure_rates(levels)
-        leaving, arriving = visits.copy(), visits.copy()
+        entries = self._probability * self._departure_rates(levels)
+        leaving, arriving = entries.copy(), entries.copy()
         self._among_visited = 0.0
         for source, target, flow in self._flows():
             leaving[source] -= flow
             arriving[target] -= flow
             self._among_visited += float(flow.sum())
-        truncated = not visit.exhausted
+        truncated = not enumerator.exhausted
         self._leaving, self._arriving = (np.maximum(flow, 0.0) * truncated for flow in (leaving, arriving))
-        beyond = max(self._total - visits.sum() - self._arriving.sum(), 0.0) + ROUNDING * self._total
+        beyond = max(self._total - entries.sum() - self._arriving.sum(), 0.0) + ROUNDING * self._total
         self._among_unvisited = beyond * truncated
 
     def into(self, holds: Bits, doubtful: Bits | None = None) -> Spread:
@@ -68,7 +68,11 @@ class Passages:
 
     def loss_of_load(self) -> Spread:
         """Return how often shedding sets in, by a change of state or of the hour."""
-        sheds, unsolved, share = self._visit.shed_mw() > 0, self._visit.unsolved(), self._visit.hours.share
+        sheds, unsolved, share = (
+            self._enumerator.shed_mw() > 0,
+            self._enumerator.unsolved(),
+            self._enumerator.hours.share,
+        )
         by_state = self.into(np.packbits(sheds, axis=1), np.packbits(unsolved, axis=1))
         by_hour = self._hour_to_hour(sheds, sheds & ~unsolved)
         value, lower, upper = (
@@ -79,12 +83,12 @@ class Passages:
 
     def _hour_to_hour(self, sheds: Flags, surely: Flags) -> tuple[float, float, float]:
         """Return the value and the bounds. The profiles repeat, so their last hour leads to their first."""
-        now = self._visit.hours.sequence
-        steps, count = np.unique(np.array([now, np.roll(now, -1)]), axis=1, return_counts=True)
+        sequence = self._enumerator.hours.sequence
+        steps, count = np.unique(np.array([sequence, np.roll(sequence, -1)]), axis=1, return_counts=True)
         changes = steps[0] != steps[1]
         steps, per_year = (
             steps[:, changes],
-            count[changes] * self._visit.study.network.hours_per_year / len(now),
+            count[changes] * self._enumerator.study.network.hours_per_year / len(sequence),
         )
 
         def onsets(weights: Floats, before: Flags, after: Flags) -> float:
@@ -96,9 +100,9 @@ class Passages:
             )
 
         # Shedding must end before it can set in again, so at most every other change starts it.
-        unvisited = self._visit.unvisited * per_year.sum() / 2
+        unvisited = self._enumerator.unvisited * per_year.sum() / 2
         return (
-            onsets(self._visit.weights(), ~sheds, sheds),
+            onsets(self._enumerator.weights(), ~sheds, sheds),
             onsets(self._probability, ~sheds, surely),
             onsets(self._probability, ~surely, sheds) + unvisited,
         )
@@ -110,7 +114,7 @@ class Passages:
         return total
 
     def _flows(self) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Yield sources, targets and passages a year, for one change of one member's level at a time."""
+        """Yield sources, targets and transitions a year, for one change of one member's level at a time."""
         for member, frequency in enumerate(self._frequency):
             for level, other in zip(*np.nonzero(np.tril(frequency + frequency.T, -1)), strict=True):
                 rows, twins = self._neighbours.pairs(member, level, other)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrel.results import Result, plain
-from gridrel.studies.core.assessment import INDICES, Assessment
+from gridrel.results import Result
+from gridrel.studies.core.assessment import Assessment, method_line
 from gridrel.studies.core.estimate import Estimate
-from gridrel.studies.sequential.result import SequentialAssessment
+from gridrel.studies.core.indices import INDICES, index_title
 
 _EENS = "eens_mwh_per_year"
+_OF_YEARS = ("over_years", "chance_of_missing_guarantee")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -51,27 +52,26 @@ class Comparison(Result):
         base = self.assessments[self.base]
         lines = [f"{self.base} (the base): EENS {base.eens_mwh_per_year} MWh/yr."]
         lines += [self._verdict(label) for label in list(self.assessments)[1:]]
-        effort = "" if self.seed is None else f", {base._effort()} on common random numbers, seed {self.seed}"
-        return "\n".join([*lines, f"Method: {self.method}{effort}, in {self.elapsed_s:.1f} s.", *self.notes])
+        effort = "" if self.seed is None else f"{base._effort()} on common random numbers"
+        return "\n".join([*lines, method_line(self.method, effort, self.seed, self.elapsed_s), *self.notes])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"comparison": self.table}
 
-    def to_dict(self) -> dict[str, Any]:
+    def _content(self) -> dict[str, Any]:
         designs = {
             label: {
-                "indices": {name: estimate._as_dict() for name, estimate in assessment.indices.items()},
-                "differences": {name: change._as_dict() for name, change in self.differences[label].items()},
+                "indices": assessment.indices,
+                "differences": self.differences[label],
                 "samples": assessment.samples,
                 "stopped_by": assessment.stopped_by,
                 "unsolved": assessment.unsolved,
-                **_of_years(assessment),
+                **{name: getattr(assessment, name) for name in _OF_YEARS if hasattr(assessment, name)},
             }
             for label, assessment in self.assessments.items()
         }
         head = {"method": self.method, "base": str(self.base), "designs": designs, "seed": self.seed}
-        content: dict[str, Any] = plain(head | {"elapsed_s": self.elapsed_s, "notes": self.notes})
-        return content
+        return head | {"elapsed_s": self.elapsed_s, "notes": self.notes}
 
     def _verdict(self, label: Hashable) -> str:
         change = self.differences[label][_EENS]
@@ -83,33 +83,22 @@ class Comparison(Result):
             verdict = f"{'less' if change.upper < 0 else 'more'} than the base: a difference of {change}"
         return f"{label}: EENS {self.assessments[label].eens_mwh_per_year} MWh/yr, {verdict}."
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _titled(self) -> dict[str, pd.DataFrame]:
         shown = {}
-        for name, (title, unit, _) in INDICES.items():
+        for name in INDICES:
             rows = [
                 (str(label), repr(own.indices[name]), self._worded_difference(label, name))
                 for label, own in self.assessments.items()
                 if name in own.indices
             ]
-            if rows:
-                heading = f"{title}, {unit}" if unit else title
-                shown[heading] = pd.DataFrame(rows, columns=["design", "value", "less the base"])
+            shown[index_title(name)] = pd.DataFrame(rows, columns=["design", "value", "less the base"])
         chances = [
             (str(label), repr(chance))
             for label, own in self.assessments.items()
             if (chance := getattr(own, "chance_of_missing_guarantee", None)) is not None
         ]
-        if chances:
-            shown["Chance of missing the guarantee"] = pd.DataFrame(chances, columns=["design", "value"])
-        return shown
+        return shown | {"Chance of missing the guarantee": pd.DataFrame(chances, columns=["design", "value"])}
 
     def _worded_difference(self, label: Hashable, name: str) -> str:
         difference = self.differences[label].get(name)
         return "" if label == self.base or difference is None else repr(difference)
-
-
-def _of_years(assessment: Assessment) -> dict[str, Any]:
-    if not isinstance(assessment, SequentialAssessment):
-        return {}
-    chance = assessment.chance_of_missing_guarantee
-    return {"over_years": assessment.over_years, "chance_of_missing_guarantee": chance and chance._as_dict()}

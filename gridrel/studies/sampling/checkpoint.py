@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gridrel.arrays import Floats
 from gridrel.atomic import replacing
 from gridrel.errors import InputError
-from gridrel.physics.network import Floats
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sampling.tally import Tally

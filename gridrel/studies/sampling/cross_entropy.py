@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.evaluator import Evaluator
-from gridrel.physics.network import STATED, Flags, Floats, Ints, Network
-from gridrel.studies.core.assessment import Study
+from gridrel.physics.network import STATED, Network
 from gridrel.studies.core.quantities import headline
-from gridrel.studies.core.state_space import HOUR_STREAM, StateSpace, space_of, uniforms
+from gridrel.studies.core.state_space import HOUR_STREAM, Draws, StateSpace, space_of, uniforms
+from gridrel.studies.core.study import Study
 
 _SHARES = np.array([0.1, 0.2, 0.7])
 """Of the true distribution, which bounds every weight; of a broad one, for what the pilot missed; of the fit."""
@@ -38,11 +39,8 @@ class HourBands(NamedTuple):
         """Return the bands of a network: a single one if it has no profiles."""
         if not network.hours:
             return cls(np.array([STATED]), np.array([0, 1]))
-        hours, units = network.every_hour(), network.generators
-        supply = network.multipliers[hours][:, units.profile] @ units.max_p
-        order = np.argsort(supply - network.load_mw(hours).sum(axis=1), kind="stable")
         shares = np.concatenate([[0], np.geomspace(0.001, 0.1, 10), np.linspace(0.15, 1, 9)])
-        return cls(order, np.unique(np.round(shares * network.hours).astype(np.int64)))
+        return cls(network.hardest_hours(), np.unique(np.round(shares * network.hours).astype(np.int64)))
 
     @property
     def probability(self) -> Floats:
@@ -50,17 +48,8 @@ class HourBands(NamedTuple):
         return np.diff(self.edges) / len(self.hours)
 
 
-class Draws(NamedTuple):
-    """Samples, each with its true probability over that of drawing it."""
-
-    levels: Ints
-    band: Ints
-    hours: Ints
-    weights: Floats
-
-
 @dataclass(frozen=True, eq=False)
-class Proposal:
+class Mixture:
     """A mixture of distributions, in each of which the components and the band of the hour are independent."""
 
     bands: HourBands
@@ -68,7 +57,7 @@ class Proposal:
     band_probability: Floats
 
     @classmethod
-    def around(cls, space: StateSpace, bands: HourBands, levels: Floats, band_probability: Floats) -> "Proposal":
+    def around(cls, space: StateSpace, bands: HourBands, levels: Floats, band_probability: Floats) -> "Mixture":
         """Return the mixture with this fitted part."""
         broad_levels, broad_bands = _broad(space, bands, _BROAD_OUTAGES)
         return cls(
@@ -77,8 +66,8 @@ class Proposal:
             np.array([bands.probability, broad_bands, band_probability]),
         )
 
-    def draw(self, space: StateSpace, seed: int, numbers: range) -> Draws:
-        """Return the samples with these numbers."""
+    def draw(self, space: StateSpace, seed: int, numbers: range) -> tuple[Draws, Ints]:
+        """Return the samples with these numbers, and the band of each one's hour."""
         start, count, edges = numbers.start, len(numbers), self.bands.edges
         part = np.searchsorted(np.cumsum(_SHARES)[:-1], uniforms(seed, _PART_STREAM, start, count), side="right")
         levels = space.sample_levels(seed, start, count, self.levels, part)
@@ -93,7 +82,7 @@ class Proposal:
         for ratio, table in zip(log_ratio, tilt, strict=True):
             ratio += np.bincount(rows, table[members, levels[rows, members]] - table[members, 0], count)
         weights = np.exp(-logsumexp(log_ratio + np.log(_SHARES)[:, None], axis=0))
-        return Draws(levels, band, self.bands.hours[edges[band] + within], weights)
+        return Draws(levels, space.states(levels), self.bands.hours[edges[band] + within], weights), band
 
 
 def _broad(space: StateSpace, bands: HourBands, outages: float) -> tuple[Floats, Floats]:
@@ -106,9 +95,9 @@ def _broad(space: StateSpace, bands: HourBands, outages: float) -> tuple[Floats,
 
 
 class Pilot(NamedTuple):
-    """A fitted proposal, and what its last round saw: the headline figures, a column each, and the stages."""
+    """A fitted mixture, and what its last round saw: the headline figures, a column each, and the stages."""
 
-    proposal: Proposal
+    mixture: Mixture
     samples: int
     weights: Floats
     figures: Floats
@@ -116,42 +105,41 @@ class Pilot(NamedTuple):
 
 
 def fit(study: Study, seed: int, round_size: int, baseline: Floats) -> Pilot:
-    """Fit the proposal to the states that matter (Rubinstein and Kroese 2004), on samples that no estimate uses.
+    """Fit the mixture to the states that matter (Rubinstein and Kroese 2004), on samples that no estimate uses.
 
     A state matters as far as its headline figures differ from ``baseline``.
     """
     space, bands = study.space, HourBands.of(study.network)
     outages, settled_rounds = 2 * _BROAD_OUTAGES, 0
-    proposal = Proposal.around(space, bands, *_broad(space, bands, outages))
+    mixture = Mixture.around(space, bands, *_broad(space, bands, outages))
     for number in range(MOST_ROUNDS):
         numbers = range(_PILOT_START + number * round_size, _PILOT_START + (number + 1) * round_size)
         size = min(500, study.workers.evaluator.batch_size)
         batches = (numbers[start : start + size] for start in range(0, round_size, size))
-        task = functools.partial(_figures, proposal, seed, study.chosen)
+        task = functools.partial(_figures, mixture, seed, study.must_take)
         figures, stage = map(np.concatenate, zip(*study.workers.map(task, batches), strict=True))
-        draws = proposal.draw(space, seed, numbers)
+        draws, band = mixture.draw(space, seed, numbers)
         excess = np.abs(figures - baseline) * draws.weights[:, None]
         score = (excess / np.maximum(excess.sum(axis=0), 1e-300)).sum(axis=1)
         if np.count_nonzero(score) < _LEAST_EVENTS and outages < len(space.names) / 2:
             outages *= 2
-            proposal = Proposal.around(space, bands, *_broad(space, bands, outages))
+            mixture = Mixture.around(space, bands, *_broad(space, bands, outages))
             continue
         if not score.any():
             break
         tempered, exact = _tempered(score)
-        proposal = _refitted(space, proposal, draws, tempered)
+        mixture = _refitted(space, mixture, draws.levels, band, tempered)
         settled_rounds += exact
         if settled_rounds == 2:
             break
-    return Pilot(proposal, (number + 1) * round_size, draws.weights, figures, stage)
+    return Pilot(mixture, (number + 1) * round_size, draws.weights, figures, stage)
 
 
 def _figures(
-    proposal: Proposal, seed: int, chosen: Flags | None, evaluator: Evaluator, numbers: range
+    mixture: Mixture, seed: int, must_take: Flags | None, evaluator: Evaluator, numbers: range
 ) -> tuple[Floats, Ints]:
-    space = space_of(evaluator.network)
-    draws = proposal.draw(space, seed, numbers)
-    return headline(evaluator, space.states(draws.levels), draws.hours, chosen)
+    draws, _ = mixture.draw(space_of(evaluator.network), seed, numbers)
+    return headline(evaluator, draws.states, draws.hours, must_take)
 
 
 def _tempered(score: Floats) -> tuple[Floats, bool]:
@@ -163,14 +151,14 @@ def _tempered(score: Floats) -> tuple[Floats, bool]:
     return shares, bool(power == 1)
 
 
-def _refitted(space: StateSpace, proposal: Proposal, draws: Draws, shares: Floats) -> Proposal:
-    """Return the proposal whose fitted part has the frequencies of the weighted events, smoothed."""
+def _refitted(space: StateSpace, mixture: Mixture, drawn: Ints, band: Ints, shares: Floats) -> Mixture:
+    """Return the mixture whose fitted part has the frequencies of the weighted events, smoothed."""
     events = np.flatnonzero(shares)
-    seen = np.array([shares[events] @ (draws.levels[events] == level) for level in range(proposal.levels.shape[2])]).T
-    bands = np.bincount(draws.band, shares, len(proposal.bands.probability))
-    broad_levels, broad_bands = _broad(space, proposal.bands, _BROAD_OUTAGES)
+    seen = np.array([shares[events] @ (drawn[events] == level) for level in range(mixture.levels.shape[2])]).T
+    bands = np.bincount(band, shares, len(mixture.bands.probability))
+    broad_levels, broad_bands = _broad(space, mixture.bands, _BROAD_OUTAGES)
     # The pilot's noise would often make an irrelevant outage rarer than it is, and give it large weights.
     levels = (1 - _SMOOTHING) * seen + _SMOOTHING * broad_levels
     levels[:, 1:] = np.maximum(levels[:, 1:], space.level_probability[:, 1:])
     levels /= levels.sum(axis=1, keepdims=True)
-    return Proposal.around(space, proposal.bands, levels, (1 - _SMOOTHING) * bands + _SMOOTHING * broad_bands)
+    return Mixture.around(space, mixture.bands, levels, (1 - _SMOOTHING) * bands + _SMOOTHING * broad_bands)

@@ -2,21 +2,32 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
+from gridrel.arrays import Flags
 from gridrel.physics.evaluator import Evaluator
-from gridrel.physics.network import Flags
-from gridrel.studies.core.assessment import Assessment, Method, Study
-from gridrel.studies.core.quantities import measure
+from gridrel.studies.core.evaluated_states import Question
+from gridrel.studies.core.method import Method
+from gridrel.studies.core.quantities import Quantities, measure
 from gridrel.studies.core.state_space import space_of
-from gridrel.studies.sampling.loop import checked_settings, sample, sampled_fields, seed_for
-from gridrel.studies.sampling.stopping_rule import DEFAULT_COV, Plan, RareLevels
+from gridrel.studies.core.study import Study
+from gridrel.studies.sampling.procedure import Sampling
+from gridrel.studies.sampling.sampled_states import SampledStates
+from gridrel.studies.sampling.sampler import Sampler
+from gridrel.studies.sampling.stopping_rule import RareLevels, StoppingRule
 from gridrel.studies.sampling.tally import Tally, tally_of
 
-MOST_SAMPLES = 10_000_000
-_MOST_WITHOUT_EVENT = 1_000_000
+_MOST_SAMPLES = 10_000_000, 1_000_000
 _SMALLEST_BATCH = 500
+
+
+class _PlainSampling(Sampling):
+    def sampler(self, study: Study, seed: int) -> Sampler:
+        draw = functools.partial(_draw, seed, study.must_take)
+        return Sampler(study, draw, rule_for_states(study, self.settings), {"method": "monte-carlo", "seed": seed})
+
+    def evaluated_states(self, study: Study, question: Question) -> SampledStates:
+        return SampledStates(study, question, rule_for_states(study, self.settings), self.settings.seed)
 
 
 @dataclass(frozen=True)
@@ -36,23 +47,15 @@ class MonteCarlo(Method):
     samples: int | None = None
     cov: float | None = None
     seed: int | None = None
-
-    def __post_init__(self) -> None:
-        checked_settings(self, "samples")
-
-    def _assess(self, study: Study) -> Assessment:
-        seed, plan = seed_for(study, self.seed), state_plan(study, self.samples, self.cov)
-        draw = functools.partial(_draw, seed, study.chosen)
-        tally, stopped_by = sample(study, draw, plan, {"method": "monte-carlo", "seed": seed})
-        return Assessment(method="monte-carlo", seed=seed, **sampled_fields(study, tally, plan, stopped_by))
+    _procedure = _PlainSampling
 
 
-def state_plan(study: Study, samples: int | None, cov: float | None) -> Plan:
-    """Return the plan of a method whose samples are single states."""
-    return Plan(
-        most=samples or MOST_SAMPLES,
-        cov=DEFAULT_COV if samples is None and cov is None else cov,
-        most_without_event=samples or _MOST_WITHOUT_EVENT,
+def rule_for_states(study: Study, settings: Any) -> StoppingRule:
+    """Return the stopping rule of a method whose samples are single states."""
+    return StoppingRule.asked(
+        settings.samples,
+        settings.cov,
+        _MOST_SAMPLES,
         smallest_batch=_SMALLEST_BATCH,
         largest_batch=2 * study.workers.evaluator.batch_size,
         is_random=bool(study.space.names or study.network.hours),
@@ -60,9 +63,7 @@ def state_plan(study: Study, samples: int | None, cov: float | None) -> Plan:
     )
 
 
-def _draw(seed: int, chosen: Flags | None, evaluator: Evaluator, numbers: range) -> Tally:
-    space = space_of(evaluator.network)
-    states = space.states(space.sample_levels(seed, numbers.start, len(numbers)))
-    hours = space.sample_hours(seed, numbers.start, len(numbers))
-    quantities, outcomes = measure(evaluator, states, hours, chosen)
-    return tally_of(space.network, quantities, states, hours, outcomes, np.ones(len(numbers)))
+def _draw(seed: int, must_take: Flags | None, evaluator: Evaluator, numbers: range) -> tuple[Tally, Quantities]:
+    draws = space_of(evaluator.network).draw(seed, numbers)
+    quantities, outcomes = measure(evaluator, draws.states, draws.hours, must_take)
+    return tally_of(evaluator.network, quantities, draws, outcomes), quantities

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridrel.arrays import Floats
 from gridrel.model.outages import RATE_HOURS
-from gridrel.physics.network import Floats
-from gridrel.studies.core.assessment import Study
 from gridrel.studies.core.quantities import ceilings
+from gridrel.studies.core.study import Study
 from gridrel.studies.sampling.tally import Tally
+from gridrel.wording import remark
 
 DEFAULT_COV = 0.02
 _WATCHED = ("lolp", "shed_mw", "undelivered_mw")
@@ -36,7 +37,7 @@ class RareLevels(NamedTuple):
             entries = 0.0 if outage.frequency is None else outage.frequency.sum(axis=0)
             probability.append(outage.probability)
             per_sample.append(outage.probability + entries * hours_a_sample / RATE_HOURS)
-        most = {name: float(ceiling[-1]) for name, ceiling in ceilings(study.network, study.chosen).items()}
+        most = {name: float(ceiling[-1]) for name, ceiling in ceilings(study.network, study.must_take).items()}
         return cls(np.concatenate(probability), np.concatenate(per_sample), most)
 
     def samples_to_meet(self, means: dict[str, float], cov: float) -> float:
@@ -47,7 +48,7 @@ class RareLevels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class StoppingRule:
     """A run stops at ``most`` samples, or once the coefficients of variation of LOLP and EENS are within ``cov``.
 
     While it waits for that, it goes on until it should have met the ``rare`` levels, and gives up at
@@ -61,6 +62,12 @@ class Plan:
     largest_batch: int
     is_random: bool = field(default=True, kw_only=True)
     rare: RareLevels | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def asked(cls, count: int | None, cov: float | None, limits: tuple[int, int], **others: Any) -> "StoppingRule":
+        """Return the rule for a user's settings. Without a count, ``limits`` are the two that end a run."""
+        most, without_event = limits if count is None else (count, count)
+        return cls(most, DEFAULT_COV if count is None and cov is None else cov, without_event, **others)
 
     def batches(self, done: int) -> Iterator[range]:
         """Yield the batches left. They grow with the run, so that it overshoots its target by a quarter at most."""
@@ -83,12 +90,18 @@ class Plan:
         needed = self._samples_needed(tally, self.cov) if self.cov else np.inf
         return tally.size / max(min(self.most, needed), tally.size)
 
+    def shortfall(self, tally: Tally, stopped_by: str) -> list[str]:
+        """Warn if the samples ran out before the accuracy was reached."""
+        if self.cov is None or stopped_by != "samples" or not self.cov < (reached := _variation(tally)) < np.inf:
+            return []
+        return remark(f"The coefficient of variation is {reached:.2g}, short of {self.cov:g}: the samples ran out.")
+
     def _samples_needed(self, tally: Tally, cov: float) -> float:
         to_meet = self.rare.samples_to_meet(_varying(tally), cov) if self.rare else 0.0
-        return max(tally.size * (variation(tally) / cov) ** 2, min(to_meet, self.most_without_event))
+        return max(tally.size * (_variation(tally) / cov) ** 2, min(to_meet, self.most_without_event))
 
 
-def variation(tally: Tally) -> float:
+def _variation(tally: Tally) -> float:
     """Return the largest coefficient of variation among the headline figures (Xie et al. 2017, eq. 29)."""
     each = (float(tally.moments[name].std_error()[-1]) / abs(mean) for name, mean in _varying(tally).items())
     return max(each, default=np.inf)

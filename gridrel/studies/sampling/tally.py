@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gridrel.arrays import Floats
 from gridrel.physics.evaluator import Outcomes, Stage
-from gridrel.physics.network import Floats, Ints, Network
+from gridrel.physics.network import Network
 from gridrel.studies.core.assessment import shed_histogram
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.quantities import Quantities
+from gridrel.studies.core.state_space import Draws
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Tally:
         return Tally(
             {name: moments.merged(batch.moments[name]) for name, moments in self.moments.items()},
             {name: total + batch.sums[name] for name, total in self.sums.items()},
-            {name: parts + tuple(p for p in batch.records[name] if len(p)) for name, parts in self.records.items()},
+            {name: (*rows, *filter(len, batch.records.get(name, ()))) for name, rows in self.records.items()},
         )
 
     def rows(self, name: str) -> Floats:
@@ -39,15 +41,13 @@ class Tally:
         return np.concatenate(self.records[name])
 
 
-def tally_of(
-    network: Network, samples: Quantities, states: Floats, hours: Ints, outcomes: Outcomes, weights: Floats
-) -> Tally:
-    """Tally independent ``samples`` and the states behind them, whose weights average 1 for each sample."""
-    unsolved = np.column_stack([hours[outcomes.unsolved], states[outcomes.unsolved]])
+def tally_of(network: Network, samples: Quantities, draws: Draws, outcomes: Outcomes) -> Tally:
+    """Tally independent ``samples`` and the states behind them."""
+    unsolved = np.column_stack([draws.hours[outcomes.unsolved], draws.states[outcomes.unsolved]])
     return Tally(
         moments={name: Moments.of(values) for name, values in samples.items()},
         sums={
-            "histogram": shed_histogram(network, outcomes.total, weights),
+            "histogram": shed_histogram(network, outcomes.total, draws.weights),
             "stages": np.bincount(outcomes.stage, minlength=len(Stage)).astype(np.float64),
         },
         records={"unsolved": (np.unique(unsolved, axis=0),)},

@@ -7,12 +7,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from gridrel.physics.network import Floats, Network
+from gridrel.arrays import Floats
+from gridrel.physics.network import Network
 from gridrel.studies.core.estimate import Z95, Estimate, Moments, unseen_share
+from gridrel.studies.core.indices import duration_by_sample, formulas
+from gridrel.studies.core.quantities import Quantities
 from gridrel.studies.sampling.tally import Tally
 
 _PERCENTILES = {"P50": 0.5, "P90": 0.9, "P99": 0.99}
 _WORST_SHARE = 0.05
+_COLUMNS = {
+    "ens_mwh": "eens_mwh_per_year",
+    "energy_availability": "energy_availability",
+    "loss_of_load_hours": "lole_hours_per_year",
+}
 
 
 class YearlyRows(NamedTuple):
@@ -30,24 +38,23 @@ class YearlyRows(NamedTuple):
         """Return the years in a tally."""
         return cls(*tally.rows("yearly").T)
 
+    def quantities(self) -> Quantities:
+        """Return each year's means, as a sample."""
+        means = {"lolp": self.lolp, "shed_mw": self.shed_mw, "undelivered_mw": self.undelivered_mw}
+        return {name: mean[:, None] for name, mean in (means | {"events_per_hour": self.begun / self.length}).items()}
+
 
 def yearly_table(network: Network, rows: YearlyRows, with_undelivered: bool) -> pd.DataFrame:
     """Return each year's totals, scaled from its own length to ``hours_per_year`` as the indices are."""
-    first_hour, length, lolp, shed_mw, begun, undelivered_mw = rows
-    hours = network.hours_per_year
-    load_mw = _mean_load_mw(network, first_hour, length)
-    table = pd.DataFrame(
-        {
-            "ens_mwh": shed_mw * hours,
-            "energy_availability": 1 - shed_mw / np.where(load_mw > 0, load_mw, np.inf),
-            "loss_of_load_hours": lolp * hours,
-            "events": begun.astype(np.int64),
-        }
-    )
+    of_index = formulas(network, mean_load_mw=_mean_load_mw(network, rows.first_hour, rows.length))
+    means = rows.quantities()
+    index = {name: offset + factor * means[quantity][:, 0] for name, (quantity, factor, offset) in of_index.items()}
+    table = pd.DataFrame({column: index[name] for column, name in _COLUMNS.items()})
+    table["events"] = rows.begun.astype(np.int64)
     if with_undelivered:
-        table["undelivered_mwh"] = undelivered_mw * hours
+        table["undelivered_mwh"] = index["undelivered_mwh_per_year"]
     if network.hours:
-        table["first_hour"] = first_hour.astype(np.int64)
+        table["first_hour"] = rows.first_hour.astype(np.int64)
     return table.rename_axis("year")
 
 
@@ -112,18 +119,11 @@ def frequency(events_per_hour: Moments, hours_per_year: float, is_random: bool) 
     return events_per_hour.spread(np.array([np.inf])).scaled(hours_per_year).at()
 
 
-def duration_by_year(rows: YearlyRows) -> Floats:
-    """Return yearly figures whose mean is LOLE / LOLF, and whose spread is that ratio's (delta method)."""
-    rate = rows.begun / rows.length
-    hours = rows.lolp.mean() / rate.mean()
-    return np.asarray(hours + (rows.lolp - hours * rate) / rate.mean())
-
-
 def mean_duration(rows: YearlyRows, is_random: bool) -> Estimate | None:
     """Return the mean length of an event, if any began. Its error needs two years whose events differ."""
     if not rows.begun.any():
         return None
-    moments = Moments.of(duration_by_year(rows)[:, None])
+    moments = Moments.of(duration_by_sample(rows.quantities()))
     hours = float(moments.mean[0])
     if not is_random:
         return Estimate(hours, 0.0, hours, hours)

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.evaluator import Evaluator, Stage
-from gridrel.physics.network import STATED, Flags, Floats, Ints, Network
+from gridrel.physics.network import STATED, Network
 from gridrel.studies.core.assessment import shed_histogram
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.quantities import Quantities, measure
 from gridrel.studies.sampling.tally import Tally
 from gridrel.studies.sequential.annual_totals import YearlyRows
 from gridrel.studies.sequential.events import Pieces, events_in
-from gridrel.studies.sequential.histories import Histories, Levels, Spans
+from gridrel.studies.sequential.histories import Histories, LevelRows, Spans
 from gridrel.studies.sequential.profile_years import Years, years_of
 from gridrel.studies.sequential.safe_spans import can_prove, proved_safe
 
@@ -27,7 +28,7 @@ _PIECES_AT_ONCE = 500_000
 class _Cases(NamedTuple):
     """The distinct pairs of state and hour among some pieces. ``state`` is a row of ``levels``."""
 
-    levels: Levels
+    levels: LevelRows
     state: Ints
     hour: Ints
     of_piece: Ints
@@ -35,11 +36,11 @@ class _Cases(NamedTuple):
 
 @dataclass(frozen=True)
 class Chronology:
-    """One grid's simulation from one seed. ``chosen`` marks the generators whose lost delivery counts."""
+    """One grid's simulation from one seed. ``must_take`` marks the generators whose lost delivery counts."""
 
     histories: Histories
     seed: int
-    chosen: Flags | None
+    must_take: Flags | None
 
     def years_at_once(self, network: Network) -> int:
         """Return how many years fit in a modest memory."""
@@ -50,15 +51,16 @@ class Chronology:
         # Safe spans are usually most of a year, but that is not known beforehand.
         return max(1, int(min(most, 4 * _PIECES_AT_ONCE / network.hours_per_year if network.hours else most)))
 
-    def draw(self, evaluator: Evaluator, numbers: range) -> Tally:
+    def draw(self, evaluator: Evaluator, numbers: range) -> tuple[Tally, Quantities]:
         """Simulate years. A year is one sample, whose quantities are their means over its hours."""
         tally, step = Tally(), self.years_at_once(evaluator.network)
         for first in range(0, len(numbers), step):
             years = years_of(evaluator.network, self.seed, numbers[first : first + step])
             tally = tally.merged(self._simulate(evaluator, years))
-        return Tally(tally.moments, tally.sums, {name: (tally.rows(name),) for name in tally.records})
+        records: dict[str, tuple[Floats, ...]] = {name: (tally.rows(name),) for name in tally.records}
+        return Tally(tally.moments, tally.sums, records), YearlyRows.of(tally).quantities()
 
-    def replay(self, evaluator: Evaluator, year: int) -> tuple[Pieces, Levels, Quantities]:
+    def replay(self, evaluator: Evaluator, year: int) -> tuple[Pieces, LevelRows, Quantities]:
         """Return every piece of one year, with its levels and its quantities. Nothing is skipped."""
         years = years_of(evaluator.network, self.seed, range(year, year + 1))
         spans = self.histories.spans(self.seed, years).take(slice(1, -1))
@@ -119,7 +121,7 @@ class Chronology:
 
     def _skips_safe_spans(self, network: Network) -> bool:
         # A span that sheds nothing may still lose deliveries.
-        return self.chosen is None and can_prove(network)
+        return self.must_take is None and can_prove(network)
 
     def _doubtful(self, evaluator: Evaluator, years: Years, spans: Spans) -> tuple[Spans, Ints]:
         """Leave out the spans that are proved to shed nothing. Return the stages of the proofs too."""
@@ -141,16 +143,13 @@ class Chronology:
         intact = 0 if cases.levels[0].any() else int(np.searchsorted(cases.state, 1))
         for rows in _batches(intact, evaluator.batch_size):
             known = _INTACT_HOURS.setdefault(evaluator, {})
-            question = b"" if self.chosen is None else self.chosen.tobytes()
+            question = b"" if self.must_take is None else self.must_take.tobytes()
             table = known.setdefault(question, _IntactHours(evaluator.network.hours + 1))
-            yield (
-                rows,
-                table.at(evaluator, self.histories.states(cases.levels[:1]), cases.hour[rows], self.chosen),
-            )
+            yield rows, table.at(evaluator, self.histories.states(cases.levels[:1]), cases.hour[rows], self.must_take)
         for rows in _batches(len(cases.state), evaluator.batch_size, intact):
             state = cases.state[rows]
             states = self.histories.states(cases.levels[state[0] : state[-1] + 1])[state - state[0]]
-            yield rows, _measure(evaluator, states, cases.hour[rows], self.chosen)
+            yield rows, _measure(evaluator, states, cases.hour[rows], self.must_take)
 
 
 class _IntactHours:
@@ -160,9 +159,9 @@ class _IntactHours:
         self._known = np.zeros(hours, dtype=bool)
         self._quantities: Quantities = {}
 
-    def at(self, evaluator: Evaluator, state: Floats, hours: Ints, chosen: Flags | None) -> Quantities:
+    def at(self, evaluator: Evaluator, state: Floats, hours: Ints, must_take: Flags | None) -> Quantities:
         if len(new := hours[~self._known[hours]]):
-            for name, values in _measure(evaluator, state.repeat(len(new), axis=0), new, chosen).items():
+            for name, values in _measure(evaluator, state.repeat(len(new), axis=0), new, must_take).items():
                 if name not in self._quantities:
                     self._quantities[name] = np.zeros((len(self._known), values.shape[1]))
                 self._quantities[name][new] = values
@@ -173,8 +172,8 @@ class _IntactHours:
 _INTACT_HOURS = weakref.WeakKeyDictionary[Evaluator, dict[bytes, _IntactHours]]()
 
 
-def _measure(evaluator: Evaluator, states: Floats, hours: Ints, chosen: Flags | None) -> Quantities:
-    quantities, outcomes = measure(evaluator, states, hours, chosen)
+def _measure(evaluator: Evaluator, states: Floats, hours: Ints, must_take: Flags | None) -> Quantities:
+    quantities, outcomes = measure(evaluator, states, hours, must_take)
     return quantities | {"stage": outcomes.stage[:, None].astype(np.float64)}
 
 

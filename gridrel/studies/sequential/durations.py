@@ -1,15 +1,14 @@
 """Distributions of the times to failure and to repair. Each has a mean of 1, so the grid's means are kept."""
 
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
-from gridrel.errors import InputError, suggestion
-from gridrel.physics.network import Floats
+from gridrel.arrays import Floats
+from gridrel.errors import InputError, require_number, suggestion
 
 Distribution = str | tuple[str, float]
 """``"exponential"``, ``("weibull", shape)`` or ``("lognormal", sigma)``."""
@@ -77,10 +76,5 @@ def _checked(place: str, given: object) -> Distribution:
     name, least, most = _PARAMETERS[family]
     if len(parts) < 2:
         raise InputError(f"{place}: {family} needs its {name}, from {least:g} to {most:g}")
-    value = parts[1]
-    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not least <= float(value) <= most:
-        raise InputError(
-            f"{place}: the {name} of {family} must be from {least:g} to {most:g}, not {value!r}; "
-            "the mean comes from the grid"
-        )
-    return family, float(value)
+    wording = f"from {least:g} to {most:g} (the mean comes from the grid)"
+    return family, require_number(f"{place}: the {name} of {family}", parts[1], wording, lambda x: least <= x <= most)

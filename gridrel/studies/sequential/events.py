@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from gridrel.physics.network import Flags, Floats, Ints, Network
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.network import Network
 from gridrel.studies.core.quantities import CAUSES
 from gridrel.studies.sequential.profile_years import Years
 

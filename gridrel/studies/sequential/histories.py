@@ -1,25 +1,22 @@
 """The working history of a whole grid: spans of time in which no component changes."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridrel.equipment.block import Block, numbered
-from gridrel.equipment.fold import Fold
-from gridrel.equipment.groups import Group
-from gridrel.equipment.parts import Part
-from gridrel.errors import InputError
-from gridrel.physics.network import Flags, Floats, Ints
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.equipment.assembly import Assembly, PartChain, taken_apart
+from gridrel.errors import InputError, raise_faults
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sequential.clocks import Changes, Clock, Clocks, side_by_side
-from gridrel.studies.sequential.durations import Distributions, Law, law_for
+from gridrel.studies.sequential.durations import Distributions, law_for
 from gridrel.studies.sequential.maintenance import Schedule, Window, outside_the_year
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 
-Levels = NDArray[np.int16]
+LevelRows = NDArray[np.int16]
 """A row for each state: the level of each component that can fail, and then that of each schedule."""
 
 _MOST_CHANGES_PER_YEAR = 200_000
@@ -31,18 +28,11 @@ class Spans(NamedTuple):
     year: Ints
     start: Floats
     end: Floats
-    levels: Levels
+    levels: LevelRows
 
     def take(self, rows: Ints | Flags | slice) -> "Spans":
         """Return some of the spans."""
         return Spans(self.year[rows], self.start[rows], self.end[rows], self.levels[rows])
-
-
-class _Assembly(NamedTuple):
-    """A group of equipment. A member is an assembly, or the number of a clock."""
-
-    fold: Fold
-    members: list["_Assembly | int"]
 
 
 class Histories:
@@ -64,20 +54,18 @@ class Histories:
         _refuse_faults(space, windows)
         self._best, self._columns = space.best, space.columns
         clocks: list[Clock] = []
-        self._sources: list[_Assembly | int] = []
-        self._capacity = []
+        self._sources: list[Assembly | PartChain] = []
         for column, outage in zip(space.columns, space.varying, strict=True):
             component = network.components[column]
             name, model = component.name, component.outage_model
+            if model is None:
+                assert outage.frequency is not None
+                rates = outage.frequency / outage.probability[:, None]
+                self._sources.append(PartChain(outage.capacity, (name,), outage.probability, rates, np.arange(2)))
+            else:
+                self._sources.append(taken_apart(model, (name,)))
             laws = law_for(failure_times, name, component.kind), law_for(repair_times, name, component.kind)
-            self._capacity.append(outage.capacity if model is None else model._levels.capacity)
-            if model is not None:
-                self._sources.append(_taken_apart(model, (name,), laws, clocks))
-                continue
-            assert outage.frequency is not None
-            rates = outage.frequency / outage.probability[:, None]
-            self._sources.append(len(clocks))
-            clocks.append(Clock((name,), outage.probability, rates, np.arange(2), *laws))
+            clocks += (Clock(*part[1:], *laws) for part in _parts(self._sources[-1]))
         self._schedules = {
             network.column[name]: Schedule([window for window in windows if window.name == name])
             for name in sorted({window.name for window in windows})
@@ -92,11 +80,11 @@ class Histories:
 
     def spans(self, seed: int, years: Years) -> Spans:
         """Return some years' history. A component's depends on the seed, its name and the year alone."""
-        of_clocks = self._clocks.run(seed, years)
+        of_parts = iter(self._clocks.run(seed, years))
         edges = np.outer(years.length, [0, 0, 1]) - [MOMENT, 0, 0]
         year, start, levels = side_by_side(
             [
-                *(_changes(source, of_clocks) for source in self._sources),
+                *(_changes(source, of_parts) for source in self._sources),
                 *(schedule.changes(years) for schedule in self._schedules.values()),
                 Changes(np.arange(edges.size) // 3, edges.ravel(), np.zeros(edges.size, dtype=np.int64)),
             ]
@@ -104,17 +92,17 @@ class Histories:
         end = np.where(start >= years.length[year], start + MOMENT, np.roll(start, -1))
         return Spans(year, start, end, levels[:, :-1])
 
-    def states(self, levels: Levels) -> Floats:
+    def states(self, levels: LevelRows) -> Floats:
         """Return the states. Maintenance leaves its share of whatever the failures leave."""
         states = np.tile(self._best, (len(levels), 1))
-        for member, (column, capacity) in enumerate(zip(self._columns, self._capacity, strict=True)):
+        for member, (column, source) in enumerate(zip(self._columns, self._sources, strict=True)):
             rows = np.flatnonzero(levels[:, member])
-            states[rows, column] = capacity[levels[rows, member]]
+            states[rows, column] = source.capacity[levels[rows, member]]
         for member, (column, schedule) in enumerate(self._schedules.items(), len(self._columns)):
             states[:, column] *= schedule.capacity[levels[:, member]]
         return states
 
-    def outages(self, levels: Levels) -> Floats:
+    def outages(self, levels: LevelRows) -> Floats:
         """List what is out in each state: its row, the column, the capacity left, and 1 if in maintenance."""
         states = self.states(levels)
         planned = np.zeros(states.shape)
@@ -129,8 +117,7 @@ def _refuse_faults(space: StateSpace, windows: Sequence[Window]) -> None:
         "a sequential simulation needs it beside the unavailability"
         for name in space.without_rates()
     ]
-    if faults := faults + outside_the_year(windows, space.network.hours_per_year):
-        raise InputError(*faults)
+    raise_faults(faults + outside_the_year(windows, space.network.hours_per_year))
 
 
 def _changes_per_year(clocks: Sequence[Clock], hours: float) -> float:
@@ -149,26 +136,16 @@ def _digest(clocks: Sequence[Clock]) -> str:
     return hashlib.sha256(repr(chains).encode()).hexdigest()[:12]
 
 
-def _taken_apart(block: Block, key: tuple[str, ...], laws: tuple[Law, Law], clocks: list[Clock]) -> _Assembly | int:
-    """Add a clock for each innermost part, and return how they make up the block."""
-    if isinstance(block, Group):
-        labelled = zip(block._members, numbered([member.name for member in block._members]), strict=True)
-        members = [_taken_apart(member, (*key, label), laws, clocks) for member, label in labelled]
-        return _Assembly(block._fold, members)
-    assert isinstance(block, Part)
-    clocks.append(Clock(key, block._chain.steady_state, block._chain.rates, block._merged[1], *laws))
-    return len(clocks) - 1
+def _parts(source: Assembly | PartChain) -> list[PartChain]:
+    return [source] if isinstance(source, PartChain) else [part for each in source.members for part in _parts(each)]
 
 
-def _changes(source: _Assembly | int, of_clocks: Sequence[Changes]) -> Changes:
-    """Return the changes of a clock or an assembly, without those that leave its level as it was."""
-    if isinstance(source, int):
-        year, hour, level = of_clocks[source]
+def _changes(source: Assembly | PartChain, of_parts: Iterator[Changes]) -> Changes:
+    """Return the changes of a part or an assembly, without those that leave its level as it was."""
+    if isinstance(source, PartChain):
+        year, hour, level = next(of_parts)
     else:
-        year, hour, levels = side_by_side([_changes(member, of_clocks) for member in source.members])
-        state = np.zeros(len(year), dtype=np.int64)
-        for step, member in zip(source.fold._steps, levels.T, strict=True):
-            state = step.joined[state, member]
-        level = source.fold._level_of_state[state]
+        year, hour, levels = side_by_side([_changes(member, of_parts) for member in source.members])
+        level = source.level_at(levels.astype(np.int64))
     kept = (hour < 0) | (level != np.roll(level, 1))
     return Changes(year[kept], hour[kept], level[kept])

@@ -1,14 +1,13 @@
 """Planned maintenance: windows that come back in every year."""
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import InputError, located, require_positive, suggestion
-from gridrel.physics.network import Floats
+from gridrel.arrays import Floats
+from gridrel.errors import InputError, located, raise_faults, require_number, require_positive, suggestion
 from gridrel.studies.sequential.clocks import Changes
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 
@@ -38,8 +37,7 @@ def checked_windows(given: Any) -> tuple[Window, ...]:
             windows.append(checked_window(row))
         except InputError as error:
             faults += located(f"maintenance[{number}]", error).faults
-    if faults:
-        raise InputError(*faults)
+    raise_faults(faults)
     return tuple(windows)
 
 
@@ -53,11 +51,9 @@ def checked_window(row: Any) -> Window:
         name = None
     if name is None or isinstance(row, str):
         raise InputError(f"a window is {_FORM}, not {row!r}")
-    if not _is_below(start, np.inf):
-        raise InputError(f"start_hour must be a number of at least 0, not {start!r}")
-    if not _is_below(left, 1.0):
-        raise InputError(f"capacity_left must be at least 0 and below 1, not {left!r}")
-    return Window(str(name), float(start), require_positive("duration_hours", duration), float(left))
+    start = require_number("start_hour", start, "a number of at least 0", lambda hour: 0 <= hour < np.inf)
+    left = require_number("capacity_left", left, "at least 0 and below 1", lambda share: 0 <= share < 1)
+    return Window(str(name), start, require_positive("duration_hours", duration), left)
 
 
 def outside_the_year(windows: Iterable[Window], hours_per_year: float) -> list[str]:
@@ -92,7 +88,3 @@ class Schedule:
         for start, duration, own in zip(self._start, self._duration, self._level, strict=True):
             level = np.maximum(level, own * ((hour + 0.75 * MOMENT - start) % length < duration))
         return Changes(np.repeat(np.arange(len(hour)), hour.shape[1]), hour.ravel(), level.ravel())
-
-
-def _is_below(value: object, limit: float) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and 0 <= float(value) < limit

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.physics.network import Floats, Ints, Network
+from gridrel.arrays import Floats, Ints
+from gridrel.physics.network import Network
 from gridrel.studies.core.state_space import HOUR_STREAM, uniforms
 
 MOMENT = 1e-6

@@ -10,10 +10,11 @@ from gridrel.errors import InputError, require_count
 from gridrel.physics.evaluator import Evaluator, Stage
 from gridrel.physics.network import Network
 from gridrel.results import plain
-from gridrel.studies.core.assessment import Assessment, worded
-from gridrel.studies.core.estimate import Estimate
+from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.core.estimate import Estimate, worded
 from gridrel.studies.sequential.chronology import Chronology
 from gridrel.studies.sequential.events import outage_columns
+from gridrel.wording import counted
 
 _LAST_YEAR = 10**15
 _OVER_YEARS = {
@@ -68,26 +69,21 @@ class SequentialAssessment(Assessment):
         }
         return pd.DataFrame(columns)
 
-    def summary(self) -> str:
-        headline, rest = super().summary().split("\n", 1)
-        if self.guarantee is None:
-            return f"{headline}\n{rest}"
-        promise = f"The chance that a year's energy availability is below {self.guarantee:.10g}"
-        return f"{headline}\n{promise}: {self.chance_of_missing_guarantee}.\n{rest}"
-
     def to_dict(self) -> dict[str, Any]:
-        chance = self.chance_of_missing_guarantee
-        return super().to_dict() | {
-            "chance_of_missing_guarantee": None if chance is None else plain(chance._as_dict()),
-            "yearly": plain(self.yearly.reset_index()),
-        }
+        return super().to_dict() | {"yearly": plain(self.yearly.reset_index())}
+
+    def _verdict(self) -> list[str]:
+        if self.guarantee is None:
+            return super()._verdict()
+        promise = f"The chance that a year's energy availability is below {self.guarantee:.10g}"
+        return [*super()._verdict(), f"{promise}: {self.chance_of_missing_guarantee}."]
 
     def _effort(self) -> str:
-        return f"{self.samples:,} year{'s' * (self.samples != 1)}"
+        return counted(self.samples, "year")
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _titled(self) -> dict[str, pd.DataFrame]:
         titles = {name: title for name, title in _OVER_YEARS.items() if name in self.over_years}
         spread = worded(self.over_years.dropna(), titles).rename(index={"mean_of_worst_5_percent": "worst 5 %"})
         largest = self.events.sort_values("ens_mwh", ascending=False, kind="stable").loc[:, "year":"out"]
         own = {"over the years (90 % of them are no worse than P90)": spread, "largest events": largest}
-        return super()._shown() | {title: table for title, table in own.items() if len(table)}
+        return super()._titled() | own

@@ -8,9 +8,13 @@ follows one profile, the lowest load lies between zero and the highest, and need
 
 import numpy as np
 
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.model.understood import BALANCED_GRID, Understood
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.islands import capacities
-from gridrel.physics.network import Flags, Floats, Ints, Network
+from gridrel.physics.network import Network
+
+_UNDERSTOOD = Understood(BALANCED_GRID)
 
 
 def can_prove(network: Network) -> bool:
@@ -18,6 +22,7 @@ def can_prove(network: Network) -> bool:
     running = network.in_service > 0
     return bool(
         network.hours
+        and _UNDERSTOOD.covers(network.contents)
         and not running[network.columns["converter"]].any()
         and not network.generators.min_p[running[network.columns["generator"]]].any()
         and len(_load_profiles(network) - {-1}) <= 1
@@ -47,8 +52,8 @@ def _weakest(network: Network, states: Floats, hours: Ints, first: Ints, last: I
     left = capacities(network, states)["generator"]
     for profile in followed:
         output = network.multipliers[:-1, profile]
-        least, now = output[_highest(-output, first, last)], output[hours]
-        left[:, network.generators.profile == profile] *= (least / np.where(now > 0, now, 1.0))[:, None]
+        least, at_corner = output[_highest(-output, first, last)], output[hours]
+        left[:, network.generators.profile == profile] *= (least / np.where(at_corner > 0, at_corner, 1.0))[:, None]
     weakest = states.copy()
     weakest[:, network.columns["generator"]] = left
     return weakest

@@ -1,6 +1,5 @@
 """Diagnosis: given that load is being shed, what is likely to be down."""
 
-import numbers
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -10,26 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import InputError, UnknownNameError, some_of
+from gridrel.errors import InputError, UnknownNameError, names_in, raise_faults, require_number
 from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage
 from gridrel.physics.network import Network
-from gridrel.studies.core.assessment import Interrupted, Method, Study
 from gridrel.studies.core.conditional import unknown_where
-from gridrel.studies.core.estimate import Estimate, Spread
-from gridrel.studies.core.evaluated_states import EvaluatedStates, SampledStates
+from gridrel.studies.core.estimate import Estimate, Spread, worded
+from gridrel.studies.core.evaluated_states import EvaluatedStates
+from gridrel.studies.core.method import Method
 from gridrel.studies.core.state_space import StateSpace, space_of
+from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
-from gridrel.studies.weak_points.query import AtLevels, Event, capacity_event, column_of, holds_in, odds_of, parse
-from gridrel.studies.weak_points.reweighing import (
-    Reweighed,
-    bus_number,
-    check_method,
-    evaluate_states,
-    finished,
-    remark,
-    unseen_remark,
-)
+from gridrel.studies.weak_points.query import AtLevels, Event, capacity_event, holds_in, odds_of, parse
+from gridrel.studies.weak_points.reweighing import Reweighed, evaluate_states, question_of, shared_fields, unseen_remark
+from gridrel.wording import remark, some_of
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -68,23 +61,22 @@ class Diagnosis(Reweighed):
         given = f"With {' and '.join(known)}, {shed}" if known else f"L{shed[1:]}"
         lines = [f"{given} with probability {self.lolp}."]
         if len(self.table) and self.table["probability"].iloc[0] > 0:
-            chance = self._worded(self.table.head(1), {"probability": "text"})["text"].iloc[0]
+            chance = worded(self.table.head(1), {"probability": "text"})["text"].iloc[0]
             lines.append(f"When it is, the likeliest to be down is {self.table.index[0]}: {chance}.")
         return "\n".join([*lines, self._method_line(), *self.notes])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"components": self.table, "queries": self.queries, "unsolved": self.unsolved}
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _titled(self) -> dict[str, pd.DataFrame]:
         shown = {
-            title: self._worded(table, {"probability": "given the shedding"}).assign(prior=table["prior"])
+            title: worded(table, {"probability": "given the shedding"}).assign(prior=table["prior"])
             for title, table in (
                 ("probability of each query", self.queries),
                 ("probability of being down", self.table),
             )
         }
-        shown["unsolved states"] = self.unsolved
-        return {title: table for title, table in shown.items() if len(table)}
+        return shown | {"unsolved states": self.unsolved}
 
 
 def diagnose(
@@ -121,20 +113,18 @@ def diagnose(
     Reference: Bayes' theorem, as in Dambone Sessa et al. (2019), section 3.4.
     """
     started = time.perf_counter()
-    check_method("diagnose", method, seed)
     network = Network(grid)
-    at_bus, ups, downs = bus_number(network, bus), _listed("up", up), _listed("down", down)
+    question, ups, downs = question_of("diagnose", network, bus, "lolp"), names_in("up", up), names_in("down", down)
     known = _known(space_of(network), ups, downs, down if isinstance(down, Mapping) else {})
     space = StateSpace(network, known)
-    asked = {query: parse(query, space) for query in _listed("queries", queries)}
+    asked = {query: parse(query, space) for query in names_in("queries", queries)}
     others = {
         network.names[column]: capacity_event(space, column, lambda left: left < 1)
         for column, outage in enumerate(space.outages)
         if outage.can_fail and column not in known
     }
-    with Workers(network, workers) as pool:
-        study = Study(space, pool, progress=progress or (lambda share: None), started=started)
-        states, fields = evaluate_states(study, method, seed, at_bus, ("lolp",))
+    with Workers(network, workers, progress) as pool:
+        states = evaluate_states(study := Study(space, pool, started), question, method, seed)
     table, answers = _table(states, others, "name"), _table(states, asked, "query")
     table.insert(0, "kind", [grid[name].kind for name in others])
     notes = _remarks(states, [*table.index[table["probability"].isna()], *answers.index[answers["probability"].isna()]])
@@ -144,7 +134,7 @@ def diagnose(
         up=tuple(ups),
         down=tuple(downs),
         _states=states,
-        **finished(study, fields, notes),
+        **shared_fields(study, states, bus, notes),
     )
     if result.stopped_by == "interrupt":
         raise Interrupted(result)
@@ -153,7 +143,7 @@ def diagnose(
 
 def _posterior(states: EvaluatedStates, event: Event) -> Spread:
     """Return P(event | shed) = P(event) · P(shed | event) / P(shed)."""
-    lolp = states.means["lolp"]
+    lolp = states.means["lolp"].at()
     if isinstance(event, AtLevels):
         probability, holds = states.space.varying[event.member].probability, np.array(event.holds)
         given = states.by_level("lolp", event.member)
@@ -161,7 +151,7 @@ def _posterior(states: EvaluatedStates, event: Event) -> Spread:
         probability, holds = odds_of(event, states.space), np.array([False, True])
         if not probability.all():
             sure = np.sign(probability[1:])
-            exact = Spread(sure, np.zeros(1) if isinstance(states, SampledStates) else None, sure, sure)
+            exact = Spread(sure, None if lolp.std_error is None else np.zeros(1), sure, sure)
             return exact._replace(value=sure if lolp.value else sure * np.nan)
         given = states.by_case("lolp", holds_in(event, states.levels_of).astype(np.int64), probability)
     joint = (probability * holds)[None, :]
@@ -170,30 +160,22 @@ def _posterior(states: EvaluatedStates, event: Event) -> Spread:
 
 
 def _table(states: EvaluatedStates, events: Mapping[str, Event], index: str) -> pd.DataFrame:
-    ends = ["", "_std_error"] if isinstance(states, SampledStates) else ["", "_lower", "_upper"]
     rows = [
         [odds_of(event, states.space)[1], *(x[0] for x in _posterior(states, event).columns("").values())]
         for event in events.values()
     ]
-    columns = ["prior", *(f"probability{end}" for end in ends)]
+    columns = ["prior", *states.means["lolp"].columns("probability")]
     return pd.DataFrame(rows, pd.Index(list(events), name=index, dtype=object), columns, dtype=float)
 
 
 def _remarks(states: EvaluatedStates, missing: list[str]) -> list[str]:
-    if not states.means["lolp"].upper:
+    if not states.means["lolp"].upper[0]:
         return remark("No state that fits what is known sheds that load, so there is nothing to explain.")
-    if not states.means["lolp"].value:
+    if not states.means["lolp"].value[0]:
         return remark("None of the evaluated states sheds that load, so the probabilities are unknown (NaN).")
     if not states.space.names:
         return ["Nothing else in this grid can fail."]
     return unseen_remark(missing, states)
-
-
-def _listed(place: str, names: str | Iterable[str]) -> list[str]:
-    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
-    if not all(isinstance(name, str) for name in listed):
-        raise InputError(f"{place} must be text, or a list of texts, not {names!r}")
-    return list(dict.fromkeys(listed))
 
 
 def _known(space: StateSpace, up: list[str], down: list[str], left: Mapping[str, Any]) -> dict[int, Outage]:
@@ -201,22 +183,20 @@ def _known(space: StateSpace, up: list[str], down: list[str], left: Mapping[str,
     known, faults = {}, [f"{name!r} is given as both up and down" for name in up if name in down]
     for place, name in [*(("up", name) for name in up), *(("down", name) for name in down)]:
         try:
-            column = column_of(space, name, place)
+            column = space.network.column_of(name, place)
             known[column] = _narrowed(space, column, place == "up", left.get(name))
         except InputError as error:
             faults += error.faults
-    if faults:
-        unknown = any(name not in space.network.column for name in up + down)
-        raise (UnknownNameError if unknown else InputError)(*faults)
+    unknown = any(name not in space.network.column for name in up + down)
+    raise_faults(faults, error=UnknownNameError if unknown else InputError)
     return known
 
 
 def _narrowed(space: StateSpace, column: int, is_up: bool, left: Any) -> Outage:
     outage, name = space.outages[column], space.network.names[column]
     if left is not None and not is_up:
-        if isinstance(left, bool) or not isinstance(left, numbers.Real) or not 0 <= float(left) < 1:
-            raise InputError(f"down: the capacity left to {name!r} must be from 0 to below 1, not {left!r}")
-        return Outage(np.array([float(left)]), np.ones(1), None)
+        left = require_number(f"down: the capacity left to {name!r}", left, "from 0 to below 1", lambda x: 0 <= x < 1)
+        return Outage(np.array([left]), np.ones(1), None)
     if is_up and not space.network.in_service[column]:
         raise InputError(f"up: {name!r} is not in service")
     fits = (outage.capacity == 1) == is_up

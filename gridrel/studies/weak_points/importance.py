@@ -9,27 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrel.arrays import Floats
 from gridrel.equipment.levels import PartEffect
 from gridrel.errors import InputError
 from gridrel.model.components import Fallible
 from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage, outage_of
-from gridrel.physics.network import Floats, Network
-from gridrel.studies.core.assessment import Interrupted, Method, Study
+from gridrel.physics.network import Network
 from gridrel.studies.core.conditional import Conditional, unknown_where
-from gridrel.studies.core.estimate import Estimate, Spread
+from gridrel.studies.core.estimate import Estimate, Spread, worded
 from gridrel.studies.core.evaluated_states import EvaluatedStates
+from gridrel.studies.core.indices import indices_of
+from gridrel.studies.core.method import Method
 from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
-from gridrel.studies.weak_points.reweighing import (
-    Reweighed,
-    bus_number,
-    check_method,
-    evaluate_states,
-    finished,
-    remark,
-    unseen_remark,
-)
+from gridrel.studies.weak_points.reweighing import Reweighed, evaluate_states, question_of, shared_fields, unseen_remark
+from gridrel.wording import how_to_add_outages, remark
 
 # A level that never occurs is given this probability. It then moves no sum, but can still be conditioned on.
 _NEGLIGIBLE = 1e-30
@@ -67,16 +63,15 @@ class Importance(Reweighed):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"components": self.table, "by_part": self.by_part, "unsolved": self.unsolved}
 
-    def _shown(self) -> dict[str, pd.DataFrame]:
+    def _titled(self) -> dict[str, pd.DataFrame]:
         names = list(_TITLES)
         of_eens, of_lolp = ({name: _TITLES[name] for name in part} for part in (names[:1] + names[5:], names[1:5]))
-        shown = {
-            "effect on EENS, and its elasticities": self._worded(self.table, of_eens),
-            "effect on LOLP": self._worded(self.table, of_lolp),
-            "parts: effect on EENS, and its elasticities": self._worded(self.by_part, of_eens),
+        return {
+            "effect on EENS, and its elasticities": worded(self.table, of_eens),
+            "effect on LOLP": worded(self.table, of_lolp),
+            "parts: effect on EENS, and its elasticities": worded(self.by_part, of_eens),
             "unsolved states": self.unsolved,
         }
-        return {title: table for title, table in shown.items() if len(table)}
 
 
 def importance(
@@ -111,32 +106,24 @@ def importance(
     {'old': 0.1, 'new': 0.2}
     """
     started = time.perf_counter()
-    check_method("importance", method, seed)
     network = Network(grid)
-    at_bus, space = bus_number(network, bus), _space_with_every_level(network)
-    with Workers(network, workers) as pool:
-        study = Study(space, pool, progress=progress or (lambda share: None), started=started)
-        states, fields = evaluate_states(study, method, seed, at_bus, ("lolp", "shed_mw"))
+    question, space = question_of("importance", network, bus, "lolp", "shed_mw"), _space_with_every_level(network)
+    with Workers(network, workers, progress) as pool:
+        states = evaluate_states(study := Study(space, pool, started), question, method, seed)
     notes: list[str] = []
     rows = pd.DataFrame([row for member in range(len(space.names)) for row in _rows(states, member, notes)])
-    if not states.means["lolp"].value:
+    if not states.means["lolp"].value[0]:
         notes += remark("None of the evaluated states sheds load, so the measures that are ratios are NaN.")
     notes += unseen_remark(list(dict.fromkeys(rows["name"][rows.pop("unseen")])), states)
     # Rounded, so that like components keep their order whatever their last digits.
     rows = rows.iloc[np.argsort(-rows["share_of_eens"].to_numpy(np.float32), kind="stable")]
     whole = rows["part"] == ""
     parts = rows[~whole].drop(columns="kind").rename(columns={"name": "component"})
-    shed_mw, hours = states.means["shed_mw"], network.hours_per_year
     result = Importance(
         table=rows[whole].drop(columns=["part", "part_type"]).set_index("name"),
         by_part=parts.set_index(["component", "part"]),
-        eens_mwh_per_year=Estimate(
-            shed_mw.value * hours,
-            None if shed_mw.std_error is None else shed_mw.std_error * hours,
-            shed_mw.lower * hours,
-            shed_mw.upper * hours,
-        ),
-        **finished(study, fields, notes),
+        eens_mwh_per_year=indices_of(network, states.means)["eens_mwh_per_year"].at(),
+        **shared_fields(study, states, bus, notes),
     )
     if result.stopped_by == "interrupt":
         raise Interrupted(result)
@@ -151,30 +138,24 @@ def _measures(
         np.array([getattr(effect, name) for effect in effects])
         for name in ("if_perfect", "if_failed", "d_failure_rate", "d_repair_hours")
     )
-    now, likeliest = (
-        np.tile(probability, (len(effects), 1)),
-        np.arange(len(probability)) == probability.argmax(),
-    )
+    actual, likeliest = np.tile(probability, (len(effects), 1)), np.arange(len(probability)) == probability.argmax()
     # Its entries add up to 0. Leaving out the largest keeps the digits of a rare outage.
-    removed = (now - up) * ~likeliest
+    removed = (actual - up) * ~likeliest
     removed -= removed.sum(axis=1, keepdims=True) * likeliest
     return {
         "birnbaum": (lolp.total(down - up), (down - up) * ~likeliest),
-        "fussell_vesely": (lolp.ratio(removed, now), removed * ~likeliest),
-        "risk_achievement_worth": (lolp.ratio(down, now), (down - now) * ~likeliest),
-        "risk_reduction_worth": (lolp.ratio(now, up), removed * ~likeliest),
-        "share_of_eens": (shed.ratio(removed, now), removed * ~likeliest),
-        "failure_rate_elasticity": (shed.ratio(by_rate, now), by_rate * ~likeliest),
-        "repair_time_elasticity": (shed.ratio(by_repair, now), by_repair * ~likeliest),
+        "fussell_vesely": (lolp.ratio(removed, actual), removed * ~likeliest),
+        "risk_achievement_worth": (lolp.ratio(down, actual), (down - actual) * ~likeliest),
+        "risk_reduction_worth": (lolp.ratio(actual, up), removed * ~likeliest),
+        "share_of_eens": (shed.ratio(removed, actual), removed * ~likeliest),
+        "failure_rate_elasticity": (shed.ratio(by_rate, actual), by_rate * ~likeliest),
+        "repair_time_elasticity": (shed.ratio(by_repair, actual), by_repair * ~likeliest),
     }
 
 
 def _rows(states: EvaluatedStates, member: int, notes: list[str]) -> Iterator[dict[str, Any]]:
     """Yield a component's row, then one for each of its parts."""
-    outage, component = (
-        states.space.varying[member],
-        states.space.network.components[states.space.columns[member]],
-    )
+    outage, component = states.space.varying[member], states.space.network.components[states.space.columns[member]]
     effects = _effects(component, outage, notes)
     lolp, shed = states.by_level("lolp", member), states.by_level("shed_mw", member)
     probability = np.where(outage.probability > _NEGLIGIBLE, outage.probability, 0.0)
@@ -228,9 +209,5 @@ def _space_with_every_level(network: Network) -> StateSpace:
             altered[column] = Outage(capacity, np.maximum(probability, _NEGLIGIBLE), None)
     space = StateSpace(network, altered)
     if not space.names:
-        raise InputError(
-            "nothing in this grid can fail, so it has no weak points. Give components failure_rate_per_year "
-            "and repair_hours, or add outage data: --outages xie2017, or "
-            "gridrel.with_outages(grid, 'xie2017')"
-        )
+        raise InputError(f"nothing in this grid can fail, so it has no weak points. {how_to_add_outages()}")
     return space

@@ -9,8 +9,8 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from gridrel.errors import InputError, UnknownNameError, suggestion
-from gridrel.physics.network import Flags, Floats, Ints
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.errors import InputError
 from gridrel.studies.core.state_space import StateSpace
 
 _DEEPEST = 50
@@ -144,7 +144,7 @@ class _Parser:
     def _test(self) -> Event:
         found = self._match(_TEST, "down(NAME), up(NAME) or capacity(NAME); quote a name that has brackets")
         name = found[4].strip() if found[4] is not None else found[2] or found[3] or ""
-        column, word = column_of(self._space, name, "query"), found[1].lower()
+        column, word = self._space.network.column_of(name, "query"), found[1].lower()
         if word == "capacity":
             sign, number = self._match(_LIMIT, "a comparison such as <= 0.5").groups()
             if float(number) > 1:
@@ -171,13 +171,3 @@ class _Parser:
         rest = self._query[self._at :].lstrip()
         place = f"character {len(self._query) - len(rest) + 1} ({rest[:30]!r})" if rest else "its end"
         raise InputError(f"query: at {place}, expected {what}")
-
-
-def column_of(space: StateSpace, name: object, place: str) -> int:
-    """Return the column of a component that the user named in ``place``."""
-    network = space.network
-    if isinstance(name, str) and name in network.column:
-        return network.column[name]
-    if name in network.names_of("ac_bus"):
-        raise UnknownNameError(f"{place}: {name!r} is an AC bus, which cannot fail")
-    raise UnknownNameError(f"{place}: the grid has no component called {name!r}{suggestion(name, network.names)}")

@@ -200,7 +200,7 @@ def test_flows_balance_and_do_not_depend_on_the_batch(seed):
     grid = awkward_grid(seed)
     network, outages = Network(grid), awkward_outages(grid, seed, 4)
     together = flows_of(network, np.array([network.state(out) for out in outages]), np.full(4, -1))
-    for out, v in zip(outages, together.points.v, strict=True):
+    for out, v in zip(outages, together.point["v_pu"], strict=True):
         flow = gr.power_flow(grid, out)
         assert_physical(grid, flow)
         assert flow.dc_bus.v_pu.to_numpy() == approx(v, nan_ok=True)

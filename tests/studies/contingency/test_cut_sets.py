@@ -163,7 +163,7 @@ def test_the_hour_sets_the_load(topological):
 
 def test_an_unsolved_state_is_listed_and_hides_nothing(monkeypatch):
     leave_unsolved(monkeypatch, "L1")
-    with pytest.warns(gr.GridrelWarning, match="1 of the states could not be solved"):
+    with pytest.warns(gr.GridrelWarning, match="1 state could not be solved"):
         result = gr.cut_sets(link(**fails()), kinds="dc_line")
     assert causes(result) == {"L1": "unsolved", "L1 + L2": "connection"}
     assert result.to_dict()["unsolved"] == [{"out": ["L1"], "capacity_left": [0], "probability": approx(0.1)}]
@@ -195,7 +195,7 @@ def test_workers_change_nothing(topological):
         ({"above_mw": -1}, "above_mw must be"),
         ({"above_mw": float("nan")}, "above_mw must be"),
         ({"hour": 0}, "no load or generator follows a profile"),
-        ({"order": 2, "max_states": 9}, "up to 10 states, over the limit of 9.*--max-states"),
+        ({"order": 2, "max_states": 9}, "up to 10 states, over the limit of 9.*max_states"),
     ],
 )
 def test_bad_arguments(arguments, message):

@@ -242,7 +242,7 @@ def test_local_processes_change_nothing(b4):
 
 def test_too_high_an_order_is_refused_with_its_count():
     count = sum(math.comb(132, size) for size in range(1, 6))
-    with pytest.raises(gr.InputError, match=f"{count:,} states.*--max-states"):
+    with pytest.raises(gr.InputError, match=f"{count:,} states.*max_states"):
         gr.screen(gr.load(REFERENCE / "mesh_40.toml"), order=5)
 
 
@@ -262,7 +262,7 @@ def test_too_high_an_order_is_refused_with_its_count():
         ({"kinds": "line"}, "the kinds are dc_bus, generator"),
         ({"kinds": "dcdc"}, "no candidates"),
         ({"candidates": ["city"]}, "is an AC bus"),
-        ({"candidates": 4}, "must be a name or a list"),
+        ({"candidates": 4}, "must be text, or a list"),
         ({"min_probability": 2}, "from 0 to 1"),
         ({"min_probability": 0.1}, "needs outage data"),
         ({"rank": "cost"}, "'risk' or 'severity'"),

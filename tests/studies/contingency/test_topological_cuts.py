@@ -100,5 +100,5 @@ def test_order_4_on_400_buses():
 
 
 def test_a_search_that_is_too_large_is_refused():
-    with pytest.raises(gr.InputError, match=r"an estimated [\d,]+ states.*--max-states"):
+    with pytest.raises(gr.InputError, match=r"an estimated [\d,]+ states.*max_states"):
         gr.cut_sets(gr.load(REFERENCE / "mesh_40.toml"), order=30, topological=True, max_states=1000)

@@ -153,7 +153,7 @@ def test_bad_input():
         (grid, None, {}, "must be a list of grids"),
         (["cigre_b4", grid], None, {}, "gridrel.load"),
         ({1: grid, "1": grid}, None, {}, "two labels"),
-        ([grid, grid], "sequential", {}, "cannot pair"),
+        ([grid, grid], "sequential", {}, "method must be such as"),
         ([grid, grid], gr.MonteCarlo(), {"seed": 1}, "go to the method"),
         ([grid, grid], gr.Enumeration(), {"checkpoint": "run.json"}, "for sampling runs"),
         ({"a": grid, "b": town(unavailability=0.1)}, gr.Sequential(), {}, "b: generator 'G': repair_hours"),

@@ -145,7 +145,7 @@ def test_without_an_event_it_ends_with_a_bound():
 
 @pytest.mark.parametrize("method", [None, *(method(samples=600) for method in METHODS)])
 def test_no_load_and_nothing_that_can_fail(method):
-    with pytest.warns(gr.GridrelWarning, match="Nothing in this grid can fail.*--outages"):
+    with pytest.warns(gr.GridrelWarning, match="Nothing in this grid can fail.*with_outages"):
         result = gr.assess(link(0), method)
     assert result.eens_mwh_per_year.upper == 0 and result.energy_availability.value == 1
     json.dumps(result.to_dict(), allow_nan=False)

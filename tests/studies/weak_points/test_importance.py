@@ -211,8 +211,8 @@ def test_workers_and_ctrl_c(method):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"method": "enumeration"}, "must be gridrel.Enumeration"),
-        ({"method": gr.Sequential(years=1)}, "not Sequential"),
+        ({"method": "enumeration"}, "method must be such as"),
+        ({"method": gr.Sequential(years=1)}, "must be gridrel.Enumeration.* not Sequential"),
         ({"method": gr.MonteCarlo(), "seed": 1}, "seed goes to the method"),
         ({"seed": -1}, "seed must be"),
         ({"bus": "twon"}, "did you mean 'town'"),

@@ -15,6 +15,7 @@ from gridrel.formats.foreign.matpower.dc_tables import DCTables
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.rows import Names, printable, read_each
 from gridrel.model.grid import Grid
+from gridrel.wording import term
 
 _POWERS = ("Pd", "Gs", "Pg", "Pf", "Pdc", "P_g")
 
@@ -54,23 +55,24 @@ def read_matpower(path: Path, options: ImportOptions) -> Grid:
 def _ac_case(case: Case, ac_file: Path | None, omissions: Omissions) -> Case:
     if "bus" in case:
         if ac_file is not None:
-            raise InputError(f"{case.path}: --ac-file goes with a MatACDC DC file, and this file has AC buses")
+            raise InputError(f"{case.path}: {term('ac_file')} goes with a MatACDC DC file, and this file has AC buses")
         return case
     if "busdc" not in case:
         raise InputError(f"{case.path}: this is not a MATPOWER or MatACDC case: it has no bus or busdc table")
     if ac_file is not None:
         partner = Case(Path(ac_file))
         if not _is_ac_only(partner):
-            raise InputError(f"{ac_file}: --ac-file must be a case with a bus table and no DC grid")
+            raise InputError(f"{ac_file}: {term('ac_file')} must be a case with a bus table and no DC grid")
         return partner
     partners = list(itertools.islice(_partners(case), 2))
     if len(partners) != 1:
         found = " and ".join(partner.path.name for partner in partners)
         raise InputError(
-            f"{case.path}: this file has only the DC grid; name its AC case with --ac-file (ac_file= in "
-            f"Python). {f'Both {found} would fit' if found else 'No file beside it fits'}"
+            f"{case.path}: this file has only the DC grid; name its AC case with {term('ac_file')}. "
+            f"{f'Both {found} would fit' if found else 'No file beside it fits'}"
         )
-    omissions.assume(f"AC case: {partners[0].path.name!r}, found beside the file (--ac-file names another)")
+    omissions.assume(what := f"AC case: {partners[0].path.name!r}, found beside the file")
+    omissions.advise(what, "ac_file", "names another")
     return partners[0]
 
 

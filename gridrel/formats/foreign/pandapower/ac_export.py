@@ -27,7 +27,7 @@ class ACExport:
     def __init__(self, pandapower: Any, net: Any, snapshot: Snapshot, omissions: Omissions) -> None:
         self._pp = pandapower
         self._net = net
-        self._now = snapshot
+        self._snapshot = snapshot
         self._omissions = omissions
         self.index = {bus.name: number for number, bus in enumerate(snapshot.of_kind["ac_bus"])}
 
@@ -38,7 +38,7 @@ class ACExport:
         self._lines()
 
     def _buses(self, after_shedding: bool) -> None:
-        buses = self._now.of_kind["ac_bus"]
+        buses = self._snapshot.of_kind["ac_bus"]
         if not buses:
             return
         self._pp.create_buses(self._net, len(buses), AC_KV, name=list(self.index))
@@ -47,25 +47,27 @@ class ACExport:
         ]
         self._omissions.assume(f"voltage of an AC bus: {AC_KV:g} kV", len(buses))
         if names := [bus.name for bus in buses if bus.load_mw]:
-            shed = [self._now.value(name, "shed_mw") * after_shedding for name in names]
-            served = [self._now.value(name, "load_mw") - lost for name, lost in zip(names, shed, strict=True)]
+            shed = [self._snapshot.value(name, "shed_mw") * after_shedding for name in names]
+            served = [self._snapshot.value(name, "load_mw") - lost for name, lost in zip(names, shed, strict=True)]
             self._pp.create_loads(self._net, [self.index[name] for name in names], served, name=names)
 
     def _generators(self) -> None:
-        units, now = self._now.of_kind["generator"], self._now
+        units, snapshot = self._snapshot.of_kind["generator"], self._snapshot
         if not units:
             return
-        slacks = now.slack_generators()
-        live = [now.capacity[unit.name] > 0 and now.ac_island[unit.bus] in slacks for unit in units]
-        highest = [now.value(u.name, "max_p_mw") if on else u.max_p_mw for u, on in zip(units, live, strict=True)]
+        slacks = snapshot.slack_generators()
+        live = [snapshot.capacity[unit.name] > 0 and snapshot.ac_island[unit.bus] in slacks for unit in units]
+        highest = [snapshot.value(u.name, "max_p_mw") if on else u.max_p_mw for u, on in zip(units, live, strict=True)]
         self._pp.create_gens(
             self._net,
             [self.index[unit.bus] for unit in units],
-            [now.value(unit.name, "p_mw", unit.p_mw or 0.0) for unit in units],
+            [snapshot.value(unit.name, "p_mw", unit.p_mw or 0.0) for unit in units],
             name=[unit.name for unit in units],
             max_p_mw=highest,
-            min_p_mw=[min(u.min_p_mw * (now.capacity[u.name] or 1), p) for u, p in zip(units, highest, strict=True)],
-            slack=[slacks.get(now.ac_island[unit.bus]) is unit for unit in units],
+            min_p_mw=[
+                min(u.min_p_mw * (snapshot.capacity[u.name] or 1), p) for u, p in zip(units, highest, strict=True)
+            ],
+            slack=[slacks.get(snapshot.ac_island[unit.bus]) is unit for unit in units],
             controllable=True,
             in_service=live,
         )
@@ -74,10 +76,10 @@ class ACExport:
         in_loops = self._ties_in_loops()
         for tie in in_loops.values():
             self._add_dcline(tie)
-        lines = [line for line in self._now.of_kind["ac_line"] if line.name not in in_loops]
+        lines = [line for line in self._snapshot.of_kind["ac_line"] if line.name not in in_loops]
         if not lines:
             return
-        shares = [self._now.capacity[line.name] or 1.0 for line in lines]
+        shares = [self._snapshot.capacity[line.name] or 1.0 for line in lines]
         self._pp.create_lines_from_parameters(
             self._net,
             [self.index[line.from_bus] for line in lines],
@@ -91,7 +93,7 @@ class ACExport:
                 for line, share in zip(lines, shares, strict=True)
             ],
             name=[line.name for line in lines],
-            in_service=[self._now.capacity[line.name] > 0 for line in lines],
+            in_service=[self._snapshot.capacity[line.name] > 0 for line in lines],
         )
 
     def _x_ohm_per_km(self, line: Any) -> float:
@@ -104,8 +106,8 @@ class ACExport:
     def _ties_in_loops(self) -> dict[str, Any]:
         """Return the ties that close a loop. The flow of any other follows from the balance alone."""
         joined, closing = nx.utils.UnionFind(), {}
-        for line in sorted(self._now.of_kind["ac_line"], key=lambda line: line.x_pu is None):
-            if self._now.capacity[line.name]:
+        for line in sorted(self._snapshot.of_kind["ac_line"], key=lambda line: line.x_pu is None):
+            if self._snapshot.capacity[line.name]:
                 if line.x_pu is None and joined[line.from_bus] == joined[line.to_bus]:
                     closing[line.name] = line
                 joined.union(line.from_bus, line.to_bus)
@@ -117,11 +119,11 @@ class ACExport:
             self._net,
             self.index[tie.from_bus],
             self.index[tie.to_bus],
-            p_mw=self._now.value(tie.name, "p_from_mw"),
+            p_mw=self._snapshot.value(tie.name, "p_from_mw"),
             loss_percent=0.0,
             loss_mw=0.0,
             vm_from_pu=1.0,
             vm_to_pu=1.0,
-            max_p_mw=self._now.capacity[tie.name] * (tie.rating_mw or math.nan),
+            max_p_mw=self._snapshot.capacity[tie.name] * (tie.rating_mw or math.nan),
             name=tie.name,
         )

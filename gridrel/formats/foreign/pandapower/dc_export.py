@@ -45,7 +45,7 @@ class DCExport:
     def __init__(self, pandapower: Any, net: Any, snapshot: Snapshot, omissions: Omissions) -> None:
         self._pp = pandapower
         self._net = net
-        self._now = snapshot
+        self._snapshot = snapshot
         self._omissions = omissions
         self._buses = {bus.name: bus for bus in snapshot.of_kind["dc_bus"]}
         self._names = Names([*snapshot.ac_island, *snapshot.capacity])
@@ -53,19 +53,19 @@ class DCExport:
 
     def write(self, ac_index: Mapping[str, int]) -> None:
         """Add every DC element."""
-        now = self._now
+        snapshot = self._snapshot
         for bus in self._buses.values():
             self._add_bus(bus)
-        for line in now.of_kind["dc_line"]:
+        for line in snapshot.of_kind["dc_line"]:
             self._add_line(line)
-        units = [self._station(converter, ac_index) for converter in now.of_kind["converter"]]
+        units = [self._station(converter, ac_index) for converter in snapshot.of_kind["converter"]]
         units += self._dcdc_halves()
         joints = [
-            Joint(unit.name, unit.ac_island, now.dc_island[unit.dc_bus], (unit.rank, -unit.rating_mw))
+            Joint(unit.name, unit.ac_island, snapshot.dc_island[unit.dc_bus], (unit.rank, -unit.rating_mw))
             for unit in units
             if unit.in_service
         ]
-        supplied = list(now.slack_generators())
+        supplied = list(snapshot.slack_generators())
         roles = voltage_roles(joints, supplied)
         sharing = Counter(unit.ac_bus for unit in units)
         for unit in units:
@@ -76,7 +76,9 @@ class DCExport:
         kept = {"voltage": "dc", "power": ""}
         self._omissions.approximate(
             "control of a converter: it holds its present power or voltage",
-            sum(kept.get(c.control) != roles[c.name] for c in now.of_kind["converter"] if now.capacity[c.name]),
+            sum(
+                kept.get(c.control) != roles[c.name] for c in snapshot.of_kind["converter"] if snapshot.capacity[c.name]
+            ),
         )
 
     def _add_bus(self, bus: Any) -> None:
@@ -85,7 +87,7 @@ class DCExport:
             bus.vn_kv,
             name=bus.name,
             geodata=geodata(bus),
-            in_service=self._now.capacity[bus.name] > 0,
+            in_service=self._snapshot.capacity[bus.name] > 0,
             min_vm_pu=bus.min_v_pu,
             max_vm_pu=bus.max_v_pu,
             poles=bus.poles,
@@ -93,7 +95,7 @@ class DCExport:
 
     def _add_line(self, line: Any) -> None:
         """Add a line whose poles are parallel circuits, since a ``line_dc`` carries U × I."""
-        bus, share = self._buses[line.from_bus], self._now.capacity[line.name]
+        bus, share = self._buses[line.from_bus], self._snapshot.capacity[line.name]
         r_ohm, least_ohm = line.r_ohm_per_km * line.length_km, _LEAST_RESISTANCE * bus.poles * bus.vn_kv**2
         self._omissions.approximate("DC line without resistance: it loses 1 kW at 1,000 MW", r_ohm < least_ohm)
         self._omissions.assume("length of a DC line of 0 km: 1 km", not line.length_km)
@@ -112,28 +114,28 @@ class DCExport:
         )
 
     def _station(self, converter: Any, ac_index: Mapping[str, int]) -> Vsc:
-        now, name = self._now, converter.name
-        rating = converter.rating_mw * (now.capacity[name] or 1)
+        snapshot, name = self._snapshot, converter.name
+        rating = converter.rating_mw * (snapshot.capacity[name] or 1)
         resistance, no_load_mw = converter.loss_c_pu / rating, converter.loss_a_pu * rating
-        p_dc_mw = now.value(name, "p_dc_mw", converter.p_set_mw or 0.0)
-        if now.is_solved and now.capacity[name]:
-            u = now.value(converter.dc_bus, "v_pu")
-            no_load_mw = max(_shunt_mw(now.value(name, "p_ac_mw"), p_dc_mw, u, resistance), 0.0)
+        p_dc_mw = snapshot.value(name, "p_dc_mw", converter.p_set_mw or 0.0)
+        if snapshot.is_solved and snapshot.capacity[name]:
+            u = snapshot.value(converter.dc_bus, "v_pu")
+            no_load_mw = max(_shunt_mw(snapshot.value(name, "p_ac_mw"), p_dc_mw, u, resistance), 0.0)
         self._omissions.approximate(
             "loss_a_pu and loss_b_pu of a converter: pl_dc_mw, exact at this operating point only",
             bool(converter.loss_a_pu or converter.loss_b_pu),
         )
         self._omissions.approximate(
             "converter that is switched off or out in this state: out of service",
-            converter.in_service and not now.capacity[name],
+            converter.in_service and not snapshot.capacity[name],
         )
         self._omissions.approximate("MMC or LCC: a vsc", converter.technology != "vsc")
         return Vsc(
             name,
             ac_index[converter.ac_bus],
-            now.ac_island[converter.ac_bus],
+            snapshot.ac_island[converter.ac_bus],
             converter.dc_bus,
-            now.capacity[name] > 0,
+            snapshot.capacity[name] > 0,
             rating,
             resistance,
             no_load_mw,
@@ -144,22 +146,22 @@ class DCExport:
         )
 
     def _dcdc_halves(self) -> Iterator[Vsc]:
-        now = self._now
-        for dcdc in now.of_kind["dcdc"]:
+        snapshot = self._snapshot
+        for dcdc in snapshot.of_kind["dcdc"]:
             self._omissions.approximate("DC/DC converter: two vsc around an AC bus, without its ratio limits")
-            share, far = now.capacity[dcdc.name], self._buses[dcdc.to_bus]
+            share, far = snapshot.capacity[dcdc.name], self._buses[dcdc.to_bus]
             middle = self._pp.create_bus(self._net, AC_KV, name=dcdc.name)
             resistance = dcdc.r_ohm / (far.poles * far.vn_kv**2) / (share or 1)
             for end, bus, loss, p_dc_mw in (
-                ("from", dcdc.from_bus, 0.0, -now.value(dcdc.name, "p_from_mw")),
-                ("to", dcdc.to_bus, resistance, now.value(dcdc.name, "p_to_mw")),
+                ("from", dcdc.from_bus, 0.0, -snapshot.value(dcdc.name, "p_from_mw")),
+                ("to", dcdc.to_bus, resistance, snapshot.value(dcdc.name, "p_to_mw")),
             ):
                 name, rating = self._names.new(f"{dcdc.name}.{end}"), dcdc.rating_mw * (share or 1)
                 yield Vsc(name, middle, dcdc.name, bus, share > 0, rating, loss, 0.0, p_dc_mw)
 
     def _damped(self, unit: Vsc) -> Vsc:
         """Give a voltage holder enough resistance to converge, with the same loss at its present power."""
-        u = self._now.value(unit.dc_bus, "v_pu", unit.v_set_pu)
+        u = self._snapshot.value(unit.dc_bus, "v_pu", unit.v_set_pu)
         resistance = abs(u - 1) / (_FIRST_STEP_PU * unit.rating_mw)
         if resistance <= unit.resistance:
             return unit
@@ -187,7 +189,7 @@ class DCExport:
 
     def _add_vsc(self, unit: Vsc, role: str) -> None:
         self._omissions.assume(f"reactance of a vsc: at most {_COUPLING_X_PU:g} pu of its rating")
-        v_pu = self._now.value(unit.dc_bus, "v_pu", unit.v_set_pu)
+        v_pu = self._snapshot.value(unit.dc_bus, "v_pu", unit.v_set_pu)
         resistance, reactance = max(unit.resistance, _LEAST_RESISTANCE), _COUPLING_X_PU / unit.rating_mw
         if role == "dc" and v_pu != 1:
             reactance = min(reactance, _FIRST_STEP_RAD * resistance / abs(v_pu - 1))

@@ -17,6 +17,7 @@ from gridrel.formats.foreign.pandapower.injections import Injections
 from gridrel.formats.foreign.pandapower.tables import Tables, tables_of_json, tables_of_net
 from gridrel.formats.foreign.rows import Names, printable
 from gridrel.model.grid import Grid
+from gridrel.wording import term
 
 _SIGNATURE = re.compile(r'"_class"\s*:\s*"(?:pandapowerNet|DataFrame)"')
 _NAMED = (
@@ -73,7 +74,7 @@ def read_pandapower(path: Path, options: ImportOptions) -> Grid:
     text = read_text(path)
     try:
         if options.ac_file is not None:
-            raise InputError("--ac-file goes with a MatACDC DC file, and this is a pandapower network")
+            raise InputError(f"{term('ac_file')} goes with a MatACDC DC file, and this is a pandapower network")
         tables = tables_of_json(text)
         return _drafted(tables, options).finish(tables.name or printable(path.stem), printable(path.name))
     except InputError as error:

@@ -11,12 +11,13 @@ import numpy as np
 from gridrel.errors import InputError
 from gridrel.formats.foreign.aggregation import first_joined
 from gridrel.model.grid import Grid
+from gridrel.model.understood import BALANCED_GRID, STATED_CONTROLS, Understood
 from gridrel.physics.flow.power_flow import power_flow
 from gridrel.physics.islands import capacities, conditions_of
 from gridrel.physics.network import Network
 from gridrel.physics.operating_point import StateResult
 
-_KINDS = ("ac_bus", "dc_bus", "generator", "converter", "dc_line", "dcdc", "ac_line")
+_UNDERSTOOD = Understood(BALANCED_GRID, STATED_CONTROLS, follows_controls=True)
 
 
 class Snapshot:
@@ -24,24 +25,25 @@ class Snapshot:
 
     def __init__(self, grid: Grid, operating_point: StateResult | None) -> None:
         network = Network(grid)
+        _UNDERSTOOD.require(network.contents, "the export to pandapower")
         if operating_point is not None:
             _check(operating_point, network)
         point = power_flow(grid) if operating_point is None else operating_point
         state = network.state(point.out)[None]
-        now = conditions_of(network, state, np.array([network.hour(point.hour)]))
-        left = capacities(network, state) | {"converter": now.converter, "dcdc": now.dcdc}
+        conditions = conditions_of(network, state, np.array([network.hour(point.hour)]))
+        left = capacities(network, state) | {kind: conditions.capacity[kind] for kind in ("converter", "dcdc")}
 
         self.of_kind = network.of_kind
         self.is_solved = _is_solved(point)
         self.capacity: dict[str, float] = {
             name: share
             for kind, shares in left.items()
-            for name, share in zip(network.names_of(kind), shares[0].tolist(), strict=True)
+            for name, share in zip(network.kinds[kind].names, shares[0].tolist(), strict=True)
         }
-        self._results = {name: row for kind in _KINDS for name, row in getattr(point, kind).to_dict("index").items()}
-        self.ac_island = dict(zip(network.names_of("ac_bus"), now.ac_island[0].tolist(), strict=True))
+        self._results = {name: row for table in point._by_kind.values() for name, row in table.to_dict("index").items()}
+        self.ac_island = dict(zip(network.ac_buses.names, conditions.ac_island[0].tolist(), strict=True))
         self.dc_island = first_joined(
-            network.names_of("dc_bus"),
+            network.dc_buses.names,
             ((line.from_bus, line.to_bus) for line in self.of_kind["dc_line"] if self.capacity[line.name]),
         )
 
@@ -84,8 +86,8 @@ def voltage_roles(joints: Sequence[Joint], supplied: Sequence[Hashable]) -> defa
 def _check(point: object, network: Network) -> None:
     if not isinstance(point, StateResult):
         raise InputError(f"operating_point must be the result of shed_load, not a {type(point).__name__}")
-    for kind in _KINDS:
-        if strangers := set(getattr(point, kind).index) ^ set(network.names_of(kind)):
+    for kind, table in point._by_kind.items():
+        if strangers := set(table.index) ^ set(network.kinds[kind].names):
             raise InputError(f"operating_point is of another grid: only one has the {kind} {min(strangers)!r}")
     if not _is_solved(point):
         raise InputError("operating_point is of a state that could not be solved")

@@ -198,11 +198,11 @@ def test_matacdc_has_its_own_columns_and_bases(tmp_path):
 def test_pairing(tmp_path):
     (tmp_path / "script.m").write_text("plot(1)")
     (tmp_path / "few_buses.m").write_text(MATACDC_AC.replace("7 ", "8 "))
-    with pytest.raises(gr.InputError, match=r"--ac-file.*No file beside it fits"):
+    with pytest.raises(gr.InputError, match=r"ac_file.*No file beside it fits"):
         loaded(tmp_path, MATACDC_DC, "link_dc.m")
     (tmp_path / "a.m").write_text(MATACDC_AC)
     (tmp_path / "b.m").write_text(MATACDC_AC.replace(" 90 ", " 91 "))
-    with pytest.raises(gr.InputError, match=r"--ac-file.*Both a\.m and b\.m"):
+    with pytest.raises(gr.InputError, match=r"ac_file.*Both a\.m and b\.m"):
         loaded(tmp_path, MATACDC_DC, "link_dc.m")
     (tmp_path / "link_ac.m").write_text(MATACDC_AC.replace(" 90 ", " 92 "))
     assert loaded(tmp_path, MATACDC_DC, "link_dc.m")["bus2"].load_mw == 92

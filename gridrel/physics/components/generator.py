@@ -1,0 +1,41 @@
+"""Generators."""
+
+from typing import Any
+
+import numpy as np
+
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.components.kind import Bounds, Kind, Limit, Point
+from gridrel.physics.conditions import Conditions
+
+
+class Generators(Kind):
+    """Their capacity and their profiles enter through the range of output in the conditions."""
+
+    name = cause = "generator"
+    variables = ("generator_p_mw",)
+
+    def _compile(self) -> None:
+        self.bus, self.profile = self.buses["bus"], self.positions("profile", self.network.profile_position)
+        self.max_p, self.min_p = self.values("max_p_mw"), self.values("min_p_mw")
+
+    def output_range(self, capacity: Floats, hours: Ints) -> tuple[Floats, Floats]:
+        """Return the least and the most output in each state. The minimum gives way to a lower maximum."""
+        max_p = capacity * self.max_p * self.network.multipliers[hours].take(self.profile, axis=1)
+        return np.minimum(capacity * self.min_p, max_p), max_p
+
+    def inflow(self, m: Any, name: str, field: str) -> Any:
+        return m.generator_p_mw[name]
+
+    def bounds(self, conditions: Conditions, live: Flags) -> dict[str, Bounds]:
+        # Twice what the loads and converters could ever take: a stand-in for an infinite bus would swamp the rest.
+        outlet = conditions.load.sum(axis=1) + (conditions.converter * self.network.converters.rating).sum(axis=1)
+        min_p, max_p = conditions.min_p, np.minimum(conditions.max_p, conditions.min_p + 2 * outlet[:, None])
+        return {"generator_p_mw": (min_p * live, max_p * live, (min_p + max_p) / 2)}
+
+    def limits(self, conditions: Conditions, point: Point) -> list[Limit]:
+        output = np.where(conditions.max_p > 0, point["generator_p_mw"], np.nan)
+        return [Limit("p_mw", self.variables, output, conditions.min_p, conditions.max_p, is_rating=True)]
+
+    def table(self, conditions: Conditions, point: Point) -> dict[str, Floats]:
+        return {"p_mw": point["generator_p_mw"], "max_p_mw": conditions.max_p}

@@ -1,0 +1,63 @@
+"""The connected parts of a graph, and sums over groups, for each row of a batch."""
+
+import numpy as np
+
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.numerics.kernel import kernel, subroutine
+
+
+def labels(nodes: int, one_end: Ints, other_end: Ints, closed: Flags) -> Ints:
+    """Return, for each row of ``closed`` edges, the first node of every node's connected part."""
+    found = np.empty((len(closed), nodes), dtype=np.int64)
+    _label(one_end, other_end, closed.copy(order="C"), found)
+    return found
+
+
+def closes_a_loop(nodes: int, one_end: Ints, other_end: Ints, closed: Flags) -> Flags:
+    """Return, for each row of ``closed`` edges, those whose ends the edges before them have joined already."""
+    forest = closed.copy(order="C")
+    _label(one_end, other_end, forest, np.empty((len(closed), nodes), dtype=np.int64))
+    return closed & ~forest
+
+
+def sum_by(groups: Ints, values: Floats | Flags, size: int) -> Floats:
+    """Add up each row's values by group, into ``size`` columns. ``groups`` is one row, or one for each."""
+    rows = len(values)
+    slots = groups + size * np.arange(rows)[:, None]
+    return np.bincount(slots.ravel(), values.ravel(), rows * size).reshape(rows, size).astype(np.float64, copy=False)
+
+
+def of_group(totals: Floats, groups: Ints) -> Floats:
+    """Give each member its group's value, row by row: the reverse of :func:`sum_by`."""
+    return np.take_along_axis(totals, groups, axis=1)
+
+
+def shares(weight: Floats, groups: Ints, size: int) -> Floats:
+    """Return each member's share of its group's weight, or 0 in a group without any."""
+    return np.divide(
+        weight, of_group(sum_by(groups, weight, size), groups), out=np.zeros_like(weight), where=weight > 0
+    )
+
+
+@subroutine
+def root_of(parent: Ints, node: int) -> int:
+    """Return the first node of a node's part, and shorten the way there."""
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+@kernel
+def _label(one_end: Ints, other_end: Ints, closed: Flags, found: Ints) -> None:
+    """Label the nodes, and open every edge that a spanning forest does not need."""
+    for row in range(len(found)):
+        parent = found[row]
+        for node in range(len(parent)):
+            parent[node] = node
+        for edge in range(len(one_end)):
+            if closed[row, edge]:
+                one, other = root_of(parent, one_end[edge]), root_of(parent, other_end[edge])
+                parent[max(one, other)], closed[row, edge] = min(one, other), one != other
+        for node in range(len(parent)):
+            parent[node] = parent[parent[node]]

@@ -1,0 +1,46 @@
+"""What a method works with, and how a study ends on Ctrl-C."""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridrel.arrays import Flags
+from gridrel.physics.network import Network
+from gridrel.results import Result
+from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.core.workers import Workers
+
+
+@dataclass(frozen=True)
+class Study:
+    """``started`` is on the performance counter. ``must_take`` marks the generators whose lost delivery counts."""
+
+    space: StateSpace
+    workers: Workers
+    started: float
+    must_take: Flags | None = None
+    checkpoint_name: str | os.PathLike[str] | None = None
+
+    @property
+    def network(self) -> Network:
+        """The compiled grid."""
+        return self.space.network
+
+    @property
+    def checkpoint(self) -> Path | None:
+        """The file that a sampling run saves itself to."""
+        return None if self.checkpoint_name is None else Path(self.checkpoint_name)
+
+    @property
+    def elapsed_s(self) -> float:
+        """The time taken so far."""
+        return time.perf_counter() - self.started
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a study that has an estimate so far, which is ``result``."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__("the estimate so far is this exception's `result`")
+        self.result = result
