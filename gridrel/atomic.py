@@ -11,11 +11,28 @@ from gridrel.errors import InputError
 
 
 @contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that names the path and the cause."""
+    try:
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: cannot be written: the folder {path.parent} does not exist")
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: cannot be written: some text is not valid Unicode") from None
+
+
+def hidden_beside(path: Path) -> Path:
+    """Return a new name in the same folder, from where a file can be moved into place in one step."""
+    return path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of ``path`` only if the block ends without an error."""
-    target = path.resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
-    try:
+    scratch = hidden_beside(target := path.resolve())
+    with writing(path):
         try:
             yield scratch
             with scratch.open("rb+") as written:
@@ -25,5 +42,3 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None

@@ -4,9 +4,11 @@ import difflib
 import itertools
 import math
 import numbers
-from collections.abc import Callable, Iterable
-from typing import Any, TypeGuard
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeGuard, TypeVar
 
+_Read = TypeVar("_Read")
 MOST_FAULTS, MOST_FAULTY_ROWS = 100, 20
 """The faults listed of a whole grid, and of the rows of one table. Nobody reads more, and each hint takes time."""
 
@@ -42,9 +44,38 @@ def raise_faults(faults: Iterable[str], most: int = MOST_FAULTS, error: type[Inp
         raise error(*first[:most], *["and more: mend these first"] * (len(first) > most))
 
 
-def located(place: object, error: InputError) -> InputError:
-    """Return the same faults, each led by the file or component in which it was found."""
-    return InputError(*(f"{place}: {fault}" for fault in error.faults))
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Lead each fault that the block raises by the file, row or design in which it was found."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(*(f"{place}: {fault}" for fault in error.faults)) from None
+
+
+@contextmanager
+def collecting(faults: list[str]) -> Iterator[None]:
+    """Add the faults that the block raises to a list, so that one error can name them all."""
+    try:
+        yield
+    except InputError as error:
+        faults += error.faults
+
+
+def read_all(items: Iterable[Any], read: Callable[[Any], _Read], earlier: Iterable[str] = ()) -> list[_Read]:
+    """Return what ``read`` makes of each row of a list, or raise their faults together, after ``earlier`` ones."""
+    results, faults = [], list(earlier)
+    only_names = not faults
+    for item in items:
+        try:
+            results.append(read(item))
+        except InputError as error:
+            faults += error.faults
+            only_names &= isinstance(error, UnknownNameError)
+        if len(faults) > MOST_FAULTY_ROWS:
+            break
+    raise_faults(faults, MOST_FAULTY_ROWS, UnknownNameError if only_names else InputError)
+    return results
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
@@ -65,6 +96,20 @@ def names_in(argument: str, given: Any) -> list[str]:
     if not all(isinstance(name, str) for name in listed):
         raise InputError(f"{argument} must be text, or a list of texts, not {repr(given)[:80]}")
     return list(dict.fromkeys(listed))
+
+
+def require_type(value: object, kind: Any, taker: str, wanted: str) -> None:
+    """Refuse an argument of another class."""
+    if not isinstance(value, kind):
+        raise InputError(f"{taker} takes {wanted}, not a {type(value).__name__}")
+
+
+def require_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return an argument that must be one of these words."""
+    if isinstance(value, str) and value in choices:
+        return value
+    hint = suggestion(value, choices) if isinstance(value, str) else ""
+    raise InputError(f"{name} must be one of {', '.join(choices)}, not {repr(value)[:80]}{hint}")
 
 
 def is_number(value: object) -> TypeGuard[float]:

@@ -28,14 +28,7 @@ _ROWS_SHOWN = 30
 )
 @json_option
 @output_option
-def availability(
-    file: str,
-    names: tuple[str, ...],
-    rating_mw: float | None,
-    hours: tuple[float, ...],
-    as_json: bool,
-    output: Path | None,
-) -> None:
+def availability(file: str, names: tuple[str, ...], rating_mw: float | None, hours: Any, **printing: Any) -> None:
     """Capacity tables and availability of equipment blocks.
 
     FILE holds [equipment.NAME] tables, alone or in a grid. Blocks that are part of another are only listed;
@@ -50,7 +43,7 @@ def availability(
         raise InputError(*(f"{file}: no block is named {name!r}{suggestion(name, blocks)}" for name in unknown))
     asked = {name: blocks[name] for name in names or blocks}
     report = AvailabilityReport(asked, list(asked) if names else outermost(blocks), rating_mw, hours)
-    run("Combining", lambda progress: report, as_json, output, _ROWS_SHOWN)
+    run("Combining", lambda progress: report, top=_ROWS_SHOWN, **printing)
 
 
 @click.command()

@@ -7,24 +7,14 @@ import click
 import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument, grids_argument
 from gridrel.cli.method_option import choice_among, method_option
-from gridrel.cli.options import (
-    checkpoint_option,
-    json_option,
-    means_all,
-    output_option,
-    result_options,
-    undelivered_option,
-    workers_option,
-)
+from gridrel.cli.options import json_option, means_all, output_option, result_options, run_options
 from gridrel.cli.run import run
 
 
 @click.command()
 @grid_argument
 @method_option
-@undelivered_option
-@checkpoint_option
-@workers_option
+@run_options
 @result_options
 def assess(grid: "gr.Grid", undelivered: tuple[str, ...], **options: Any) -> None:
     """Reliability indices, with their uncertainty.
@@ -37,9 +27,7 @@ def assess(grid: "gr.Grid", undelivered: tuple[str, ...], **options: Any) -> Non
 @click.command()
 @grids_argument
 @choice_among("monte-carlo", "enumeration", "sequential", without_method="monte-carlo")
-@undelivered_option
-@checkpoint_option
-@workers_option
+@run_options
 @output_option
 @json_option
 def compare(grids: list[tuple[str, "gr.Grid"]], undelivered: tuple[str, ...], **options: Any) -> None:

@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 import gridrel as gr
 from gridrel.cli.options import flag
-from gridrel.cli.sequential_options import SEQUENTIAL_OPTIONS, sequential_options, sequential_settings
 from gridrel.errors import InputError
 
 # Each method's class, and the options that it takes. Without --method, the first that takes all those given is used.
@@ -16,7 +16,7 @@ _METHODS = {
     "monte-carlo": ("MonteCarlo", ("samples", "cov", "seed")),
     "enumeration": ("Enumeration", ("gap", "max_states")),
     "importance": ("ImportanceSampling", ("samples", "cov", "seed")),
-    "sequential": ("Sequential", ("years", "cov", "seed", *SEQUENTIAL_OPTIONS)),
+    "sequential": ("Sequential", ("years", "cov", "seed", "failure_times", "repair_times", "maintenance", "guarantee")),
 }
 _OPTIONS = {
     "samples": click.option("--samples", type=int, help="Stop sampling at this many states."),
@@ -25,6 +25,22 @@ _OPTIONS = {
     "max_states": click.option("--max-states", type=int, help="Stop enumerating at this many states."),
     "years": click.option("--years", type=int, help="Stop the sequential simulation at this many years."),
     "seed": click.option("--seed", type=int, help="Seed of the random numbers. Without it one is picked and shown."),
+    "failure_times": click.option(
+        "--failure-times",
+        multiple=True,
+        metavar="[NAME=]LAW",
+        help="Sequential: weibull:SHAPE, lognormal:SIGMA or exponential; for all, a component or a kind.",
+    ),
+    "repair_times": click.option("--repair-times", multiple=True, metavar="[NAME=]LAW", help="The same, for repairs."),
+    "maintenance": click.option(
+        "--maintenance",
+        type=click.Path(path_type=Path),
+        metavar="TABLE",
+        help="Sequential: yearly planned outages, a CSV or Excel file of name, start_hour, duration_hours.",
+    ),
+    "guarantee": click.option(
+        "--guarantee", type=float, help="Sequential: find the chance of a year's availability below this share."
+    ),
 }
 
 Command = Callable[..., None]
@@ -47,7 +63,7 @@ def choice_among(
                 method = max(methods, key=lambda name: len((given.keys() - {"seed"}) & {*_METHODS[name][1]}))
             command(**(given if method is None else {"method": _method(method, given)}), **options)
 
-        decorated = sequential_options(with_choice) if "sequential" in methods else with_choice
+        decorated: Command = with_choice
         for setting, option in reversed(_OPTIONS.items()):
             decorated = option(decorated) if setting in settings else decorated
         return click.option("--method", type=click.Choice(methods), help=f"Without it, {without_method}.")(decorated)
@@ -66,4 +82,30 @@ def _method(method: str, given: dict[str, Any]) -> Any:
     if foreign := [flag(setting) for setting in given if setting not in settings]:
         taken = ", ".join(flag(setting) for setting in settings)
         raise InputError(f"{', '.join(foreign)} does not apply to the method {method}, which takes {taken}")
-    return getattr(gr, class_name)(**(sequential_settings(given) if method == "sequential" else given))
+    for name in given.keys() & {"failure_times", "repair_times"}:
+        given[name] = _distributions(flag(name), given[name])
+    if "maintenance" in given:
+        from gridrel.formats.study_inputs.maintenance_table import read_maintenance
+
+        given["maintenance"] = read_maintenance(given["maintenance"])
+    return getattr(gr, class_name)(**given)
+
+
+def _distributions(option: str, typed: tuple[str, ...]) -> Any:
+    from gridrel.model.components import fallible_kinds
+    from gridrel.studies.sequential.durations import checked_distributions
+
+    laws: dict[str, Any] = {}
+    for text in typed:
+        name, _, law = (part.strip() for part in text.rpartition("="))
+        family, colon, number = law.partition(":")
+        if name in laws:
+            raise InputError(f"{option} is given twice for {repr(name) if name else 'all components'}")
+        try:
+            parts = (family, float(number)) if colon else family
+        except ValueError:
+            raise InputError(f"{option} {text}: {number!r} is not a number; type such as weibull:1.5") from None
+        laws[name] = checked_distributions(f"{option} {text}", parts)
+    if (for_all := laws.pop("", None)) is None:
+        return laws
+    return dict.fromkeys(fallible_kinds(), for_all) | laws if laws else for_all

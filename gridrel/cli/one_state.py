@@ -1,6 +1,7 @@
 """The commands that look at one state."""
 
-from pathlib import Path
+from collections.abc import Callable
+from typing import Any
 
 import click
 
@@ -11,7 +12,7 @@ from gridrel.cli.run import run
 from gridrel.cli.terminal import show
 from gridrel.errors import InputError
 
-out_option = click.option(
+_out_option = click.option(
     "--out",
     multiple=True,
     metavar="NAME[=LEFT]",
@@ -19,30 +20,23 @@ out_option = click.option(
 )
 
 
-@click.command()
-@grid_argument
-@out_option
-@hour_option
-@output_option
-@json_option
-def flow(grid: "gr.Grid", out: tuple[str, ...], hour: int | None, output: Path | None, as_json: bool) -> None:
+def _state_command(command: Callable[..., None]) -> click.Command:
+    return click.command()(grid_argument(_out_option(hour_option(output_option(json_option(command))))))
+
+
+@_state_command
+def flow(**options: Any) -> None:
     """Power flow right after a fault, under the controls."""
-    run("Solving", lambda progress: gr.power_flow(grid, _capacities(grid, out), hour=hour), as_json, output)
+    _solved(gr.power_flow, **options)
 
 
-@click.command()
-@grid_argument
-@out_option
-@hour_option
-@output_option
-@json_option
-def shed(grid: "gr.Grid", out: tuple[str, ...], hour: int | None, output: Path | None, as_json: bool) -> None:
+@_state_command
+def shed(**options: Any) -> None:
     """Least load shed after redispatch, and the limits that bind.
 
     Exits with 1 if the state cannot be solved.
     """
-    result = run("Solving", lambda progress: gr.shed_load(grid, _capacities(grid, out), hour=hour), as_json, output)
-    if result.status != "optimal":
+    if _solved(gr.shed_load, **options).status != "optimal":
         raise SystemExit(1)
 
 
@@ -59,7 +53,7 @@ def check(grid: "gr.Grid", as_json: bool) -> None:
     show(check_grid(grid), as_json)
 
 
-def _capacities(grid: "gr.Grid", out: tuple[str, ...]) -> dict[str, float]:
+def _solved(study: Callable[..., Any], grid: "gr.Grid", out: tuple[str, ...], hour: int | None, **options: Any) -> Any:
     left = {}
     for text in out:
         name, _, share = text.rpartition("=")
@@ -69,4 +63,4 @@ def _capacities(grid: "gr.Grid", out: tuple[str, ...]) -> dict[str, float]:
             left[name] = float(share)
         except ValueError:
             raise InputError(f"--out {text}: the capacity left must be a number from 0 to 1") from None
-    return left
+    return run("Solving", lambda progress: study(grid, left, hour=hour), **options)

@@ -22,14 +22,14 @@ output_option = click.option(
     help="Also save the result, as .csv (its main table), .xlsx or .json.",
 )
 
-undelivered_option = click.option(
+_undelivered_option = click.option(
     "--undelivered",
     multiple=True,
     metavar="GENERATOR",
     help="Also find the energy that this generator cannot deliver. Repeat for more, or give 'all'.",
 )
 
-checkpoint_option = click.option(
+_checkpoint_option = click.option(
     "--checkpoint", type=click.Path(path_type=Path), help="Save a sampling run here, and resume from it."
 )
 
@@ -48,6 +48,11 @@ def flag(argument: str) -> str:
 def result_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options by which :func:`run` prints and saves a result with long tables."""
     return top_option(output_option(json_option(command)))
+
+
+def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of a run that finds indices."""
+    return _undelivered_option(_checkpoint_option(workers_option(command)))
 
 
 def means_all(names: tuple[str, ...], *grids: Container[str]) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import gridrel as gr
 from gridrel.cli.terminal import progress_bar, show
 from gridrel.errors import InputError
-from gridrel.formats.files import was_read
+from gridrel.formats.files import check_writable, was_read
 
 if TYPE_CHECKING:
     from gridrel.results import Result
@@ -25,7 +25,6 @@ def run(
     **settings: Any,
 ) -> _Result:
     """Call ``study`` with its settings and ``progress``, then print and save the result, or on Ctrl-C that so far."""
-    # Checked first, so that a slip in the name does not cost a long run.
     if output:
         _check_output(output)
 
@@ -49,9 +48,6 @@ def _check_output(output: Path) -> None:
     from gridrel.formats.load_save import result_format
 
     result_format(output)
-    if not output.parent.is_dir():
-        raise InputError(f"{output}: cannot be written: there is no folder {output.parent}")
-    if output.is_dir():
-        raise InputError(f"{output}: cannot be written: it is a folder")
+    check_writable(output)
     if was_read(output):
         raise InputError(f"{output}: this is an input of the study, which the result would replace; give another name")

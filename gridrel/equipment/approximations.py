@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from gridrel.equipment.fields import quoted
 from gridrel.equipment.groups import many_blocks
-from gridrel.equipment.levels import HOURS_PER_YEAR
+from gridrel.equipment.levels import RATE_HOURS
 from gridrel.equipment.parts import Unit
-from gridrel.errors import InputError, located
+from gridrel.errors import located, raise_faults
 
 
 def approximate_series(name: str, parts: Sequence[Unit]) -> Unit:
@@ -45,20 +45,15 @@ def approximate_parallel(name: str, parts: Sequence[Unit]) -> Unit:
     """
     units = _units(name, parts)
     repair_hours = 1 / math.fsum(1 / unit.repair_hours for unit in units)
-    down = math.prod(unit._failures_per_year * unit.repair_hours / HOURS_PER_YEAR for unit in units)
-    return Unit(name, failure_rate_per_year=down * HOURS_PER_YEAR / repair_hours, repair_hours=repair_hours)
+    down = math.prod(unit._failures_per_year * unit.repair_hours / RATE_HOURS for unit in units)
+    return Unit(name, failure_rate_per_year=down * RATE_HOURS / repair_hours, repair_hours=repair_hours)
 
 
 def _units(name: str, parts: Sequence[Unit]) -> Sequence[Unit]:
-    place = f"block {quoted(name)}"
-    try:
-        many_blocks("parts", parts)
-    except InputError as error:
-        raise located(place, error) from None
-    if faults := [
-        f"{place}: the (λ, r) equivalents take only a Unit that fails to 0, and {part.name!r} is not one"
-        for part in dict.fromkeys(parts)
-        if not isinstance(part, Unit) or part.failed_capacity
-    ]:
-        raise InputError(*faults)
+    with located(f"block {quoted(name)}"):
+        raise_faults(
+            f"the (λ, r) equivalents take only a Unit that fails to 0, and {part.name!r} is not one"
+            for part in dict.fromkeys(many_blocks("parts", parts))
+            if not isinstance(part, Unit) or part.failed_capacity
+        )
     return parts

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from gridrel.arrays import Floats
 from gridrel.equipment.fields import Description, Name, positive, quoted, times
-from gridrel.equipment.levels import HOURS_PER_YEAR
+from gridrel.equipment.levels import RATE_HOURS
 from gridrel.equipment.levels import Levels as Levels
 from gridrel.equipment.levels import PartEffect as PartEffect
 from gridrel.errors import InputError
-from gridrel.results import Result, plain
+from gridrel.results import Result
 
 MAX_EFFECT_ENTRIES = 5_000_000
 _TIMES_AT_ONCE = 1000
@@ -112,7 +112,7 @@ class Block(Description, Result):
     @property
     def equivalent_outage_hours_per_year(self) -> float:
         """The total equivalent outage time: each outage's hours, weighed by the share lost (eq. 9)."""
-        return HOURS_PER_YEAR * self.energy_unavailability
+        return RATE_HOURS * self.energy_unavailability
 
     def expected_capacity_mw(self, rating_mw: float) -> float:
         """Return the mean capacity of the block at this rating (eq. 13)."""
@@ -184,7 +184,7 @@ class Block(Description, Result):
         when = times("hours", hours)
         if not when.size:
             return when
-        batches = np.array_split(when.ravel() / HOURS_PER_YEAR, math.ceil(when.size / _TIMES_AT_ONCE))
+        batches = np.array_split(when.ravel() / RATE_HOURS, math.ceil(when.size / _TIMES_AT_ONCE))
         mean = np.concatenate([self._probability_after(years) @ self._levels.capacity for years in batches])
         return np.minimum(mean, 1.0).reshape(when.shape)[()]
 
@@ -196,7 +196,6 @@ class Block(Description, Result):
         }
 
     def summary(self) -> str:
-        """Return the verdict in plain words."""
         return (
             f"{self.name}: energy availability {self.energy_availability:.6f}, unavailability "
             f"{self.energy_unavailability:.5g}, equal to {self.equivalent_outage_hours_per_year:,.5g} hours "
@@ -217,9 +216,8 @@ class Block(Description, Result):
             shown["sensitivity by type"] = self.sensitivity_by_type
         return shown
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the indices and tables in JSON's own types."""
-        return dict(plain({"name": self.name, **self._indices(), **self.tables()}))
+    def _content(self) -> dict[str, Any]:
+        return {"name": self.name, **self._indices(), **self.tables()}
 
 
 def numbered(names: Sequence[str], taken: Iterable[str] = ()) -> list[str]:
@@ -241,7 +239,7 @@ def _stay_hours(probability: Floats, frequency: Floats) -> Floats:
     """Return the mean length of a stay; NaN where it never ends."""
     hours = np.full(len(probability), np.nan)
     with np.errstate(over="ignore"):
-        np.divide(HOURS_PER_YEAR * probability, frequency, out=hours, where=frequency > 0)
+        np.divide(RATE_HOURS * probability, frequency, out=hours, where=frequency > 0)
     return hours
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 import numpy as np
 
 from gridrel.arrays import Floats
-from gridrel.errors import InputError, is_number, suggestion
+from gridrel.errors import InputError, is_number, located, raise_faults, read_all, require_choice
 
 Check = Callable[[str, Any], Any]
 """Takes a field's name and value. Returns the value in its stored form, or raises InputError."""
@@ -55,63 +55,34 @@ def quoted(value: object) -> str:
     return shown if len(shown) <= 60 else f"{shown[:57]}..."
 
 
-def number(least: float, most: float, wording: str) -> Check:
-    """Return the check of a number in a closed range."""
-
-    def check(key: str, value: Any) -> float:
-        if is_number(value) and least <= value <= most:
-            return float(value) + 0.0
+def _check(wording: str, fits: Callable[[Any], object], stored: Callable[[Any], Any] = lambda value: value) -> Check:
+    def check(key: str, value: Any) -> Any:
+        if fits(value):
+            return stored(value)
         raise InputError(f"{key} must be {wording}, not {quoted(value)}")
 
     return check
+
+
+def number(least: float, most: float, wording: str) -> Check:
+    """Return the check of a number in a closed range."""
+    return _check(wording, lambda value: is_number(value) and least <= value <= most, lambda value: float(value) + 0.0)
 
 
 def whole(least: int, most: int) -> Check:
     """Return the check of a whole number in a closed range."""
-
-    def check(key: str, value: Any) -> int:
-        if is_number(value) and least <= value <= most and value == int(value):
-            return int(value)
-        raise InputError(f"{key} must be a whole number from {least} to {most:,}, not {quoted(value)}")
-
-    return check
-
-
-def text(key: str, value: Any) -> str:
-    """Check a name."""
-    if isinstance(value, str) and value.strip():
-        return str(value)
-    raise InputError(f"{key} must be text that is not blank, not {quoted(value)}")
-
-
-def flag(key: str, value: Any) -> bool:
-    """Check a yes or no."""
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    raise InputError(f"{key} must be true or false, not {quoted(value)}")
+    wording = f"a whole number from {least} to {most:,}"
+    return _check(wording, lambda value: is_number(value) and least <= value <= most and value == int(value), int)
 
 
 def one_of(*choices: str) -> Check:
     """Return the check of a word from a list."""
-
-    def check(key: str, value: Any) -> str:
-        if isinstance(value, str) and value in choices:
-            return value
-        hint = suggestion(value, choices) if isinstance(value, str) else ""
-        raise InputError(f"{key} must be one of {', '.join(choices)}, not {quoted(value)}{hint}")
-
-    return check
+    return lambda key, value: require_choice(key, value, choices)
 
 
 def instance_of(kind: type, wording: str) -> Check:
     """Return the check of an object's class."""
-
-    def check(key: str, value: Any) -> Any:
-        if isinstance(value, kind):
-            return value
-        raise InputError(f"{key} must be {wording}, not {quoted(value)}")
-
-    return check
+    return _check(wording, lambda value: isinstance(value, kind))
 
 
 def optional(inner: Check) -> Check:
@@ -146,18 +117,10 @@ def table_of(inner: Check) -> Check:
 
 def checked(*entries: tuple[Check, str, Any]) -> list[Any]:
     """Return the stored form of each (check, key, value), or raise all their faults at once."""
-    values: list[Any] = []
-    faults: list[str] = []
-    for check, key, value in entries:
-        try:
-            values.append(check(key, value))
-        except InputError as error:
-            faults += error.faults
-    if faults:
-        raise InputError(*faults)
-    return values
+    return read_all(entries, lambda entry: entry[0](*entry[1:]))
 
 
+text = _check("text that is not blank", lambda value: isinstance(value, str) and value.strip(), str)
 non_negative = number(0, LARGEST, "a number from 0 to 1e12")
 positive = number(SMALLEST, LARGEST, "a number above 0 (from 1e-12 to 1e12)")
 share = number(0, 1, "a share from 0 to 1")
@@ -203,14 +166,11 @@ class Description:
 
     def __post_init__(self) -> None:
         checks = checks_of(type(self))  # type: ignore[arg-type]
-        try:
+        with located(self._place()):
             values = checked(*((check, key, getattr(self, key)) for key, check in checks.items()))
             self.__dict__.update(zip(checks, values, strict=True))
-            if conflicts := list(self._conflicts()):
-                raise InputError(*conflicts)
+            raise_faults(self._conflicts())
             self._complete()
-        except InputError as error:
-            raise InputError(*(f"{self._place()}: {fault}" for fault in error.faults)) from None
 
     def __getstate__(self) -> dict[str, Any]:
         # Cached tables can be large, and are quick to make again.

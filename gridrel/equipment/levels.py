@@ -6,7 +6,8 @@ import numpy as np
 
 from gridrel.arrays import Floats, Ints
 
-HOURS_PER_YEAR = 8760.0
+RATE_HOURS = 8760.0
+"""Failure rates are per 8,760 hours, whatever a grid's ``hours_per_year``."""
 
 # Capacities nearer than this are one level: 0.1 + 0.2 is 0.3.
 SAME_CAPACITY = 1e-10

@@ -17,7 +17,7 @@ from gridrel.equipment import fields
 from gridrel.equipment.fields import Description, FrozenMap, Rate, optional
 from gridrel.equipment.survival import Survival, constant, in_stages, run_until, with_spares
 from gridrel.errors import InputError
-from gridrel.results import Result, plain
+from gridrel.results import Result
 
 MAX_SPARE_SUBMODULES = 5000
 REDUNDANCIES = ("active", "load_sharing", "cold_standby", "warm_standby")
@@ -167,7 +167,6 @@ class MMC(Description, Result):
         return pd.DataFrame({"years": when, "reliability": curve.reliability, "hazard_per_year": curve.hazard})
 
     def summary(self) -> str:
-        """Return the verdict in plain words."""
         arms = self.arms * self.bridges
         return (
             f"MMC of {arms:,} arm{'s' * (arms > 1)} with {self.submodules:,} + {self.spare_submodules:,} "
@@ -175,13 +174,8 @@ class MMC(Description, Result):
             f"{self.mttf_years:.5g} years."
         )
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Return the reliability and the hazard rate at a few ages."""
-        return {"over_time": self._over_time(YEARS_SHOWN)}
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the design, its MTTF and its reliability in JSON's own types."""
-        return dict(plain({**dataclasses.asdict(self), "mttf_years": self.mttf_years, **self.tables()}))
+    def _content(self) -> dict[str, Any]:
+        return {**dataclasses.asdict(self), "mttf_years": self.mttf_years, "over_time": self._over_time(YEARS_SHOWN)}
 
 
 def submodules_needed(*, dc_kv: float, device_kv: float, derating: float, series_igbts: int = 1) -> int:

@@ -13,7 +13,7 @@ from gridrel.equipment import fields
 from gridrel.equipment.block import Block
 from gridrel.equipment.chain import Chain, Move, explore, failure, repair
 from gridrel.equipment.fields import Duration, Share, optional
-from gridrel.equipment.levels import HOURS_PER_YEAR, Levels, PartEffect, Transitions, merge_states
+from gridrel.equipment.levels import RATE_HOURS, Levels, PartEffect, Transitions, merge_states
 from gridrel.errors import InputError, suggestion
 
 
@@ -101,7 +101,7 @@ class Unit(Part):
     def _failures_per_year(self) -> float:
         if self.unavailability is None:
             return self.failure_rate_per_year or 0.0
-        return self.unavailability / (1 - self.unavailability) * HOURS_PER_YEAR / self.repair_hours
+        return self.unavailability / (1 - self.unavailability) * RATE_HOURS / self.repair_hours
 
     def _conflicts(self) -> Iterator[str]:
         if (self.failure_rate_per_year is None) == (self.unavailability is None):
@@ -110,7 +110,7 @@ class Unit(Part):
     def _build_chain(self) -> Chain:
         moves = {
             "up": [failure("down", self._failures_per_year)],
-            "down": [repair("up", HOURS_PER_YEAR / self.repair_hours)],
+            "down": [repair("up", RATE_HOURS / self.repair_hours)],
         }
         return explore(moves, moves.__getitem__, {"up": 1.0, "down": self.failed_capacity}.__getitem__)
 

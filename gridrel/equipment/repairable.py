@@ -10,7 +10,7 @@ import numpy as np
 from gridrel.equipment import fields
 from gridrel.equipment.chain import Chain, Move, explore, failure, repair
 from gridrel.equipment.fields import Duration, optional
-from gridrel.equipment.levels import HOURS_PER_YEAR
+from gridrel.equipment.levels import RATE_HOURS
 from gridrel.equipment.mmc import MMC, one_design
 from gridrel.equipment.parts import Part
 
@@ -62,18 +62,17 @@ class RepairableMMC(Part):
         }
 
     def summary(self) -> str:
-        """Return the verdict in plain words."""
-        planned = HOURS_PER_YEAR * self.planned_unavailability
+        planned = RATE_HOURS * self.planned_unavailability
         maintenance = f", and is in maintenance for {planned:,.4g} hours a year" if planned else ""
         return f"{super().summary()}\nIt fails {self.failure_rate_per_year:.5g} times a year{maintenance}."
 
     def _build_chain(self) -> Chain:
         moves = {
             "running": list(self._stops()),
-            "failed": [repair("running", HOURS_PER_YEAR / self.repair_hours)],
+            "failed": [repair("running", RATE_HOURS / self.repair_hours)],
         }
         if self.maintenance_hours:
-            moves["maintained"] = [Move("running", HOURS_PER_YEAR / self.maintenance_hours)]
+            moves["maintained"] = [Move("running", RATE_HOURS / self.maintenance_hours)]
         return explore(moves, moves.__getitem__, lambda state: float(state == "running"))
 
     def _stops(self) -> Iterator[Move]:

@@ -11,7 +11,7 @@ from gridrel.equipment.fields import times
 from gridrel.equipment.groups import Group
 from gridrel.equipment.mmc import MMC
 from gridrel.equipment.repairable import RepairableMMC
-from gridrel.results import Result, flat, plain
+from gridrel.results import Result, flat
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,13 +41,12 @@ class AvailabilityReport(Result):
         }
         return {"blocks": self._overview(), **stacked}
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return every block's indices and tables, by its name."""
+    def _content(self) -> dict[str, Any]:
         blocks = {
             name: {"name": name, **block._indices(), **self._expected(block), **self._tables_of(block)}
             for name, block in self.blocks.items()
         }
-        return {"blocks": plain(blocks)}
+        return {"blocks": blocks}
 
     def _titled(self) -> dict[str, pd.DataFrame]:
         shown = {"blocks": self._overview()} if len(self.blocks) > 1 else {}
@@ -104,7 +103,6 @@ class LifetimeReport(Result):
         times("years", self.years)
 
     def summary(self) -> str:
-        """Return the verdict in plain words."""
         lines = [self.design.summary()]
         if self.target:
             reliability, years = self.target
@@ -114,15 +112,10 @@ class LifetimeReport(Result):
             )
         return "\n".join(lines + ([self.repairable.summary()] if self.repairable else []))
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Return the reliability and the hazard rate at each age."""
-        return {"over_time": self.design._over_time(self.years)}
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the design and its results."""
-        content = self.design.to_dict() | self.tables()
+    def _content(self) -> dict[str, Any]:
+        content = self.design._content() | {"over_time": self.design._over_time(self.years)}
         if self.target:
             content["target"] = dict(zip(("reliability", "years"), self.target, strict=True))
         if self.repairable:
             content["repairable"] = self.repairable._indices()
-        return dict(plain(content))
+        return content

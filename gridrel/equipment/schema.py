@@ -17,7 +17,7 @@ from gridrel.equipment.mmc import MMC, Submodule, one_submodule
 from gridrel.equipment.parts import MarkovChain, Unit
 from gridrel.equipment.repairable import RepairableMMC
 from gridrel.equipment.spares import SpareParts, SpareUnits
-from gridrel.errors import InputError, suggestion
+from gridrel.errors import InputError, collecting, located, suggestion
 
 KINDS: dict[str, Callable[..., Block]] = {
     "unit": Unit,
@@ -161,13 +161,11 @@ class _Reader:
         return self._checked(check, key, value, place)
 
     def _checked(self, check: fields.Check, key: str, value: Any, place: str) -> Any:
-        try:
+        with collecting(self.faults), located(place):
             if value is None:
                 raise InputError(f"{key} has no value; leave it out for the default")
             return check(key, value)
-        except InputError as error:
-            self.faults += [f"{place}: {fault}" for fault in error.faults]
-            return None
+        return None
 
     def _parts(self, key: str, value: Any, place: str, depth: int) -> list[Block] | None:
         entries = value if isinstance(value, list | tuple) else [value]

@@ -9,7 +9,7 @@ from gridrel.equipment.block import Block
 from gridrel.equipment.chain import Chain, Move, explore, failure, repair
 from gridrel.equipment.fields import Delay, Duration, Rate, Share, optional, quoted
 from gridrel.equipment.groups import capacity_conflicts, capacity_list, one_block
-from gridrel.equipment.levels import HOURS_PER_YEAR
+from gridrel.equipment.levels import RATE_HOURS
 from gridrel.equipment.parts import Part
 from gridrel.errors import InputError, suggestion
 
@@ -69,9 +69,9 @@ class SpareUnits(Part):
         if in_workshop:
             awaited = in_workshop > self.spares
             after = (in_workshop - 1, with_one_more if awaited else installing)
-            yield repair(after, min(in_workshop, self.crews or in_workshop) * HOURS_PER_YEAR / self.repair_hours)
+            yield repair(after, min(in_workshop, self.crews or in_workshop) * RATE_HOURS / self.repair_hours)
         if installing:
-            yield Move((in_workshop, installing - 1), installing * HOURS_PER_YEAR / self.install_hours)
+            yield Move((in_workshop, installing - 1), installing * RATE_HOURS / self.install_hours)
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,17 +107,17 @@ class SpareParts(Part):
     def _moves(self, state: tuple[str, int]) -> Iterator[Move]:
         phase, stock = state
         if phase == "waiting":
-            yield Move(("repairing", 0), HOURS_PER_YEAR / self.delivery_hours)
+            yield Move(("repairing", 0), RATE_HOURS / self.delivery_hours)
         elif phase == "repairing":
-            yield repair(("installing" if self.install_hours else "up", stock), HOURS_PER_YEAR / self.repair_hours)
+            yield repair(("installing" if self.install_hours else "up", stock), RATE_HOURS / self.repair_hours)
         elif phase == "installing":
-            yield Move(("up", stock), HOURS_PER_YEAR / self.install_hours)
+            yield Move(("up", stock), RATE_HOURS / self.install_hours)
         else:
             at_hand = 1.0 if stock else self.on_site_probability
             yield failure(("repairing", max(0, stock - 1)), at_hand * self.failure_rate_per_year)
             yield failure(("waiting", 0), (1 - at_hand) * self.failure_rate_per_year)
             if stock < self.spares:
-                yield Move(("up", stock + 1), (self.spares - stock) * HOURS_PER_YEAR / self.restock_hours)
+                yield Move(("up", stock + 1), (self.spares - stock) * RATE_HOURS / self.restock_hours)
 
 
 def spares_needed(block: Block, *, energy_availability: float, part: str | None = None) -> int:

@@ -176,10 +176,8 @@ def line_with_breakers(
 
 
 def _check(template: Callable[..., Block], arguments: dict[str, Any]) -> None:
-    try:
+    with located(f"block {quoted(arguments['name'])}"):
         fields.checked(*((check, key, arguments[key]) for key, check in fields.checks_of(template).items()))
-    except InputError as error:
-        raise located(f"block {quoted(arguments['name'])}", error) from None
 
 
 def _unit(name: str, figures: tuple[float, float]) -> Unit:

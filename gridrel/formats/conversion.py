@@ -1,15 +1,15 @@
 """What converting a file must not lose: the file itself, and what a grid has no place for."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from gridrel.errors import GridrelWarning, InputError
+from gridrel.errors import InputError
 from gridrel.formats.files import quietly
 from gridrel.formats.load_save import grid_format
 from gridrel.formats.sources import PathOrName, locate, native_document
 from gridrel.model.components import KINDS
+from gridrel.wording import remark
 
 
 def check_conversion(source: PathOrName, target: PathOrName, format: str | None) -> None:
@@ -29,8 +29,7 @@ def warn_of_unused_models(source: PathOrName) -> None:
     for name in reached:
         reached += {text for text in _texts(models[name]) if text in models}.difference(reached)
     if unused := [repr(name) for name in models if name not in reached]:
-        message = f"{source}: left out, since no component uses them: the equipment models {', '.join(unused)}"
-        warnings.warn(message, GridrelWarning, stacklevel=2)
+        remark(f"{source}: left out, since no component uses them: the equipment models {', '.join(unused)}")
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -10,7 +10,7 @@ import tomli_w
 from gridrel.equipment.block import Block
 from gridrel.equipment.groups import many_blocks
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
-from gridrel.errors import InputError, located, suggestion
+from gridrel.errors import InputError, collecting, located, raise_faults, suggestion
 from gridrel.formats.files import write_text
 from gridrel.formats.native.document import FORMAT, KEYS, check_format
 from gridrel.formats.sources import locate, native_document
@@ -25,10 +25,8 @@ def load_equipment(source: str | os.PathLike[str]) -> dict[str, Block]:
     {}
     """
     document = native_document(locate(source))
-    try:
+    with located(source):
         return {} if document is None else _blocks_of(document)
-    except InputError as error:
-        raise located(source, error) from None
 
 
 def save_equipment(blocks: Block | Iterable[Block] | Mapping[str, Block], path: str | os.PathLike[str]) -> None:
@@ -51,10 +49,7 @@ def save_equipment(blocks: Block | Iterable[Block] | Mapping[str, Block], path: 
 def _blocks_of(document: Mapping[str, Any]) -> dict[str, Block]:
     check_format(document)
     faults = [f"unknown key {key!r}{suggestion(key, KEYS)}" for key in document if key not in KEYS]
-    try:
+    with collecting(faults):
         blocks = blocks_from_tables(document.get("equipment", {}))
-    except InputError as error:
-        raise InputError(*faults, *error.faults) from None
-    if faults:
-        raise InputError(*faults)
+    raise_faults(faults)
     return blocks

@@ -1,12 +1,12 @@
 """Bytes on disk: reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import functools
 import json
 import os
 import re
 import shutil
 import tomllib
-import uuid
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,11 +14,13 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
-from gridrel.atomic import replacing
-from gridrel.errors import GridrelWarning, InputError
+from gridrel.atomic import hidden_beside, replacing, writing
+from gridrel.errors import GridrelWarning, InputError, located
+from gridrel.wording import remark
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_NESTING = 100
+_TOO_DEEP = f"its values are nested over the limit of {MAX_NESTING} deep"
 
 _Source = TypeVar("_Source")
 _Content = TypeVar("_Content")
@@ -84,8 +86,7 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     if guess := _GUESSED.get(encoding):
-        message = f"{path} is not UTF-8 and was read as {guess}; if names look wrong, save it as UTF-8"
-        warnings.warn(message, GridrelWarning, stacklevel=2)
+        remark(f"{path} is not UTF-8 and was read as {guess}; if names look wrong, save it as UTF-8")
     # Python's csv module on Windows, used without newline="", ends lines with CR CR LF.
     return re.sub(r"\r\r\n|\r\n?", "\n", text.lstrip("\ufeff")).removesuffix("\x1a")
 
@@ -124,16 +125,10 @@ def quietly(read: Callable[[_Source], _Content], source: _Source) -> _Content:
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a TOML file's tables."""
     text = read_text(path)
-    if _LONG_DOTTED_KEY.search(text):
-        raise _too_deep(path)
-    try:
-        tables = tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}{_toml_hint(text, str(error))}") from None
-    except RecursionError:
-        raise _too_deep(path) from None
-    _check_nesting(tables, path)
-    return tables
+    with located(path):
+        if _LONG_DOTTED_KEY.search(text):
+            raise InputError(_TOO_DEEP)
+        return dict(_parsed("TOML", tomllib.loads, text))
 
 
 def _toml_hint(text: str, message: str) -> str:
@@ -149,15 +144,14 @@ def _toml_hint(text: str, message: str) -> str:
 
 
 def parse_json(text: str, path: Path) -> Any:
-    """Return the value in a JSON file's text."""
-    try:
-        value = json.loads(text, object_pairs_hook=_without_repeats)
-    except ValueError as error:
-        raise InputError(f"{path}: this is not valid JSON: {error}") from None
-    except RecursionError:
-        raise _too_deep(path) from None
-    _check_nesting(value, path)
-    return value
+    """Return the value in a JSON file's text, in which no key may be given twice."""
+    with located(path):
+        return json_value(text, object_pairs_hook=_without_repeats)
+
+
+def json_value(text: str, **options: Any) -> Any:
+    """Return the value in JSON text."""
+    return _parsed("JSON", functools.partial(json.loads, **options), text)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -170,8 +164,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _check_nesting(value: Any, path: Path) -> None:
-    level = [value]
+def _parsed(language: str, parse: Callable[[str], Any], text: str) -> Any:
+    try:
+        level = [value := parse(text)]
+    except ValueError as error:
+        hint = _toml_hint(text, str(error)) if language == "TOML" else ""
+        raise InputError(f"this is not valid {language}: {error}{hint}") from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
     for _ in range(MAX_NESTING + 1):
         level = [
             inner
@@ -180,24 +180,26 @@ def _check_nesting(value: Any, path: Path) -> None:
             for inner in (outer.values() if isinstance(outer, dict) else outer)
         ]
     if level:
-        raise _too_deep(path)
+        raise InputError(_TOO_DEEP)
+    return value
 
 
-def _too_deep(path: Path) -> InputError:
-    return InputError(f"{path}: its values are nested over the limit of {MAX_NESTING} deep")
-
-
-@contextmanager
-def new_file(path: Path) -> Iterator[BinaryIO]:
-    """Yield a file that takes the place of ``path`` only if the block ends without an error."""
-    with _writing(path):
+def check_writable(path: Path) -> None:
+    """Refuse a path that no file can be written to. Called before a study, it saves a long run from a slip."""
+    with writing(path):
         # Renaming would replace a device or a read-only file unasked.
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: cannot be written: it is a folder or a device")
         if path.exists() and not os.access(path, os.W_OK):
             raise InputError(f"{path}: cannot be written: it is read-only")
-        with replacing(path) as scratch, scratch.open("wb") as file:
-            yield file
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of ``path`` only if the block ends without an error."""
+    check_writable(path)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        yield file
 
 
 def write_text(path: Path, text: str) -> None:
@@ -220,7 +222,7 @@ def write_together(texts: Mapping[Path, str], *, remove: Sequence[Path] = ()) ->
                     staged.enter_context(new_file(path)).write(text.encode("utf-8"))
                     undo.callback(_restore, path.resolve(), old[path])
                 for path in remove:
-                    with _writing(path):
+                    with writing(path):
                         path.unlink()
                     undo.callback(_restore, path, old[path])
             undo.pop_all()
@@ -231,9 +233,9 @@ def _backup(path: Path) -> Iterator[Path | None]:
     if not os.path.isfile(path):  # noqa: PTH113 (it does not raise)
         yield None
         return
-    copy = _hidden_beside(path.resolve())
+    copy = hidden_beside(path.resolve())
     try:
-        with _writing(path):
+        with writing(path):
             shutil.copy2(path, copy)
         yield copy
     finally:
@@ -251,8 +253,8 @@ def _restore(path: Path, backup: Path | None) -> None:
 
 def write_new_folder(folder: Path, texts: Mapping[str, str]) -> None:
     """Make a folder of UTF-8 files, whole or not at all."""
-    with _writing(folder):
-        scratch = _hidden_beside(folder)
+    with writing(folder):
+        scratch = hidden_beside(folder)
         scratch.mkdir()
         try:
             for name, text in texts.items():
@@ -263,19 +265,3 @@ def write_new_folder(folder: Path, texts: Mapping[str, str]) -> None:
             scratch.rename(folder)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        if not path.parent.is_dir():
-            raise InputError(f"{path}: cannot be written: the folder {path.parent} does not exist")
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
-    except UnicodeEncodeError:
-        raise InputError(f"{path}: cannot be written: some text is not valid Unicode") from None
-
-
-def _hidden_beside(path: Path) -> Path:
-    return path.with_name(f".{uuid.uuid4().hex}")

@@ -1,17 +1,17 @@
 """Finding a grid by its name or path, and telling what kind of file it is."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gridrel.errors import GridrelWarning, InputError, suggestion
+from gridrel.errors import InputError, suggestion
 from gridrel.formats.bundled import bundled_paths
 from gridrel.formats.files import parse_json, quietly, read_text, read_toml
 from gridrel.formats.native.csv_folder import read_csv_folder, table_files
 from gridrel.formats.native.grid_tables import GridTables, read_grid_tables
 from gridrel.formats.tables.workbook_reader import WORKBOOK_SUFFIXES, is_workbook, read_workbook
+from gridrel.wording import remark
 
 PathOrName = str | os.PathLike[str]
 
@@ -34,8 +34,7 @@ def locate(source: PathOrName) -> Path:
     exists = os.path.exists(source)  # noqa: PTH110 (it does not raise, and "" is not the current folder)
     if str(source) in bundled and (isinstance(source, str) or not exists):
         if exists and (not path.is_dir() or table_files(path)):
-            message = f"{source} is the bundled grid; write ./{source} for the one in the current folder"
-            warnings.warn(message, GridrelWarning, stacklevel=3)
+            remark(f"{source} is the bundled grid; write ./{source} for the one in the current folder")
         return bundled[str(source)]
     if not exists:
         beside = [str(path.with_name(name)) for name in _names_beside(path)]

@@ -281,6 +281,9 @@ KINDS: dict[str, type[Component]] = {
 }
 """The one list of kinds. Its order is that of files, of a state's columns and of checkpoints, so add at the end."""
 
+AC_BASE_MVA = 100.0
+"""The base of ``x_pu``."""
+
 OUTAGE_FIELDS = (
     "failure_rate_per_year",
     "failure_rate_per_100km_year",

@@ -8,7 +8,7 @@ from typing import Any, Self
 import networkx as nx
 import pandas as pd
 
-from gridrel.errors import InputError, UnknownNameError, require_positive, suggestion
+from gridrel.errors import InputError, UnknownNameError, raise_faults, require_positive, suggestion
 from gridrel.model import graph as store
 from gridrel.model.components import KINDS, ACBus, CommonOutage, Component, Generator, Line, bus_fields, fields_of, noun
 from gridrel.model.profiles import profile_table
@@ -103,8 +103,7 @@ class Grid:
             elif component.name in taken:
                 faults.append(duplicate(component, taken[component.name]))
             taken[component.name] = component.kind
-        if faults:
-            raise InputError(*faults)
+        raise_faults(faults)
         for component in components:
             self._graph.graph.get("order", {}).pop(component.name, None)
             store.insert(self._graph, component)
@@ -243,8 +242,7 @@ def _components_in(graph: nx.MultiGraph, profiles: Iterable[str]) -> list[Compon
             faults += error.faults
             rejected[str(record[0])] = str(record[2].get("kind"))
     faults += (fault for _, fault in grid_faults(components, list(profiles), rejected))
-    if faults:
-        raise InputError(*faults)
+    raise_faults(faults)
     return components
 
 

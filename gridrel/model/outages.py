@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrel.arrays import Floats
+from gridrel.equipment.levels import RATE_HOURS
 from gridrel.model.components import Fallible
-
-RATE_HOURS = 8760.0
-"""Failure rates are per 8,760 hours, whatever the grid's ``hours_per_year``."""
 
 
 @dataclass(frozen=True, eq=False)

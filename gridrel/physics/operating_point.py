@@ -1,14 +1,14 @@
 """An operating point as people see it: its tables, the limits that it reaches, and what the island rules did."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gridrel.arrays import Flags
+from gridrel.arrays import Flags, Floats
 from gridrel.model.components import KINDS, noun
 from gridrel.physics.components.kind import Kind, Limit, Point
 from gridrel.physics.conditions import Blocked, Conditions
@@ -49,6 +49,9 @@ class StateResult(Result):
 
         def __getattr__(self, kind: str) -> pd.DataFrame: ...
 
+    def summary(self) -> str:
+        return "\n".join([f"{self._headline()}.", *self.notes])
+
     def _content(self) -> dict[str, Any]:
         return {"out": self.out, "hour": self.hour, "notes": self.notes, **self._by_kind} | super()._content()
 
@@ -64,8 +67,20 @@ class StateResult(Result):
         return f"With {out_in_words(list(self.out), self.out.values())} out{hour}, {self._outcome()}"
 
 
-def point_tables(network: Network, conditions: Conditions, point: Point) -> dict[str, pd.DataFrame]:
-    """Return the tables of :class:`StateResult` for a batch of one state, that of the loads first."""
+def state_fields(
+    network: Network, state: Floats, hour: int | None, conditions: Conditions, point: Point, notes: Iterable[str]
+) -> dict[str, Any]:
+    """Return the fields of :class:`StateResult`, given a batch of one state."""
+    return {
+        "out": network.out(state),
+        "hour": None if hour is None else int(hour),
+        "notes": (*_island_notes(network, conditions), *notes),
+        "_by_kind": _point_tables(network, conditions, point),
+    }
+
+
+def _point_tables(network: Network, conditions: Conditions, point: Point) -> dict[str, pd.DataFrame]:
+    """Return the table of each kind, that of the loads first."""
     columns = {name: kind.table(conditions, point) for name, kind in network.kinds.items()}
     with np.errstate(invalid="ignore", divide="ignore"):
         for kind, limit in limits(network, conditions, point):
@@ -81,7 +96,7 @@ def point_tables(network: Network, conditions: Conditions, point: Point) -> dict
     }
 
 
-def island_notes(network: Network, conditions: Conditions) -> list[str]:
+def _island_notes(network: Network, conditions: Conditions) -> list[str]:
     """Say what the island rules did to a batch of one state."""
     reasons = {
         Blocked.NO_COUNTERPART: "their DC island reaches fewer than two AC buses",
@@ -89,15 +104,10 @@ def island_notes(network: Network, conditions: Conditions) -> list[str]:
         Blocked.NO_LOAD_LOSSES: "their island's generation cannot cover the no-load losses",
     }
     notes = [
-        f"Converters switched off because {reason}: {listed(network.converters, blocked)}."
+        f"Converters switched off because {reason}: {network.converters.listed(blocked)}."
         for code, reason in reasons.items()
         if (blocked := conditions.blocked[0] == code).any()
     ]
     if (dark := (conditions.load * ~has_generation(network, conditions))[0] > 0).any():
-        notes.append(f"No generation reaches {listed(network.ac_buses, dark)}.")
+        notes.append(f"No generation reaches {network.ac_buses.listed(dark)}.")
     return notes
-
-
-def listed(kind: Kind, marked: Flags) -> str:
-    """Return the names of the marked members, for a sentence."""
-    return ", ".join(kind.names[member] for member in np.flatnonzero(marked))

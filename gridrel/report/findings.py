@@ -1,8 +1,6 @@
 """The studies behind a report."""
 
 import dataclasses
-import hashlib
-import json
 import secrets
 import warnings
 from collections.abc import Iterator
@@ -24,13 +22,14 @@ from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.contingency.screening import screen
 from gridrel.studies.contingency.screening_result import Screening
 from gridrel.studies.core.assessment import Assessment
-from gridrel.studies.core.method import Method, procedure_of
+from gridrel.studies.core.method import procedure_of
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.workers import Progress
+from gridrel.studies.sampling.checkpoint import digest
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
 from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
 from gridrel.studies.weak_points.importance import Importance, importance
-from gridrel.wording import term
+from gridrel.wording import remark, term
 
 _STUDIES = 4
 
@@ -59,15 +58,13 @@ class Findings:
 def findings_of(
     grid: Grid,
     *,
-    method: Method[Assessment] | None = None,
-    cov: float | None = None,
-    seed: int | None = None,
     order: int | None = None,
     workers: int | Executor = 1,
     progress: Progress | None = None,
+    **settings: Any,
 ) -> Findings:
     """Run the studies. The arguments are those of ``write_report``."""
-    arguments = _seeded(method, cov, seed)
+    arguments = _seeded(**settings)
     space = StateSpace(Network(grid))
     scope = scope_of(space, None if order is None else require_count("order", order))
     limits, assessment, weak_points = list(scope.notes), None, None
@@ -90,8 +87,8 @@ def findings_of(
                 weak_points = importance(grid, **_within(scope, {"seed": own_seed}), **step(3))
             if scope.samples:
                 limits.append(_sampling_limit(scope.samples, arguments))
-        elif method is not None or cov is not None:
-            warnings.warn("Nothing can fail, so the method and its settings were not used.", GridrelWarning, 2)
+        elif arguments.keys() != {"seed"}:
+            remark("Nothing can fail, so the method and its settings were not used.")
     return Findings(
         grid=grid,
         checksum=checksum(grid),
@@ -108,11 +105,10 @@ def findings_of(
 
 def checksum(grid: Grid) -> str:
     """Return the SHA-256 of a grid's content and profiles, whatever kind of file they came from."""
-    content = [grid_to_document(grid), grid.profiles.to_dict("list")]
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+    return digest([grid_to_document(grid), grid.profiles.to_dict("list")])
 
 
-def _seeded(method: Any, cov: float | None, seed: int | None) -> dict[str, Any]:
+def _seeded(method: Any = None, cov: float | None = None, seed: int | None = None) -> dict[str, Any]:
     """Return the arguments of ``assess``, checked before any study is run, with one seed for every study."""
     settings, fresh = procedure_of(method, MonteCarlo, cov=cov, seed=seed).settings, secrets.randbelow(10**6)
     seeded = dataclasses.replace(settings, seed=fresh) if getattr(settings, "seed", 0) is None else settings

@@ -13,13 +13,12 @@ from pathlib import Path
 
 import jinja2
 
-from gridrel.errors import InputError
-from gridrel.formats.files import write_text
+from gridrel.errors import InputError, require_type
+from gridrel.formats.files import check_writable, write_text
 from gridrel.model.components import noun
 from gridrel.model.grid import Grid
 from gridrel.physics.network import SHED_THRESHOLD_MW
 from gridrel.report import pictures, tables
-from gridrel.report.charts.axes import require
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.findings import Findings, findings_of
 from gridrel.report.verdict import verdict_of
@@ -55,7 +54,7 @@ def write_report(
     ...     "Not N-1 secure" in path.read_text(encoding="utf-8")
     True
     """
-    require(grid, Grid, "write_report", "a grid, such as gridrel.load('cigre_b4')")
+    require_type(grid, Grid, "write_report", "a grid, such as gridrel.load('cigre_b4')")
     target = report_path(path)
     findings = findings_of(grid, method=method, cov=cov, seed=seed, order=order, workers=workers, progress=progress)
     write_page(findings, target)
@@ -63,15 +62,11 @@ def write_report(
 
 def report_path(path: str | os.PathLike[str]) -> Path:
     """Check where a report is to go, so that a slip costs neither a long run nor another kind of file."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file's name, such as 'study.html', not a {type(path).__name__}")
+    require_type(path, str | os.PathLike, "path", "a file's name, such as 'study.html'")
     target = Path(path).expanduser()
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is a web page, so its name must end in .html")
-    if target.is_dir():
-        raise InputError(f"{path}: cannot be written: it is a folder")
-    if not target.parent.is_dir():
-        raise InputError(f"{path}: cannot be written: there is no folder {target.parent}")
+    check_writable(target)
     return target
 
 

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from gridrel.report import plot
-from gridrel.report.charts.axes import HEIGHT_INCHES, bars_height
+from gridrel.report.charts.axes import HEIGHT_INCHES
+from gridrel.report.charts.bars import bars_height
 from gridrel.report.diagram.drawing import Drawing, drawing_of
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.diagram.overlay import Overlay, overlay_of

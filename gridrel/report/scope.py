@@ -9,7 +9,7 @@ import numpy as np
 
 from gridrel.model.components import bus_fields
 from gridrel.physics.network import Network
-from gridrel.studies.contingency.contingencies import Candidates, choose_candidates, count_by_order
+from gridrel.studies.contingency.candidates import Candidates, choose_candidates, count_by_order
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.wording import term
 

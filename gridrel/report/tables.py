@@ -60,7 +60,6 @@ def contingencies(findings: Findings) -> Table:
     kept = (place + len(table) * is_multiple).nsmallest(MOST_ROWS).index
     rows = table.loc[kept.sort_values()].to_dict("records")
     columns = {
-        "Out": [Cell(out_in_words(row["out"], row["capacity_left"])) for row in rows],
         "Probability": _numbers(row["probability"] for row in rows),
         "Risk, MWh/yr": _numbers(row["eens_mwh_per_year"] for row in rows),
         "Shed, MW": [_power(row["shed_mw"], row["solved"]) for row in rows],
@@ -70,7 +69,7 @@ def contingencies(findings: Findings) -> Table:
             for row in rows
         ],
     }
-    return _table(columns, [_state(findings.grid, row, row) for row in rows], len(table))
+    return _table(rows, columns, [_state(findings.grid, row, row) for row in rows], len(table))
 
 
 def cut_sets(findings: Findings) -> Table:
@@ -79,7 +78,6 @@ def cut_sets(findings: Findings) -> Table:
     rows = [row | {"solved": row["cause"] != "unsolved"} for row in table.head(MOST_ROWS).to_dict("records")]
     flows = {_outage(row): row for row in screened.to_dict("records")}
     columns = {
-        "Out": [Cell(out_in_words(row["out"], row["capacity_left"])) for row in rows],
         "Order": _numbers(row["order"] for row in rows),
         "Cause": [Cell(row["cause"]) for row in rows],
         "Shed, MW": [_power(row["shed_mw"], row["solved"]) for row in rows],
@@ -87,7 +85,7 @@ def cut_sets(findings: Findings) -> Table:
         "Times a year": _numbers(row["frequency_per_year"] for row in rows),
         "Hours each": _numbers(row["mean_duration_hours"] for row in rows),
     }
-    return _table(columns, [_state(findings.grid, row, flows.get(_outage(row))) for row in rows], len(table))
+    return _table(rows, columns, [_state(findings.grid, row, flows.get(_outage(row))) for row in rows], len(table))
 
 
 def unsolved(findings: Findings) -> Table:
@@ -103,16 +101,16 @@ def unsolved(findings: Findings) -> Table:
     ]
     rows = every[:MOST_ROWS]
     columns = {
-        "Out": [Cell(out_in_words(row["out"], row["capacity_left"])) for row in rows],
         "Hour": _numbers((row.get("hour") for row in rows), digits=12),
         "Study": [Cell(row["study"]) for row in rows],
         "Probability": _numbers(row["probability"] for row in rows),
     }
-    return _table(columns, [None] * len(rows), len(every))
+    return _table(rows, columns, [None] * len(rows), len(every))
 
 
-def _table(columns: Mapping[str, list[Cell]], states: list[Any], total: int) -> Table:
-    """Leave out the columns that say nothing."""
+def _table(outages: list[Any], columns: dict[str, list[Cell]], states: list[Any], total: int) -> Table:
+    """Lead by what is out, and leave out the columns that say nothing."""
+    columns = {"Out": [Cell(out_in_words(row["out"], row["capacity_left"])) for row in outages]} | columns
     kept = {heading: cells for heading, cells in columns.items() if any(cell.text for cell in cells)}
     numeric = [any(cell.number is not None for cell in cells) for cells in kept.values()]
     rows = [Row(list(cells), state) for *cells, state in zip(*kept.values(), states, strict=True)]

@@ -4,7 +4,7 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import fmean
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import networkx as nx
 import pandas as pd
@@ -12,17 +12,7 @@ import pandas as pd
 from gridrel.errors import raise_faults
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.rows import Names
-from gridrel.model.components import (
-    ACBus,
-    ACLine,
-    CommonOutage,
-    Component,
-    Converter,
-    DCBus,
-    DCDCConverter,
-    DCLine,
-    bus_fields,
-)
+from gridrel.model.components import ACBus, ACLine, CommonOutage, Component, Converter, bus_fields
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
 from gridrel.model.understood import BALANCED_GRID, Understood
@@ -66,7 +56,7 @@ def merge_areas(grid: Grid, omissions: Omissions) -> Grid:
     """Return the aggregated grid, and count what it lacks."""
     components = grid._checked()
     _UNDERSTOOD.require(components, "the aggregation of AC areas")
-    area_of = _islands(components, ACBus, (ACLine,))
+    area_of = _islands(components, "ac_bus")
     raise_faults(_embedded_dc_grids(components, area_of))
 
     areas: defaultdict[str, list[ACBus]] = defaultdict(list)
@@ -86,19 +76,14 @@ def merge_areas(grid: Grid, omissions: Omissions) -> Grid:
     return merged.add(*buses.values(), *_reconnected(kept, new_name, gone, omissions))
 
 
-def _islands(
-    components: Sequence[Component],
-    bus: type[Component],
-    branches: tuple[type[ACLine | DCLine | DCDCConverter], ...],
-) -> dict[str, str]:
-    return first_joined(
-        (c.name for c in components if isinstance(c, bus)),
-        ((c.from_bus, c.to_bus) for c in components if isinstance(c, branches) and c.in_service),
-    )
+def _islands(components: Sequence[Any], bus_kind: str) -> dict[str, str]:
+    branches = (c for c in components if bus_fields(type(c)).get("to_bus") == bus_kind and c.in_service)
+    buses = (c.name for c in components if c.kind == bus_kind)
+    return first_joined(buses, ((c.from_bus, c.to_bus) for c in branches))
 
 
 def _embedded_dc_grids(components: Sequence[Component], area_of: Mapping[str, str]) -> Iterator[str]:
-    dc_grid_of = _islands(components, DCBus, (DCLine, DCDCConverter))
+    dc_grid_of = _islands(components, "dc_bus")
     reached: defaultdict[str, set[str]] = defaultdict(set)
     for converter in components:
         if isinstance(converter, Converter) and converter.in_service:

@@ -14,9 +14,6 @@ from gridrel.formats.native.document import MAX_COMPONENTS
 from gridrel.model.components import ACBus, ACLine, Component, Converter, DCBus, DCLine, Generator
 from gridrel.model.grid import Grid
 
-AC_BASE_MVA = 100.0
-"""The base of ``x_pu``."""
-
 NEVER_FAILS = 0.0
 """The unavailability of a stand-in, which is no real equipment."""
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridrel.equipment.block import Block
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
-from gridrel.errors import MOST_FAULTS, InputError, raise_faults, suggestion
+from gridrel.errors import MOST_FAULTS, InputError, collecting, raise_faults, suggestion
 from gridrel.model.components import KINDS, Component
 from gridrel.model.grid import Grid
 from gridrel.model.validation import grid_faults
@@ -135,12 +135,9 @@ def _component(kind: str, row: Mapping[str, Any], blocks: Mapping[str, Block] | 
         if blocks is not None and fields["outage_model"] is None:
             hint = suggestion(model, blocks) or "; define it under equipment"
             faults.append(f"{kind} {row.get('name')!r}: outage_model {model!r} does not exist{hint}")
-    try:
+    with collecting(faults):
         component = KINDS[kind](**fields)
-    except InputError as error:
-        raise InputError(*faults, *error.faults) from None
-    if faults:
-        raise InputError(*faults)
+    raise_faults(faults)
     return component
 
 

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gridrel.errors import InputError, raise_faults
+from gridrel.errors import InputError, collecting, raise_faults
 from gridrel.formats.files import MAX_NESTING
 from gridrel.formats.tables.cells import looks_numeric
 from gridrel.formats.tables.sheet_writer import Page, Value
@@ -68,11 +68,9 @@ def equipment_tables(table: Table) -> dict[str, Any]:
     for row in table.rows:
         columns = ["value"] if by_key else [key for key in row.cells if key not in ("name", *NOTE_COLUMNS)]
         for column in columns:
-            try:
+            with collecting(faults):
                 path = _path(row) if by_key else (column,)
                 _put(root, (row.name("name"), *path), _value(row, column, path, names), row)
-            except InputError as error:
-                faults += error.faults
     raise_faults(faults)
     return {name: _with_lists(model, f"{table.place}: {name}") for name, model in root.items()}
 

@@ -1,19 +1,18 @@
 """A grid's graph as GraphML, for Gephi, yEd, Cytoscape and the like."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
-from gridrel.errors import GridrelWarning
 from gridrel.formats.files import new_file
 from gridrel.formats.native.document import grid_to_document
 from gridrel.formats.tables.cells import escaped
 from gridrel.model.components import KINDS, CommonOutage
 from gridrel.model.graph import CONNECTION
 from gridrel.model.grid import Grid
+from gridrel.wording import remark
 
 
 def write_graphml(grid: Grid, path: Path) -> None:
@@ -41,4 +40,4 @@ def write_graphml(grid: Grid, path: Path) -> None:
     with new_file(path) as file:
         nx.write_graphml_xml(graph, file)
     if count := len(grid.profiles.columns):
-        warnings.warn(f"{path}: GraphML leaves out the values of the profiles ({count})", GridrelWarning, stacklevel=2)
+        remark(f"{path}: GraphML leaves out the values of the profiles ({count})")

@@ -6,12 +6,11 @@ import functools
 import json
 import math
 import typing
-import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gridrel.errors import GridrelWarning, InputError, located, raise_faults, suggestion
+from gridrel.errors import InputError, collecting, located, raise_faults, suggestion
 from gridrel.formats.native.document import (
     FORMAT,
     SETTINGS,
@@ -37,6 +36,7 @@ from gridrel.formats.tables.table import (
 )
 from gridrel.model.components import KINDS, OUTAGE_FIELDS, fields_of
 from gridrel.model.grid import Grid
+from gridrel.wording import remark
 
 TABLES = ("grid", *KINDS, "equipment", "profiles")
 FIELDS = {kind: {field.name: field for field in fields_of(cls)} for kind, cls in KINDS.items()}
@@ -85,10 +85,8 @@ class GridTables:
 def read_grid_tables(sheets: Sequence[Sheet], source: Path) -> GridTables:
     """Return the document on the sheets of a workbook or a folder."""
     by_table = _sorted_sheets([sheet for sheet in sheets if sheet.lines], source)
-    try:
+    with located(source):
         check_count(sum(len(sheet.lines) - 1 for name, sheet in by_table.items() if name in KINDS))
-    except InputError as error:
-        raise located(source, error) from None
     tables = {
         name: table_of(sheet, COLUMNS[name], numeric=_numeric_columns(name))
         for name, sheet in by_table.items()
@@ -106,7 +104,7 @@ def read_grid_tables(sheets: Sequence[Sheet], source: Path) -> GridTables:
     raise_faults(faults)
     if _ends_in_a_total(document):
         total = tables["ac_bus"].rows[-1]
-        warnings.warn(f"{total.place}: left out, as the total of the rows above", GridrelWarning, stacklevel=2)
+        remark(f"{total.place}: left out, as the total of the rows above")
         document["ac_bus"].pop()
     if "equipment" in tables:
         document["equipment"] = equipment_tables(tables["equipment"])
@@ -137,8 +135,7 @@ def _sorted_sheets(sheets: Sequence[Sheet], source: Path) -> dict[str, Sheet]:
             "`gridrel new` makes one to fill in"
         )
     if unread:
-        message = f"{source}: not read, since no table of a grid is called so: {', '.join(unread)}"
-        warnings.warn(message, GridrelWarning, stacklevel=2)
+        remark(f"{source}: not read, since no table of a grid is called so: {', '.join(unread)}")
     return by_table
 
 
@@ -163,7 +160,7 @@ def _settings(table: Table, faults: list[str]) -> dict[str, Any]:
     faults += table.unknown_columns(COLUMNS["grid"])
     settings: dict[str, Any] = {}
     for row in table.rows:
-        try:
+        with collecting(faults):
             key = column_name(row.text("key"), keys)
             if key not in keys:
                 hint = suggestion(key, keys) or f"; the keys are {', '.join(keys)}"
@@ -172,19 +169,15 @@ def _settings(table: Table, faults: list[str]) -> dict[str, Any]:
                 faults.append(f"{row.place}: {key} is given twice")
             elif "value" in row.cells:
                 settings[key] = row.number("value") if key == "hours_per_year" else row.text("value")
-        except InputError as error:
-            faults += error.faults
     return settings
 
 
 def _fields(kind: str, row: Row, names: Collection[str], faults: list[str]) -> dict[str, Any]:
     fields = {}
     for column in row.cells:
-        try:
+        with collecting(faults):
             if column in FIELDS[kind]:
                 fields[column] = field_value(row, FIELDS[kind][column], names)
-        except InputError as error:
-            faults += error.faults
     return fields
 
 

@@ -2,14 +2,13 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from gridrel.errors import MOST_FAULTY_ROWS, GridrelWarning, InputError, raise_faults, suggestion
+from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults, suggestion
 from gridrel.formats.native.profile_times import TIME_WORDS, check_hourly, looks_like_time
 from gridrel.formats.tables.cells import Cell, Verbatim, looks_numeric
 from gridrel.formats.tables.sheet import Sheet
@@ -24,6 +23,7 @@ from gridrel.formats.tables.table import (
     table_under,
 )
 from gridrel.formats.tables.workbook_reader import WORKBOOK_SUFFIXES
+from gridrel.wording import remark
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
@@ -134,7 +134,7 @@ def _check_blank_rows(sheet: Sheet, table: Table, header_line: int) -> None:
     doubt = f"{table.place}, row {blank[0]}: this blank row may be a gap of an hour"
     if (hours + len(blank)) % 24 == 0 or (len(table.columns) == 1 and blank[-1] > lines[1]):
         raise InputError(f"{doubt}; fill it in, or delete it")
-    warnings.warn(f"{doubt}; blank rows ({len(blank)}) were left out", GridrelWarning, stacklevel=2)
+    remark(f"{doubt}; blank rows ({len(blank)}) were left out")
 
 
 def _is_whole_years(hours: int) -> bool:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gridrel.arrays import Floats, Ints
-from gridrel.errors import GridrelWarning, InputError
+from gridrel.errors import InputError
 from gridrel.formats.tables.cells import Cell, looks_numeric
 from gridrel.formats.tables.table import Table, squashed
+from gridrel.wording import remark
 
 _HOUR_WORDS = (
     "hour",
@@ -61,8 +62,7 @@ def check_hourly(table: Table, columns: Sequence[str]) -> bool:
         warnings.simplefilter("ignore")
         breaks = list(_first_breaks(table, columns))
     if not breaks:
-        message = f"{table.place}: the times could not be read, so the rows are taken to be an hour apart"
-        warnings.warn(message, GridrelWarning, stacklevel=2)
+        remark(f"{table.place}: the times could not be read, so the rows are taken to be an hour apart")
     elif (at := max(breaks)) < len(table.rows):
         here, before = (
             " ".join(_shown(table.rows[row].cells.get(column, "")) for column in columns) for row in (at, at - 1)

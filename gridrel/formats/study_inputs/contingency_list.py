@@ -2,16 +2,22 @@
 
 import os
 import re
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 
-from gridrel.errors import MOST_FAULTY_ROWS, GridrelWarning, InputError, raise_faults, suggestion
+from gridrel.errors import (
+    InputError,
+    raise_faults,
+    read_all,
+    require_type,
+    suggestion,
+)
 from gridrel.formats.tables.cells import DecimalMark, as_number
 from gridrel.formats.tables.table import NOTE_COLUMNS, Row, Table, heading, read_table
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.contingency.screening_result import COLUMNS
+from gridrel.wording import remark
 
 _OUT_WORDS = ("out", "outage", "outages", "component", "components", "element", "elements")
 _OUT_COLUMN = re.compile(rf"({'|'.join(_OUT_WORDS)})_?\d*")
@@ -36,8 +42,7 @@ def load_contingencies(path: str | os.PathLike[str], grid: Grid) -> list[dict[st
     ...     load_contingencies(path, gr.load("cigre_b4"))
     [{'Cb-B1': 0.0, 'Cb-B2': 0.5}]
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"load_contingencies takes a path and then a grid, not a {type(path).__name__}")
+    require_type(path, str | os.PathLike, "load_contingencies", "a path and then a grid")
     network = Network(grid)
     # A component may be called "out" or "case", and a row that names it is no header.
     headings = [word for word in _HEADINGS if word == "out" or word not in network.column]
@@ -45,16 +50,7 @@ def load_contingencies(path: str | os.PathLike[str], grid: Grid) -> list[dict[st
     if not table.rows:
         raise InputError(f"{table.place}: there are no contingencies under the header")
     columns = _out_columns(table, network.column)
-    contingencies, faults = [], _repeated_labels(table, columns)
-    for row in table.rows:
-        try:
-            contingencies.append(_contingency(row, columns, network))
-        except InputError as error:
-            faults += error.faults
-        if len(faults) > MOST_FAULTY_ROWS:
-            break
-    raise_faults(faults, MOST_FAULTY_ROWS)
-    return contingencies
+    return read_all(table.rows, lambda row: _contingency(row, columns, network), _repeated_labels(table, columns))
 
 
 def _out_columns(table: Table, known: Collection[str]) -> list[str]:
@@ -75,8 +71,7 @@ def _out_columns(table: Table, known: Collection[str]) -> list[str]:
                 f"{table.place}: the column {column!r} holds names of components; "
                 "call the columns out_1, out_2 and so on if they are out too, or this one notes if not"
             )
-        message = f"{table.place}: the column {column!r} is not used{suggestion(column, ['out', _LEFT])}"
-        warnings.warn(message, GridrelWarning, stacklevel=3)
+        remark(f"{table.place}: the column {column!r} is not used{suggestion(column, ['out', _LEFT])}")
     return columns
 
 
@@ -115,8 +110,7 @@ def _contingency(row: Row, columns: list[str], network: Network) -> dict[str, fl
         elif not 0 <= (share or 0.0) <= 1:
             faults.append(f"{row.place}: the capacity left to {name!r} must be from 0 to 1, not {share:g}")
         left[name] = share or 0.0
-    if faults:
-        raise InputError(*faults)
+    raise_faults(faults)
     return left
 
 

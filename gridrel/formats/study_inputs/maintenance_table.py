@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gridrel.errors import InputError, located
+from gridrel.errors import located, raise_faults, read_all
 from gridrel.formats.tables.table import Row, read_table
 from gridrel.studies.sequential.maintenance import Window, checked_window
 
@@ -16,21 +16,12 @@ def read_maintenance(path: Path) -> list[Window]:
     faults += [f"{table.place}: the column {name} is missing" for name in _REQUIRED if name not in table.columns]
     if not faults and not table.rows:
         faults.append(f"{table.place}: there is no row under the header")
-    windows = []
-    for row in [] if faults else table.rows:
-        try:
-            windows.append(_window(row))
-        except InputError as error:
-            faults += error.faults
-    if faults:
-        raise InputError(*faults)
-    return windows
+    raise_faults(faults)
+    return read_all(table.rows, _window)
 
 
 def _window(row: Row) -> Window:
     left = row.number("capacity_left", share=True) if "capacity_left" in row.cells else 0.0
     fields = row.name("name"), row.number("start_hour"), row.number("duration_hours"), left
-    try:
+    with located(row.place):
         return checked_window(fields)
-    except InputError as error:
-        raise located(row.place, error) from None

@@ -3,18 +3,18 @@
 import dataclasses
 import itertools
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from gridrel.errors import MOST_FAULTS, GridrelWarning, InputError, raise_faults, suggestion
+from gridrel.errors import MOST_FAULTS, InputError, raise_faults, require_type, suggestion
 from gridrel.formats.foreign.draft import UNKNOWN_LENGTH_KM
 from gridrel.formats.study_inputs.outage_rules import OutageRule, is_named_set, outage_rules
 from gridrel.model.components import OUTAGE_FIELDS, Component, DCLine, Fallible
 from gridrel.model.grid import Grid
+from gridrel.wording import remark
 
 OutageSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -34,8 +34,7 @@ def with_outages(grid: Grid, source: OutageSource) -> Grid:
 
     Reference: Xie, Bie, Lin and Zheng (2017), Table 2; Guo, Wang, Hou and Xu (2015), Tables 1 to 3.
     """
-    if not isinstance(grid, Grid):
-        raise InputError(f"with_outages takes a grid and then the outage data, not a {type(grid).__name__}")
+    require_type(grid, Grid, "with_outages", "a grid and then the outage data")
     return each_with_outages([grid], source)[0]
 
 
@@ -61,7 +60,7 @@ def each_with_outages(grids: Sequence[Grid], source: OutageSource) -> list[Grid]
     else:
         notes += [f"{rule.place}: not used, as the grid has no {rule.subject} that can fail" for rule in idle]
     if notes:
-        warnings.warn(f"outage data: {'; '.join(notes)}", GridrelWarning, stacklevel=3)
+        remark(f"outage data: {'; '.join(notes)}")
     return [_like(grid).add(*components) for grid, components in zip(grids, changed, strict=True)]
 
 

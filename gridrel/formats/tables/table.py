@@ -21,14 +21,13 @@ import itertools
 import json
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from gridrel.errors import GridrelWarning, InputError, suggestion
+from gridrel.errors import InputError, suggestion
 from gridrel.formats.files import read_text
 from gridrel.formats.tables import cells as convert
 from gridrel.formats.tables.cells import Cell, DecimalMark
@@ -42,6 +41,7 @@ from gridrel.formats.tables.sheet import (
     sheet_of,
 )
 from gridrel.formats.tables.workbook_reader import is_workbook, read_workbook
+from gridrel.wording import remark
 
 NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "source")
 
@@ -117,7 +117,7 @@ class Row:
         if mark is not separator and not self._numerals.warned:
             self._numerals.warned = True
             message = f"{self.place}: {cell!r} and its like are read as thousands, {number:.0f}"
-            warnings.warn(f"{message}, since the decimal mark is {mark.value!r}", GridrelWarning, stacklevel=2)
+            remark(f"{message}, since the decimal mark is {mark.value!r}")
         return number
 
     def _converted(self, column: str, conversion: Callable[[Cell], _Value]) -> _Value:
@@ -169,8 +169,7 @@ def read_sheet(path: Path, expected: Collection[str]) -> Sheet:
     sheets = [sheet for sheet in read_workbook(path) if sheet.lines] or [Sheet(str(path), "", [])]
     best = max(sheets, key=lambda sheet: find_header(sheet.lines, expected)[1])
     if others := [repr(sheet.name) for sheet in sheets if sheet is not best]:
-        message = f"{path}: only the sheet {best.name!r} was read, not {', '.join(others)}"
-        warnings.warn(message, GridrelWarning, stacklevel=2)
+        remark(f"{path}: only the sheet {best.name!r} was read, not {', '.join(others)}")
     return best
 
 

@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 from gridrel.arrays import Floats
+from gridrel.model.components import AC_BASE_MVA
 from gridrel.physics.components.branch import LineKind
 from gridrel.physics.components.kind import Limit, Point
 from gridrel.physics.conditions import Conditions
-
-_BASE_MVA = 100.0
 
 
 class ACLines(LineKind):
@@ -20,7 +19,7 @@ class ACLines(LineKind):
 
     def _compile(self) -> None:
         super()._compile()
-        self.impedance, self.limit = self.values("x_pu") / _BASE_MVA, self.values("rating_mw", math.inf)
+        self.impedance, self.limit = self.values("x_pu") / AC_BASE_MVA, self.values("rating_mw", math.inf)
 
     def ac_line_angle(self, m: Any, line: Any, k: int) -> Any:
         """The linear angle equation. A controllable tie has none."""

@@ -83,6 +83,10 @@ class Kind(ABC):
         """Return the position of what a field of each member names, or -1 if it names nothing."""
         return np.array([position.get(getattr(member, field), -1) for member in self.members], dtype=np.int64)
 
+    def listed(self, marked: Flags) -> str:
+        """Return the names of the marked members, for a sentence."""
+        return ", ".join(self.names[member] for member in np.flatnonzero(marked))
+
     def limited(self, own: Any, of_buses: dict[str, Any]) -> Any:
         """Return the members' capacities or flags, each lowered to that of its buses, which are given by kind."""
         for field, bus_kind in self._bus_kinds.items():

@@ -18,15 +18,7 @@ from gridrel.physics.flow.dc_flow import DCFlows, DCGrid
 from gridrel.physics.islands import conditions_of, has_generation
 from gridrel.physics.network import Network, Out
 from gridrel.physics.numerics.groups import of_group, shares, sum_by
-from gridrel.physics.operating_point import (
-    LIMIT_COLUMNS,
-    StateResult,
-    island_notes,
-    limit_records,
-    limits,
-    listed,
-    point_tables,
-)
+from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits, state_fields
 from gridrel.wording import counted
 
 _UNDERSTOOD = Understood(BALANCED_GRID, STATED_CONTROLS, follows_controls=True)
@@ -81,16 +73,13 @@ def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None) -> PowerFl
     network = Network(grid)
     state = network.state(out)
     flows = flows_of(network, state[None], np.array([network.hour(hour)]))
-    notes = island_notes(network, flows.conditions)
+    notes = []
     for kind in network.kinds.values():
         idle = [getattr(c, "p_set_mw", None) is not None and c.control in (None, "ratio") for c in kind.members]
         if any(idle):
-            notes.append(f"p_set_mw is not used without control = 'power': {listed(kind, np.array(idle))}.")
+            notes.append(f"p_set_mw is not used without control = 'power': {kind.listed(np.array(idle))}.")
     return PowerFlow(
-        out=network.out(state),
-        hour=None if hour is None else int(hour),
-        notes=tuple(notes),
-        _by_kind=point_tables(network, flows.conditions, flows.point),
+        **state_fields(network, state, hour, flows.conditions, flows.point, notes),
         converged=bool(flows.converged[0]),
         takeover=takeovers(network, flows)[0],
         violations=pd.DataFrame(violations(network, flows)[0], columns=LIMIT_COLUMNS),

@@ -15,6 +15,7 @@ _TO_GROUND = 1e6
 class Mesh(NamedTuple):
     """Branches between the places of their nodes in the order of elimination, and space for the nodal matrix."""
 
+    pattern: Pattern
     one: Places
     other: Places
     slot: Places
@@ -24,24 +25,24 @@ class Mesh(NamedTuple):
     zeros: Floats
 
 
-def mesh_of(nodes: int, one: Ints, other: Ints, impedance: Floats) -> tuple[Pattern, Mesh]:
-    """Return the pattern of the nodal matrix, and the mesh."""
+def mesh_of(nodes: int, one: Ints, other: Ints, impedance: Floats) -> Mesh:
+    """Return the mesh of these branches."""
     pattern, slots = pattern_of(nodes, one, other)
     # A perfect conductor is one so much better than all others that no flow shows the difference.
     conductance = 1 / np.where(
         impedance == 0, _PERFECT * np.abs(impedance[impedance != 0]).min(initial=1e-3), impedance
     )
     scratch = np.zeros(len(pattern.row_of)), np.zeros(nodes), np.zeros(nodes)
-    return pattern, Mesh(pattern.place[one], pattern.place[other], slots, conductance, *scratch)
+    return Mesh(pattern, pattern.place[one], pattern.place[other], slots, conductance, *scratch)
 
 
 @subroutine
-def factorise_mesh(pattern: Pattern, mesh: Mesh, capacity: Floats, label: Ints) -> None:
+def factorise_mesh(mesh: Mesh, capacity: Floats, label: Ints) -> None:
     """Factorise the nodal matrix, with the first node of each island, and each dead node, tied to ground."""
     matrix = mesh.matrix
     for slot in range(len(matrix)):
         matrix[slot] = 0.0
-    for node, place in enumerate(pattern.place):
+    for node, place in enumerate(mesh.pattern.place):
         if label[node] == node or label[node] < 0:
             matrix[place] = _TO_GROUND
     for branch in range(len(capacity)):
@@ -49,7 +50,7 @@ def factorise_mesh(pattern: Pattern, mesh: Mesh, capacity: Floats, label: Ints) 
         matrix[mesh.one[branch]] += conductance
         matrix[mesh.other[branch]] += conductance
         matrix[mesh.slot[branch]] -= conductance
-    factorise(pattern, matrix, mesh.zeros)
+    factorise(mesh.pattern, matrix, mesh.zeros)
 
 
 @subroutine
@@ -57,3 +58,17 @@ def flow_on(mesh: Mesh, branch: int) -> float:
     """Return the flow on the whole of a branch, from ``one`` to ``other``, once the potentials are solved for."""
     flow: float = (mesh.potential[mesh.one[branch]] - mesh.potential[mesh.other[branch]]) * mesh.conductance[branch]
     return flow
+
+
+@subroutine
+def carries(mesh: Mesh, capacity: Floats, limit: Floats, injection: Floats, tolerance: float) -> bool:
+    """Check the solved flows against their limits and, since the factors have no pivots, Kirchhoff's law."""
+    met = True
+    for branch in range(len(limit)):
+        flow = flow_on(mesh, branch)
+        met &= capacity[branch] == 0 or abs(flow) <= limit[branch] + tolerance
+        injection[mesh.one[branch]] -= flow * capacity[branch]
+        injection[mesh.other[branch]] += flow * capacity[branch]
+    for place in range(len(injection)):
+        met &= abs(injection[place]) <= 2 * tolerance
+    return met

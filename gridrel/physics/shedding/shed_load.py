@@ -9,15 +9,7 @@ import pandas as pd
 from gridrel.model.grid import Grid
 from gridrel.physics.components.kind import Point
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out
-from gridrel.physics.operating_point import (
-    LIMIT_COLUMNS,
-    StateResult,
-    island_notes,
-    limit_records,
-    limits,
-    listed,
-    point_tables,
-)
+from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits, state_fields
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.ols_model import build_model, equations_of
 from gridrel.physics.shedding.optimum import Optimum, optimum_of
@@ -38,9 +30,6 @@ class LoadShed(StateResult):
     shed_mw: float
     status: str
     binding: pd.DataFrame
-
-    def summary(self) -> str:
-        return "\n".join([f"{self._headline()}.", *self.notes])
 
     def _outcome(self) -> str:
         if self.status != Status.OPTIMAL:
@@ -72,15 +61,10 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None) -> LoadShed
     if status is not Status.OPTIMAL:
         remark(f"the state could not be solved: {status}")
         point = {name: np.full_like(quantity, np.nan) for name, quantity in point.items()}
-    notes = island_notes(network, conditions)
-    if optimum.minimum_dropped.any():
-        units = listed(network.generators, optimum.minimum_dropped)
-        notes.append(f"Minimum outputs dropped to 0 because their island cannot take them: {units}.")
+    units = network.generators.listed(optimum.minimum_dropped)
+    notes = [f"Minimum outputs dropped to 0 because their island cannot take them: {units}."] if units else []
     return LoadShed(
-        out=network.out(state),
-        hour=None if hour is None else int(hour),
-        notes=tuple(notes),
-        _by_kind=point_tables(network, conditions, point),
+        **state_fields(network, state, hour, conditions, point, notes),
         shed_mw=float(point["shed_mw"].sum()),
         status=status.value,
         binding=_binding(formulation, optimum, point),

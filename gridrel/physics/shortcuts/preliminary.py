@@ -14,8 +14,8 @@ from gridrel.physics.components.converter import ConverterArrays
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.kernel import kernel
-from gridrel.physics.numerics.ldl import Pattern, substitute
-from gridrel.physics.numerics.mesh import Mesh, factorise_mesh, flow_on, mesh_of
+from gridrel.physics.numerics.ldl import substitute
+from gridrel.physics.numerics.mesh import Mesh, carries, factorise_mesh, mesh_of
 from gridrel.physics.shortcuts.trial_flow import TOLERANCE_MW, Balance, TrialFlow
 
 _UNDERSTOOD = Understood(BALANCED_GRID)
@@ -64,7 +64,7 @@ class Preliminary:
             if not (wanted := worth_trying & ~settled).any():
                 continue
             p_ac, feasible = self._trial.attempt(conditions, dispatch, wanted)
-            _check_ac(side, balance, shed, units, converters.ac_bus, p_ac, *self._ac, limit, self._scratch, feasible)
+            _check_ac(side, balance, shed, units, converters.ac_bus, p_ac, self._ac, limit, self._scratch, feasible)
             settled |= feasible
         return shed, settled
 
@@ -124,14 +124,13 @@ def _check_ac(
     unit_bus: Ints,
     converter_bus: Ints,
     p_ac: Floats,
-    pattern: Pattern,
     ac: Mesh,
     limit: Floats,
     scratch: Floats,
     feasible: Flags,
 ) -> None:
     """Share each AC island's output among its generators, and check them and the AC lines."""
-    level, injection, place = scratch[0], scratch[1], pattern.place
+    level, injection, place = scratch[0], scratch[1], ac.pattern.place
     factorised = -1
     for row in range(len(shed)):
         if not feasible[row]:
@@ -155,16 +154,10 @@ def _check_ac(
             for k in range(len(lines)):
                 same &= lines[k] == side.ac_line[factorised, k]
             if not same:
-                factorise_mesh(pattern, ac, lines, ac_of)
+                factorise_mesh(ac, lines, ac_of)
                 factorised = row
             for bus in range(len(level)):
                 ac.potential[bus] = injection[bus]
-            substitute(pattern, ac.matrix, ac.potential)
-            for k in range(len(lines)):
-                flow = flow_on(ac, k)
-                met &= lines[k] == 0 or abs(flow) <= limit[k] + TOLERANCE_MW
-                injection[ac.one[k]] -= flow * lines[k]
-                injection[ac.other[k]] += flow * lines[k]
-            for bus in range(len(level)):
-                met &= abs(injection[bus]) <= 2 * TOLERANCE_MW
+            substitute(ac.pattern, ac.matrix, ac.potential)
+            met = carries(ac, lines, limit, injection, TOLERANCE_MW)
         feasible[row] = met

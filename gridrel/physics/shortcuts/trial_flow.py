@@ -9,8 +9,8 @@ from gridrel.physics.components.converter import ConverterArrays, current_at
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.kernel import kernel, subroutine
-from gridrel.physics.numerics.ldl import Pattern, substitute
-from gridrel.physics.numerics.mesh import Mesh, factorise_mesh, flow_on, mesh_of
+from gridrel.physics.numerics.ldl import substitute
+from gridrel.physics.numerics.mesh import Mesh, carries, factorise_mesh, flow_on, mesh_of
 
 TOLERANCE_MW = 5e-4
 """How closely a trial operating point must balance and keep its limits."""
@@ -98,7 +98,7 @@ class TrialFlow:
             grounded = np.hstack([conditions.island, np.minimum(conditions.dc_island, 0)])
             _attempt_each(
                 conditions.ac_island, conditions.dc_island, grounded, edges, balance, network.converters.arrays,
-                buses.min_v, buses.max_v, *self._dc, network.dc_branches.flow_limit, *self._sharing,
+                buses.min_v, buses.max_v, self._dc, network.dc_branches.flow_limit, self._sharing,
                 self._start, self._dispatch, self._voltages, p_ac, feasible,
             )  # fmt: skip
         return p_ac, feasible
@@ -137,18 +137,11 @@ def _find_level(balance: Balance, row: int, island: Ints, scratch: Dispatch) -> 
 
 @subroutine
 def _update_voltages(
-    converters: ConverterArrays,
-    capacity: Floats,
-    p_ac: Floats,
-    dc_of: Ints,
-    max_v: Floats,
-    pattern: Pattern,
-    dc: Mesh,
-    scratch: Voltages,
+    converters: ConverterArrays, capacity: Floats, p_ac: Floats, dc_of: Ints, max_v: Floats, dc: Mesh, scratch: Voltages
 ) -> bool:
     """Take one round of the power flow, at the highest voltages allowed, and say whether it has converged."""
     v, loss, surplus, lift, _, current = scratch
-    place, drop = pattern.place, dc.potential
+    place, drop = dc.pattern.place, dc.potential
     for bus in range(len(v)):
         drop[bus], surplus[bus], loss[bus], lift[bus] = 0.0, 0.0, 0.0, np.inf
     for k, bus in enumerate(converters.dc_bus):
@@ -163,7 +156,7 @@ def _update_voltages(
         drop[place[bus]] -= surplus[bus]
         loss[bus] -= surplus[bus] * v[bus]
         converged &= abs(surplus[bus]) < TOLERANCE_MW
-    substitute(pattern, dc.matrix, drop)
+    substitute(dc.pattern, dc.matrix, drop)
     for bus in range(len(v)):
         if dc_of[bus] >= 0:
             lift[dc_of[bus]] = min(lift[dc_of[bus]], max_v[bus] - drop[place[bus]])
@@ -182,11 +175,10 @@ def _holds(
     min_v: Floats,
     branches: Floats,
     limit: Floats,
-    pattern: Pattern,
     dc: Mesh,
     scratch: Voltages,
 ) -> bool:
-    """Check a converged flow against every DC limit and, since the factors have no pivots, Kirchhoff's law."""
+    """Check a converged flow against every DC limit."""
     met, surplus = True, scratch.lift
     for bus in range(len(surplus)):
         met &= scratch.v[bus] >= min_v[bus]
@@ -196,15 +188,8 @@ def _holds(
             met &= abs(p_ac[k]) <= capacity[k] * converters.rating[k] + TOLERANCE_MW
             met &= converters.rectifies[k] or scratch.current[k] <= TOLERANCE_MW
             met &= converters.inverts[k] or scratch.current[k] >= -TOLERANCE_MW
-            surplus[pattern.place[bus]] += scratch.current[k]
-    for k in range(len(limit)):
-        flow = flow_on(dc, k)
-        met &= branches[k] == 0 or abs(flow) <= limit[k] + TOLERANCE_MW
-        surplus[dc.one[k]] -= flow * branches[k]
-        surplus[dc.other[k]] += flow * branches[k]
-    for bus in range(len(surplus)):
-        met &= abs(surplus[bus]) <= 2 * TOLERANCE_MW
-    return met
+            surplus[dc.pattern.place[bus]] += scratch.current[k]
+    return met and carries(dc, branches, limit, surplus, TOLERANCE_MW)
 
 
 @kernel
@@ -217,10 +202,8 @@ def _attempt_each(
     converters: ConverterArrays,
     min_v: Floats,
     max_v: Floats,
-    dc_pattern: Pattern,
     dc: Mesh,
     limit: Floats,
-    sharing_pattern: Pattern,
     sharing: Mesh,
     start: Start,
     dispatch: Dispatch,
@@ -245,9 +228,9 @@ def _attempt_each(
                 interlinked |= feeds[ac] >= 0 and feeds[ac] != own
                 feeds[ac], voltages.island[own] = own, island[ac]
                 voltages.loss[own] += start.loss[k]
-        factorise_mesh(dc_pattern, dc, branches, dc_of)
+        factorise_mesh(dc, branches, dc_of)
         if interlinked:
-            factorise_mesh(sharing_pattern, sharing, capacity, island)
+            factorise_mesh(sharing, capacity, island)
 
         met = False
         for _ in range(_MAX_ROUNDS):
@@ -258,11 +241,11 @@ def _attempt_each(
             if not _find_level(balance, row, island, dispatch):
                 break
             if interlinked:
-                for node, place in enumerate(sharing_pattern.place):
+                for node, place in enumerate(sharing.pattern.place):
                     sharing.potential[place] = (
                         dispatch.export[node] if node < ac_count else -voltages.loss[node - ac_count]
                     )
-                substitute(sharing_pattern, sharing.matrix, sharing.potential)
+                substitute(sharing.pattern, sharing.matrix, sharing.potential)
             for k in range(count):
                 ac = ac_of[converters.ac_bus[k]]
                 ratings = balance.can_export[row, ac] if dispatch.export[ac] > 0 else balance.can_import[row, ac]
@@ -272,10 +255,8 @@ def _attempt_each(
                     else dispatch.export[ac] * converters.rating[k] / max(ratings, 1e-9)
                 )
                 p_ac[row, k] = capacity[k] * whole
-            met = _update_voltages(converters, capacity, p_ac[row], dc_of, max_v, dc_pattern, dc, voltages)
+            met = _update_voltages(converters, capacity, p_ac[row], dc_of, max_v, dc, voltages)
             if met:
                 break
 
-        feasible[row] = met and _holds(
-            converters, capacity, p_ac[row], min_v, branches, limit, dc_pattern, dc, voltages
-        )
+        feasible[row] = met and _holds(converters, capacity, p_ac[row], min_v, branches, limit, dc, voltages)

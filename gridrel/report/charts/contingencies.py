@@ -10,20 +10,9 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from gridrel.errors import InputError, require_count
-from gridrel.report.charts.axes import (
-    AS_TYPED,
-    axes_for,
-    bars,
-    bars_height,
-    framed,
-    legend,
-    nothing_to_show,
-    plain_numbers,
-    require,
-    require_choice,
-    top_of,
-)
+from gridrel.errors import InputError, require_choice, require_count, require_type
+from gridrel.report.charts.axes import AS_TYPED, axes_for, framed, legend, nothing_to_show, plain_numbers
+from gridrel.report.charts.bars import bars, bars_height, top_of
 from gridrel.report.figures import megawatts, shortened
 from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, SKY, SLATE
 from gridrel.studies.contingency.cut_sets_result import CutSets
@@ -49,7 +38,7 @@ def risk_ranking(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['Cb-B1', 'Cb-B2', 'Cm-B3', 'Cm-E1']
     """
-    require(result, Screening, "risk_ranking", "the result of gridrel.screen")
+    require_type(result, Screening, "risk_ranking", "the result of gridrel.screen")
     shedding = result.table[result.table["shed_mw"] > 0]
     has_risk = bool((shedding["probability"] > 0).any())
     rank = rank or ("risk" if has_risk else "severity")
@@ -88,7 +77,7 @@ def n_2_heat_map(result: Screening, *, top: int = 30, ax: Axes | None = None) ->
     >>> ax.get_yticklabels()[0].get_text()
     'Cb-B1'
     """
-    require(result, Screening, "n_2_heat_map", "the result of gridrel.screen")
+    require_type(result, Screening, "n_2_heat_map", "the result of gridrel.screen")
     top, rows = require_count("top", top), result.table[result.table["out"].map(len).isin([1, 2])]
     if not (rows["out"].map(len) == 2).any():
         raise InputError("n_2_heat_map needs double outages: use gridrel.screen(grid, order=2)")
@@ -143,7 +132,7 @@ def cut_sets(result: CutSets, *, ax: Axes | None = None) -> Axes:
     >>> [text.get_text() for text in ax.texts]
     ['4', '14']
     """
-    require(result, CutSets, "cut_sets", "the result of gridrel.cut_sets")
+    require_type(result, CutSets, "cut_sets", "the result of gridrel.cut_sets")
     ax, table = axes_for(ax), result.table
     if table.empty:
         return nothing_to_show(ax, f"No minimal cut set up to order {result.order}")

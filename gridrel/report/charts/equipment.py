@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from gridrel.equipment.block import Block
 from gridrel.equipment.mmc import MMC
-from gridrel.errors import InputError, require_positive
-from gridrel.report.charts.axes import axes_for, framed, legend, plain_numbers, require
+from gridrel.errors import InputError, require_positive, require_type
+from gridrel.report.charts.axes import axes_for, framed, legend, plain_numbers
 from gridrel.report.figures import rounded
 from gridrel.report.palette import BLUE, SERIES
 from gridrel.wording import counted
@@ -29,7 +29,7 @@ def capacity_table(block: Block, *, rating_mw: float | None = None, ax: Axes | N
     >>> [text.get_text() for text in ax.texts]
     ['0.81', '0.18', '0.01']
     """
-    require(block, Block, "capacity_table", "a block of gridrel.equipment")
+    require_type(block, Block, "capacity_table", "a block of gridrel.equipment")
     full = 100.0 if rating_mw is None else require_positive("rating_mw", rating_mw)
     ax, table = axes_for(ax), block.capacity_table
     capacity, probability = full * table["capacity"].to_numpy(), table["probability"].to_numpy()
@@ -94,7 +94,7 @@ def _labelled(chart: str, designs: Designs, spares: Iterable[int] | None) -> lis
         raise InputError(f"spare_submodules must be a list of numbers, such as [4, 8], not {spares!r}")
     curves = []
     for label, design in given:
-        require(design, MMC, chart, "a gridrel.equipment.MMC, or a mapping from label to MMC")
+        require_type(design, MMC, chart, "a gridrel.equipment.MMC, or a mapping from label to MMC")
         assert isinstance(design, MMC)
         for variant in [dataclasses.replace(design, spare_submodules=n) for n in spares or ()] or [design]:
             count = variant.spare_submodules

@@ -7,21 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from gridrel.errors import InputError, require_count
+from gridrel.errors import InputError, require_choice, require_count, require_type
 from gridrel.model.components import KINDS, noun
-from gridrel.report.charts.axes import (
-    axes_for,
-    bars,
-    bars_height,
-    framed,
-    interval,
-    legend,
-    nothing_to_show,
-    plain_numbers,
-    require,
-    require_choice,
-    top_of,
-)
+from gridrel.report.charts.axes import axes_for, framed, legend, nothing_to_show, plain_numbers
+from gridrel.report.charts.bars import bars, bars_height, interval, top_of
 from gridrel.report.figures import rounded
 from gridrel.report.palette import BLUE, INK, PAPER, SKY
 from gridrel.studies.core.assessment import Assessment
@@ -52,7 +41,7 @@ def shed_histogram(result: Assessment, *, ax: Axes | None = None) -> Axes:
     >>> gr.plot.shed_histogram(result).get_xlabel()
     'Load shed, MW'
     """
-    require(result, Assessment, "shed_histogram", _ASSESSMENT)
+    require_type(result, Assessment, "shed_histogram", _ASSESSMENT)
     ax, table = axes_for(ax), result.shed_distribution
     seen = table[table["probability"] > 0]
     if seen.empty:
@@ -75,7 +64,7 @@ def eens_by_bus(result: Assessment, *, top: int = 15, ax: Axes | None = None) ->
     >>> ax.get_yticklabels()[0].get_text()
     'Ba-B1'
     """
-    require(result, Assessment, "eens_by_bus", _ASSESSMENT)
+    require_type(result, Assessment, "eens_by_bus", _ASSESSMENT)
     shedding = result.by_bus[result.by_bus[_EENS] > 0]
     rows = shedding.nlargest(require_count("top", top), _EENS)
     ax = _eens_bars(rows, list(rows.index), None, ax)
@@ -91,7 +80,7 @@ def eens_by_cause(result: Assessment, *, ax: Axes | None = None) -> Axes:
     >>> ax.get_yticklabels()[0].get_text()
     'converter'
     """
-    require(result, Assessment, "eens_by_cause", _ASSESSMENT)
+    require_type(result, Assessment, "eens_by_cause", _ASSESSMENT)
     rows = result.by_cause[result.by_cause[_EENS] != 0].sort_values(_EENS, ascending=False, kind="stable")
     names = [noun(cause) if cause in KINDS else cause for cause in rows.index]
     return _eens_bars(rows, names, [f"{share:.1%}" for share in rows["share_of_eens"]], ax)
@@ -119,7 +108,7 @@ def convergence(
     >>> gr.plot.convergence(result, index="lolp").get_ylabel()
     'LOLP'
     """
-    require(result, Assessment, "convergence", _ASSESSMENT)
+    require_type(result, Assessment, "convergence", _ASSESSMENT)
     require_choice("index", index, (_EENS, "lolp"))
     ax, table = axes_for(ax), result.convergence
     if not (table[index] > 0).any():
@@ -163,7 +152,7 @@ def importance(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['Cb-B1', 'Cb-B2']
     """
-    require(result, Importance, "importance", "the result of gridrel.importance")
+    require_type(result, Importance, "importance", "the result of gridrel.importance")
     require_choice("measure", measure, list(_MEASURES))
     table = result.by_part if by_part else result.table
     if table.empty:
@@ -199,7 +188,7 @@ def comparison(result: Comparison, *, index: str = "eens_mwh_per_year", ax: Axes
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['today', 'less load']
     """
-    require(result, Comparison, "comparison", "the result of gridrel.compare")
+    require_type(result, Comparison, "comparison", "the result of gridrel.compare")
     designs = result.assessments
     require_choice("index", index, [n for n in INDICES if all(n in own.indices for own in designs.values())])
     estimates = [own.indices[index] for own in designs.values()]

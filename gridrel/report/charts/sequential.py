@@ -8,16 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from gridrel.errors import require_count
-from gridrel.report.charts.axes import (
-    AS_TYPED,
-    axes_for,
-    framed,
-    legend,
-    plain_numbers,
-    require,
-    require_choice,
-)
+from gridrel.errors import require_choice, require_count, require_type
+from gridrel.report.charts.axes import AS_TYPED, axes_for, framed, legend, plain_numbers
 from gridrel.report.figures import rounded, shortened
 from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, SKY, SLATE, VERMILION
 from gridrel.studies.sequential.result import SequentialAssessment
@@ -42,7 +34,7 @@ def yearly_spread(result: SequentialAssessment, *, quantity: str = "ens_mwh", ax
     >>> gr.plot.yearly_spread(result, quantity="energy_availability").get_ylabel()
     'Share of the 20 years, %'
     """
-    require(result, SequentialAssessment, "yearly_spread", _SEQUENTIAL)
+    require_type(result, SequentialAssessment, "yearly_spread", _SEQUENTIAL)
     require_choice("quantity", quantity, [name for name in _QUANTITIES if name in result.yearly])
     ax, values = axes_for(ax), result.yearly[quantity].to_numpy(float)
     count = int(np.clip(np.sqrt(len(values)) * 1.5, 5, _MOST_BINS))
@@ -79,7 +71,7 @@ def timeline(result: SequentialAssessment, year: int | None = None, *, top: int 
     >>> gr.plot.timeline(result, 3).get_xlabel()
     'Time in simulated year 3, days'
     """
-    require(result, SequentialAssessment, "timeline", _SEQUENTIAL)
+    require_type(result, SequentialAssessment, "timeline", _SEQUENTIAL)
     if year is None:
         losses = result.yearly.filter(["ens_mwh", "undelivered_mwh"])
         year = int(losses.sort_values(list(losses), ascending=False, kind="stable").index[0])

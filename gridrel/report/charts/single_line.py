@@ -9,10 +9,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgba
 from matplotlib.text import Text
 
-from gridrel.errors import InputError
+from gridrel.errors import InputError, require_type
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Out
-from gridrel.report.charts.axes import axes_for, require
+from gridrel.report.charts.axes import axes_for
 from gridrel.report.diagram.drawing import Drawing, drawing_of
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.diagram.lettering import FONT
@@ -46,7 +46,7 @@ def diagram(
     >>> "sheds 870 MW" in [text.get_text() for text in ax.texts]
     True
     """
-    require(grid, Grid, "diagram", "a grid, such as gridrel.load('cigre_b4')")
+    require_type(grid, Grid, "diagram", "a grid, such as gridrel.load('cigre_b4')")
     overlay, named = overlay_of(grid, result, out, show), _named(grid, labels)
     drawing = drawing_of(Layout(grid), overlay, named)
     inches = (drawing.high - drawing.low) / 72

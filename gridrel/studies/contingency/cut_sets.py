@@ -16,23 +16,18 @@ from gridrel.errors import require_count, require_number
 from gridrel.model.grid import Grid
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
-from gridrel.studies.contingency.contingencies import (
+from gridrel.studies.contingency.candidates import (
     MOST_STATES,
     Candidates,
-    Contingency,
-    Loss,
     Names,
     choose_candidates,
     count_by_order,
-    in_batches,
     left_out_of,
     of_order,
-    out_columns,
-    shed_by_bus,
     state_limit,
-    states_of,
     too_many,
 )
+from gridrel.studies.contingency.contingencies import Contingency, Loss, in_batches, out_columns, shed_by_bus, states_of
 from gridrel.studies.contingency.cut_causes import causes_of
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.contingency.likelihood import Likelihood

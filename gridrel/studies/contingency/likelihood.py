@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from gridrel.arrays import Flags, Floats
-from gridrel.model.outages import RATE_HOURS
-from gridrel.studies.contingency.contingencies import Candidates, Contingency, Loss
+from gridrel.equipment.levels import RATE_HOURS
+from gridrel.studies.contingency.candidates import Candidates
+from gridrel.studies.contingency.contingencies import Contingency, Loss
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.wording import some_of
 

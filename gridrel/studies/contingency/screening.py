@@ -10,37 +10,24 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import (
-    MOST_FAULTY_ROWS,
-    InputError,
-    UnknownNameError,
-    located,
-    raise_faults,
-    require_count,
-    require_number,
-)
+from gridrel.errors import InputError, located, read_all, require_count, require_number
 from gridrel.model.grid import Grid
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.flow.power_flow import Flows, flows_of
 from gridrel.physics.network import Network, Out
 from gridrel.studies.contingency.after_fault import after_fault
-from gridrel.studies.contingency.contingencies import (
+from gridrel.studies.contingency.candidates import (
     Candidates,
-    Contingency,
-    Loss,
     Names,
     checked_kinds,
     choose_candidates,
     count_by_order,
-    in_batches,
     left_out_of,
     of_order,
-    out_columns,
-    shed_by_bus,
     state_limit,
-    states_of,
     too_many,
 )
+from gridrel.studies.contingency.contingencies import Contingency, Loss, in_batches, out_columns, shed_by_bus, states_of
 from gridrel.studies.contingency.likelihood import Likelihood
 from gridrel.studies.contingency.screening_result import COLUMNS, Screening, ranked
 from gridrel.studies.core.state_space import StateSpace
@@ -142,29 +129,18 @@ def _listed(network: Network, outs: Iterable[Out], limit: int) -> list[Contingen
         )
     if isinstance(outs, Sized) and len(outs) > limit:
         raise too_many("the list has", len(outs), limit, "shorten it")
-    listed: list[Contingency] = []
-    errors: list[InputError] = []
-    faults: list[str] = []
-    for row, out in enumerate(outs):
-        if row == limit:
-            raise too_many("the list has at least", row + 1, limit, "shorten it")
-        try:
-            listed.append(_contingency(network, out))
-        except InputError as error:
-            errors.append(error)
-            faults += located(f"contingencies[{row}] (row {row + 1})", error).faults
-            if len(faults) > MOST_FAULTY_ROWS:
-                break
-    unknown = all(isinstance(error, UnknownNameError) for error in errors)
-    raise_faults(faults, MOST_FAULTY_ROWS, UnknownNameError if unknown else InputError)
-    return listed
+    listed = list(itertools.islice(outs, limit + 1))
+    if len(listed) > limit:
+        raise too_many("the list has at least", limit + 1, limit, "shorten it")
+    return read_all(enumerate(listed), lambda entry: _contingency(network, *entry))
 
 
-def _contingency(network: Network, out: Out) -> Contingency:
+def _contingency(network: Network, row: int, out: Out) -> Contingency:
     names = list(out) if isinstance(out, Iterable) and not isinstance(out, str) else [out]
-    if not all(isinstance(name, str) for name in names):
-        raise InputError(f"an outage is a name, a list of names or a mapping, not {repr(out)[:80]}")
-    state = network.state(out if isinstance(out, Mapping) else names)
+    with located(f"contingencies[{row}] (row {row + 1})"):
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(f"an outage is a name, a list of names or a mapping, not {repr(out)[:80]}")
+        state = network.state(out if isinstance(out, Mapping) else names)
     columns = dict.fromkeys(network.column[name] for name in names)
     return tuple(Loss(column, float(state[column])) for column in columns if state[column] < 1)
 

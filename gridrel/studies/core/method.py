@@ -3,13 +3,12 @@
 import functools
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, ClassVar, Generic, NamedTuple
 
 from typing_extensions import TypeVar
 
-from gridrel.errors import GridrelWarning, InputError, located, require_count, require_positive
+from gridrel.errors import GridrelWarning, InputError, require_count, require_positive
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import Estimate
 from gridrel.studies.core.evaluated_states import EvaluatedStates, Question
@@ -87,12 +86,3 @@ def procedure_of(method: object, default: Callable[..., Method] | None = None, *
         go = "cov and seed go" if "cov" in settings else "seed goes"
         raise InputError(f"with a method given, {go} to the method, as in MonteCarlo(cov=0.05, seed=1)")
     return method._procedure(method)
-
-
-@contextmanager
-def in_design(label: Hashable) -> Iterator[None]:
-    """Lead the faults found in one of several designs by its label."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(*located(label, error).faults) from None

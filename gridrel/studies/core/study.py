@@ -3,7 +3,6 @@
 import os
 import time
 from dataclasses import dataclass
-from pathlib import Path
 
 from gridrel.arrays import Flags
 from gridrel.physics.network import Network
@@ -20,17 +19,12 @@ class Study:
     workers: Workers
     started: float
     must_take: Flags | None = None
-    checkpoint_name: str | os.PathLike[str] | None = None
+    checkpoint: str | os.PathLike[str] | None = None
 
     @property
     def network(self) -> Network:
         """The compiled grid."""
         return self.space.network
-
-    @property
-    def checkpoint(self) -> Path | None:
-        """The file that a sampling run saves itself to."""
-        return None if self.checkpoint_name is None else Path(self.checkpoint_name)
 
     @property
     def elapsed_s(self) -> float:

@@ -6,7 +6,6 @@ import itertools
 import pickle
 import signal
 import threading
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
@@ -15,9 +14,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from gridrel.arrays import Floats, Ints
-from gridrel.errors import GridrelError, GridrelWarning, require_count
+from gridrel.errors import GridrelError, require_count
 from gridrel.physics.evaluator import Evaluator, Outcomes
 from gridrel.physics.network import STATED, Network
+from gridrel.wording import remark
 
 Work = TypeVar("Work")
 Answer = TypeVar("Answer")
@@ -133,7 +133,7 @@ class Workers:
     def _restart(self, error: BrokenExecutor, restarts: int) -> None:
         if not self._own_processes or restarts > _RESTARTS:
             raise GridrelError(f"the workers died and could not go on: {error}") from error
-        warnings.warn("a worker died; its batches are being run again", GridrelWarning, stacklevel=2)
+        remark("a worker died; its batches are being run again")
         self._stop()
         self._start()
 

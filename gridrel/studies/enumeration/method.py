@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrel.errors import InputError
+from gridrel.errors import InputError, located
 from gridrel.physics.evaluator import Evaluator
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import bounded_difference
 from gridrel.studies.core.evaluated_states import Question
-from gridrel.studies.core.method import Compared, Method, Procedure, in_design
+from gridrel.studies.core.method import Compared, Method, Procedure
 from gridrel.studies.core.quantities import CAUSES, ceilings, measure, possible_causes
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.study import Interrupted, Study
@@ -39,7 +39,7 @@ class _Enumerating(Procedure):
         workers.progress = lambda share: whole((len(results) + share) / len(studies))
         for label, study in studies.items():
             workers.evaluator = Evaluator(study.network)
-            with in_design(label):
+            with located(label):
                 results[label] = self.assess(study)
             if results[label].stopped_by == "interrupt":
                 raise Interrupted(results[label])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.model.outages import RATE_HOURS
+from gridrel.equipment.levels import RATE_HOURS
 from gridrel.studies.core.estimate import Spread
 from gridrel.studies.enumeration.enumerator import ROUNDING, Enumerator
 from gridrel.studies.enumeration.state_order import Neighbours

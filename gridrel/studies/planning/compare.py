@@ -9,12 +9,12 @@ from concurrent.futures import Executor
 from typing import Any
 
 from gridrel.equipment.block import numbered
-from gridrel.errors import InputError
+from gridrel.errors import InputError, located
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.assess import must_take_of, remarks_on
 from gridrel.studies.core.estimate import Estimate
-from gridrel.studies.core.method import Method, in_design, procedure_of
+from gridrel.studies.core.method import Method, procedure_of
 from gridrel.studies.core.state_space import space_of
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
@@ -54,7 +54,7 @@ def compare(
     asked = undelivered if isinstance(undelivered, bool | str) else list(undelivered)
     spaces, must_take, base = {}, {}, next(iter(designs))
     for label, grid in designs.items():
-        with in_design(label):
+        with located(label):
             spaces[label] = space_of(Network(grid))
             must_take[label] = must_take_of(spaces[label].network, asked)
     remarks = {label: remarks_on(space, procedure) for label, space in spaces.items()}

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,8 @@ _UNREAD_BY_STUDIES = ("x", "y", "outage_model")
 class Checkpoint:
     """The file of one run."""
 
-    def __init__(self, path: Path, space: StateSpace, settings: dict[str, Any]) -> None:
-        self._path = path
+    def __init__(self, path: str | os.PathLike[str], space: StateSpace, settings: dict[str, Any]) -> None:
+        self._path = Path(path)
         self._grid = fingerprint(space)
         self._settings = json.loads(json.dumps(settings))
 
@@ -61,7 +62,7 @@ class Checkpoint:
             "format": FORMAT,
             "grid": self._grid,
             "settings": self._settings,
-            "checksum": _digest(state),
+            "checksum": digest(state),
             "state": state,
         }
         with replacing(self._path) as scratch:
@@ -70,7 +71,7 @@ class Checkpoint:
     def _check(self, content: dict[str, Any]) -> None:
         if content["format"] != FORMAT:
             fault = f"its format is {content['format']!r}, and this version reads {FORMAT!r}"
-        elif content["checksum"] != _digest(content["state"]):
+        elif content["checksum"] != digest(content["state"]):
             fault = "the checkpoint is damaged"
         elif content["grid"] != self._grid:
             fault = "the checkpoint is from another grid"
@@ -83,10 +84,10 @@ class Checkpoint:
         raise InputError(f"{self._path}: {fault}; name another file to start afresh")
 
 
-def saved_seed(path: Path | None) -> int | None:
+def saved_seed(path: str | os.PathLike[str] | None) -> int | None:
     """Return the seed that a checkpoint was started with, so that a run without a stated seed can resume."""
     try:
-        return int(json.loads(path.read_bytes())["settings"]["seed"]) if path else None
+        return int(json.loads(Path(path).read_bytes())["settings"]["seed"]) if path else None
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return None
 
@@ -108,8 +109,9 @@ def fingerprint(space: StateSpace) -> str:
         ]
         for outage in space.outages
     ]
-    return _digest([components, levels, network.hours_per_year, network.multipliers.tolist()])
+    return digest([components, levels, network.hours_per_year, network.multipliers.tolist()])
 
 
-def _digest(content: Any) -> str:
+def digest(content: Any) -> str:
+    """Return the SHA-256 of plain values."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

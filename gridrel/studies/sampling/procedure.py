@@ -4,9 +4,10 @@ import functools
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping
 
+from gridrel.errors import located
 from gridrel.physics.evaluator import Evaluator
 from gridrel.studies.core.assessment import Assessment
-from gridrel.studies.core.method import Compared, Procedure, in_design
+from gridrel.studies.core.method import Compared, Procedure
 from gridrel.studies.core.study import Study
 from gridrel.studies.sampling.common_numbers import sampled_together
 from gridrel.studies.sampling.loop import sample, seed_for
@@ -29,7 +30,7 @@ class Sampling(Procedure):
     def side_by_side(self, studies: Mapping[Hashable, Study]) -> dict[Hashable, Compared]:
         seed, samplers = seed_for(next(iter(studies.values())), self.settings.seed), []
         for label, study in studies.items():
-            with in_design(label):
+            with located(label):
                 samplers.append(self.sampler(study, seed))
         return dict(zip(studies, sampled_together(samplers), strict=True))
 

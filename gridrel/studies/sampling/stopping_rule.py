@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridrel.arrays import Floats
-from gridrel.model.outages import RATE_HOURS
+from gridrel.equipment.levels import RATE_HOURS
 from gridrel.studies.core.quantities import ceilings
 from gridrel.studies.core.study import Study
 from gridrel.studies.sampling.tally import Tally

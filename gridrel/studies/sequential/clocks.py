@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridrel.arrays import Floats, Ints
-from gridrel.model.outages import RATE_HOURS
+from gridrel.equipment.levels import RATE_HOURS
 from gridrel.studies.core.state_space import random_bits
 from gridrel.studies.sequential.durations import Law
 from gridrel.studies.sequential.profile_years import MOMENT, Years

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridrel.arrays import Floats
-from gridrel.errors import InputError, located, raise_faults, require_number, require_positive, suggestion
+from gridrel.errors import InputError, collecting, located, raise_faults, require_number, require_positive, suggestion
 from gridrel.studies.sequential.clocks import Changes
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 
@@ -33,10 +33,8 @@ def checked_windows(given: Any) -> tuple[Window, ...]:
         raise InputError(f"maintenance must be a list of {_FORM}, not {given!r}")
     windows, faults = [], list[str]()
     for number, row in enumerate(given):
-        try:
+        with collecting(faults), located(f"maintenance[{number}]"):
             windows.append(checked_window(row))
-        except InputError as error:
-            faults += located(f"maintenance[{number}]", error).faults
     raise_faults(faults)
     return tuple(windows)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import InputError, UnknownNameError, names_in, raise_faults, require_number
+from gridrel.errors import InputError, UnknownNameError, collecting, names_in, raise_faults, require_number
 from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage
 from gridrel.physics.network import Network
@@ -64,9 +64,6 @@ class Diagnosis(Reweighed):
             chance = worded(self.table.head(1), {"probability": "text"})["text"].iloc[0]
             lines.append(f"When it is, the likeliest to be down is {self.table.index[0]}: {chance}.")
         return "\n".join([*lines, self._method_line(), *self.notes])
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"components": self.table, "queries": self.queries, "unsolved": self.unsolved}
 
     def _titled(self) -> dict[str, pd.DataFrame]:
         shown = {
@@ -182,11 +179,9 @@ def _known(space: StateSpace, up: list[str], down: list[str], left: Mapping[str,
     """Return the levels still open to each component that is known to be up or down."""
     known, faults = {}, [f"{name!r} is given as both up and down" for name in up if name in down]
     for place, name in [*(("up", name) for name in up), *(("down", name) for name in down)]:
-        try:
+        with collecting(faults):
             column = space.network.column_of(name, place)
             known[column] = _narrowed(space, column, place == "up", left.get(name))
-        except InputError as error:
-            faults += error.faults
     unknown = any(name not in space.network.column for name in up + down)
     raise_faults(faults, error=UnknownNameError if unknown else InputError)
     return known

@@ -60,9 +60,6 @@ class Importance(Reweighed):
             lines.append(f"Weakest part: {part} at {component}, with {share:.1%}.")
         return "\n".join([*lines, self._method_line(), *self.notes])
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"components": self.table, "by_part": self.by_part, "unsolved": self.unsolved}
-
     def _titled(self) -> dict[str, pd.DataFrame]:
         names = list(_TITLES)
         of_eens, of_lolp = ({name: _TITLES[name] for name in part} for part in (names[:1] + names[5:], names[1:5]))

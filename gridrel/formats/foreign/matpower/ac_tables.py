@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from gridrel.errors import InputError
-from gridrel.formats.foreign.draft import AC_BASE_MVA, Draft, Link
+from gridrel.formats.foreign.draft import Draft, Link
 from gridrel.formats.foreign.rows import Row
-from gridrel.model.components import ACBus
+from gridrel.model.components import AC_BASE_MVA, ACBus
 
 _REFERENCE, _ISOLATED = 3, 4
 _INFINITE = math.inf  # MatACDC's type for an infinite bus

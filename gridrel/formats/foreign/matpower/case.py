@@ -27,14 +27,12 @@ class Case:
     def __init__(self, path: Path) -> None:
         self.path = path
         text, self._guessed_encoding = _text_of(path)
-        try:
+        with located(path):
             found = list(itertools.dropwhile(_is_preamble, statements(text)))
             assignments = [statement for statement in found if isinstance(statement, Assignment)]
             struct = _struct(assignments)
             self._skipped = [statement for statement in found if isinstance(statement, Code)]
             _refuse_changes(found, struct)
-        except InputError as error:
-            raise located(path, error) from None
         own = [(name, assignment) for assignment in assignments if (name := _field(assignment.name, struct))]
         self._tables = dict(own)
         self._outside = len(assignments) - len(own)
@@ -82,10 +80,8 @@ class Case:
         if name not in self:
             return []
         table = self._tables[name]
-        try:
+        with located(self.path):
             header = self._columns(name, _width(table), omissions)
-        except InputError as error:
-            raise located(self.path, error) from None
         return [
             Row(
                 name,

@@ -46,10 +46,8 @@ def read_matpower(path: Path, options: ImportOptions) -> Grid:
     cases = dict.fromkeys([dc_case, ac_case])
     for case in cases:
         case.count_unread(omissions)
-    try:
+    with located(path):
         return draft.finish(printable(path.stem), " with ".join(printable(case.path.name) for case in cases))
-    except InputError as error:
-        raise located(path, error) from None
 
 
 def _ac_case(case: Case, ac_file: Path | None, omissions: Omissions) -> Case:

@@ -5,9 +5,9 @@ from typing import Any
 
 import networkx as nx
 
-from gridrel.formats.foreign.draft import AC_BASE_MVA
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.pandapower.snapshot import Snapshot
+from gridrel.model.components import AC_BASE_MVA
 
 AC_KV = 400.0
 """A grid has no AC voltages, and in pu any one serves."""

@@ -3,12 +3,11 @@
 import math
 
 from gridrel.errors import InputError
-from gridrel.formats.foreign.draft import AC_BASE_MVA, Draft, Link
-from gridrel.formats.foreign.pandapower.buses import Bus, Buses, name_of
-from gridrel.formats.foreign.pandapower.tables import Tables
+from gridrel.formats.foreign.draft import Draft, Link
+from gridrel.formats.foreign.pandapower.buses import Bus, Reader, name_of
 from gridrel.formats.foreign.pandapower.transformers import SIDES, Taps, Winding, star_of, winding_of
-from gridrel.formats.foreign.rows import Row, read_each
-from gridrel.model.components import ACBus, CommonOutage
+from gridrel.formats.foreign.rows import Row
+from gridrel.model.components import AC_BASE_MVA, ACBus, CommonOutage
 
 MAX_PARALLEL = 1000
 _LOSSES = "resistance and shunt admittance of an AC branch"
@@ -27,24 +26,14 @@ def allowed_share(row: Row) -> float:
     return row.positive("df", 1) * (row.limit("max_loading_percent", 100) / 100 or math.inf)
 
 
-class Branches:
+class Branches(Reader):
     """Turns what joins AC buses into components."""
-
-    def __init__(self, tables: Tables, draft: Draft, buses: Buses) -> None:
-        self._tables = tables
-        self._draft = draft
-        self._omissions = draft.omissions
-        self._buses = buses
-        self._taps = Taps(tables["trafo_characteristic_table"])
 
     def read(self) -> None:
         """Add every branch."""
-        read_each(self._tables["line"], self._line)
-        read_each(self._tables["trafo"], self._trafo)
-        read_each(self._tables["trafo3w"], self._trafo3w)
-        read_each(self._tables["impedance"], self._impedance)
-        read_each(self._tables["tcsc"], self._tcsc)
-        read_each(self._tables["dcline"], self._dcline)
+        self._taps = Taps(self._tables["trafo_characteristic_table"])
+        self._read(line=self._line, trafo=self._trafo, trafo3w=self._trafo3w)
+        self._read(impedance=self._impedance, tcsc=self._tcsc, dcline=self._dcline)
 
     def _line(self, row: Row) -> None:
         start, length_km = self._buses.at(row, "from_bus"), row.real("length_km")

@@ -1,14 +1,15 @@
 """pandapower's AC buses and switches."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from gridrel.errors import InputError
 from gridrel.formats.foreign.aggregation import first_joined
-from gridrel.formats.foreign.draft import AC_BASE_MVA, Draft
+from gridrel.formats.foreign.draft import Draft
 from gridrel.formats.foreign.pandapower.tables import Tables, position
 from gridrel.formats.foreign.rows import Row, read_each
-from gridrel.model.components import ACBus
+from gridrel.model.components import AC_BASE_MVA, ACBus
 
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _SWITCH_X_OVER_Z = 1 / math.sqrt(5)  # pandapower's default switch_rx_ratio is 2
@@ -98,3 +99,17 @@ class Buses:
             rating_mw=start.rating_mw(row.limit("in_ka", math.inf)),
             in_service=row.flag("closed") and start.in_service and end.in_service,
         )
+
+
+class Reader:
+    """Reads some of the tables into a draft that has its AC buses."""
+
+    def __init__(self, tables: Tables, draft: Draft, buses: Buses) -> None:
+        self._tables = tables
+        self._draft = draft
+        self._omissions = draft.omissions
+        self._buses = buses
+
+    def _read(self, **readers: Callable[[Row], object]) -> None:
+        for table, read in readers.items():
+            read_each(self._tables[table], read)

@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 from gridrel.errors import InputError
-from gridrel.formats.foreign.draft import Draft
 from gridrel.formats.foreign.pandapower.branches import allowed_share, circuit_names
-from gridrel.formats.foreign.pandapower.buses import Buses, name_of
-from gridrel.formats.foreign.pandapower.tables import Tables, position
-from gridrel.formats.foreign.rows import Row, read_each
+from gridrel.formats.foreign.pandapower.buses import Reader, name_of
+from gridrel.formats.foreign.pandapower.tables import position
+from gridrel.formats.foreign.rows import Row
 from gridrel.model.components import Converter, DCBus, DCLine
 
 _RATINGS = ("rating_mw", "max_p_mw", "sn_mva")
@@ -17,37 +16,27 @@ _NO_RETURN_PATH = (
 )
 
 
-class DCGrid:
+class DCGrid(Reader):
     """Turns the DC elements into components."""
-
-    def __init__(self, tables: Tables, draft: Draft, ac_buses: Buses) -> None:
-        self._tables = tables
-        self._draft = draft
-        self._omissions = draft.omissions
-        self._ac_buses = ac_buses
-        self._buses: dict[int, DCBus] = {}
 
     def read(self) -> None:
         """Add every DC element."""
-        read_each(self._tables["bus_dc"], self._bus)
-        read_each(self._tables["line_dc"], self._line)
-        read_each(self._tables["vsc"], self._vsc)
-        read_each(self._tables["vsc_stacked"], self._vsc_stacked)
-        read_each(self._tables["vsc_bipolar"], self._vsc_bipolar)
-        read_each(self._tables["load_dc"], self._load)
-        read_each(self._tables["source_dc"], self._source)
+        self._dc_buses: dict[int, DCBus] = {}
+        self._read(bus_dc=self._bus, line_dc=self._line)
+        self._read(vsc=self._vsc, vsc_stacked=self._vsc_stacked, vsc_bipolar=self._vsc_bipolar)
+        self._read(load_dc=self._load, source_dc=self._source)
 
     def _at(self, row: Row, column: str = "bus_dc") -> DCBus:
-        return row.lookup(column, self._buses, "bus_dc")
+        return row.lookup(column, self._dc_buses, "bus_dc")
 
     def _bus(self, row: Row) -> None:
-        if row.number in self._buses:
+        if row.number in self._dc_buses:
             raise InputError("this index is used twice")
         # pandapower fills in 0 and 2 where no limit was given.
         low, high = row.limit("min_vm_pu", 0), row.limit("max_vm_pu", 2)
         self._omissions.assume("voltage limits of a DC bus: 0.95 and 1.05 pu", low <= 0 or high >= 2)
         x, y = position(row)
-        self._buses[row.number] = DCBus(
+        self._dc_buses[row.number] = DCBus(
             name_of(row, self._draft),
             vn_kv=row.positive("vn_kv"),
             poles=row.whole("poles", 1),
@@ -57,7 +46,7 @@ class DCGrid:
             y=y,
             in_service=row.flag("in_service"),
         )
-        self._draft.add(self._buses[row.number])
+        self._draft.add(self._dc_buses[row.number])
 
     def _line(self, row: Row) -> None:
         start, end = self._at(row, "from_bus_dc"), self._at(row, "to_bus_dc")
@@ -95,7 +84,7 @@ class DCGrid:
 
     def _add_converter(self, row: Row, name: str, dc_bus: DCBus, share: float) -> None:
         """Add a converter that has this share of the row's resistances and rating."""
-        ac_bus = self._ac_buses.at(row)
+        ac_bus = self._buses.at(row)
         resistance = share * (row.real("r_ohm") / ac_bus.vn_kv**2 + row.real("r_dc_ohm", 0) / dc_bus.vn_kv**2)
         limit_mw = next((row.limit(column) for column in _RATINGS if row.any_set(column)), math.inf)
         rating = self._draft.converter_rating(share * limit_mw, resistance)
@@ -109,7 +98,7 @@ class DCGrid:
                 direction=direction,
                 loss_a_pu=max(row.real("pl_dc_mw", 0), 0) / rating,
                 loss_c_pu=resistance * rating,
-                in_service=self._ac_buses.is_live(row, "bus"),
+                in_service=self._buses.is_live(row, "bus"),
                 **self._control(row),
             )
         )

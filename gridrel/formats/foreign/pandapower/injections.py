@@ -1,12 +1,9 @@
 """pandapower's loads and generators, and its other elements that draw or feed active power."""
 
 import math
-from collections.abc import Callable
 
-from gridrel.formats.foreign.draft import Draft
-from gridrel.formats.foreign.pandapower.buses import Buses, name_of
-from gridrel.formats.foreign.pandapower.tables import Tables
-from gridrel.formats.foreign.rows import Row, read_each
+from gridrel.formats.foreign.pandapower.buses import Reader, name_of
+from gridrel.formats.foreign.rows import Row
 
 _REACTIVE = ("q_mvar", "q_a_mvar", "q_b_mvar", "q_c_mvar", "qs_mvar", "qz_mvar", "cos_phi")
 _VOLTAGE_DEPENDENT = ("const_z_percent", "const_i_percent", "const_z_p_percent", "const_i_p_percent")
@@ -27,36 +24,22 @@ def _ward_mw(row: Row) -> float:
     return row.real("ps_mw") + row.real("pz_mw")
 
 
-class Injections:
-    """Turns what is connected to one AC bus into load and generators."""
+_DEMANDS = {"load": _scaled_mw, "asymmetric_load": _scaled_mw, "motor": _motor_mw, "ward": _ward_mw, "xward": _ward_mw}
 
-    def __init__(self, tables: Tables, draft: Draft, buses: Buses) -> None:
-        self._tables = tables
-        self._draft = draft
-        self._omissions = draft.omissions
-        self._buses = buses
-        self._demands: dict[str, Callable[[Row], float]] = {
-            "load": _scaled_mw,
-            "asymmetric_load": _scaled_mw,
-            "motor": _motor_mw,
-            "ward": _ward_mw,
-            "xward": _ward_mw,
-            "shunt": self._shunt_mw,
-        }
+
+class Injections(Reader):
+    """Turns what is connected to one AC bus into load and generators."""
 
     def read(self) -> None:
         """Add every load and generator."""
-        for table in self._demands:
-            read_each(self._tables[table], self._load)
-        read_each(self._tables["ext_grid"], self._ext_grid)
-        for table in ("gen", "sgen", "asymmetric_sgen"):
-            read_each(self._tables[table], self._generator)
+        self._read(**dict.fromkeys((*_DEMANDS, "shunt"), self._load))
+        self._read(ext_grid=self._ext_grid, gen=self._generator, sgen=self._generator, asymmetric_sgen=self._generator)
 
     def _load(self, row: Row) -> None:
         if not self._buses.is_live(row, "bus"):
             self._omissions.drop(f"{row.table} that is out of service")
             return
-        p_mw = self._demands[row.table](row)
+        p_mw = _DEMANDS.get(row.table, self._shunt_mw)(row)
         self._draft.add_load(row.label, self._buses.at(row).name, p_mw)
         self._omissions.drop("reactive power of a load or shunt", row.any_set(*_REACTIVE))
         self._omissions.drop("voltage dependence of a load", row.any_set(*_VOLTAGE_DEPENDENT))

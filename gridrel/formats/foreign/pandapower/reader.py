@@ -72,13 +72,11 @@ def is_pandapower_json(text: str) -> bool:
 def read_pandapower(path: Path, options: ImportOptions) -> Grid:
     """Return the grid in a pandapower JSON file. The file is read as plain data, without pandapower."""
     text = read_text(path)
-    try:
+    with located(path):
         if options.ac_file is not None:
             raise InputError(f"{term('ac_file')} goes with a MatACDC DC file, and this is a pandapower network")
         tables = tables_of_json(text)
         return _drafted(tables, options).finish(tables.name or printable(path.stem), printable(path.name))
-    except InputError as error:
-        raise located(path, error) from None
 
 
 def _drafted(tables: Tables, options: ImportOptions) -> Draft:

@@ -1,9 +1,8 @@
 """A pandapower network as plain rows, from the object or from its JSON.
 
-pandapower's own reader imports the modules that a file names. This one only ever calls ``json.loads``.
+pandapower's own reader imports the modules that a file names. This one only ever parses JSON.
 """
 
-import json
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -11,7 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import InputError
+from gridrel.errors import InputError, located, require_type
+from gridrel.formats.files import json_value
 from gridrel.formats.foreign.rows import Row, printable
 from gridrel.formats.native.document import MAX_COMPONENTS
 
@@ -37,12 +37,9 @@ class Tables:
         return {table: rows for table, rows in self.rows.items() if table not in self._read}
 
 
-def tables_of_net(net: object) -> Tables:
+def tables_of_net(net: Any) -> Tables:
     """Return the tables of a ``pandapowerNet``, which is left as it is."""
-    if not isinstance(net, Mapping):
-        raise InputError(
-            f"from_pandapower takes a pandapower network, not a {type(net).__name__}; gr.load reads its JSON file"
-        )
+    require_type(net, Mapping, "from_pandapower", "a pandapower network (gr.load reads its JSON file)")
     rows = {
         table: _rows(table, frame.index, list(frame.columns), frame.to_numpy(dtype=object))
         for table, frame in net.items()
@@ -53,9 +50,9 @@ def tables_of_net(net: object) -> Tables:
 
 def tables_of_json(text: str) -> Tables:
     """Return the tables in the text that ``pandapower.to_json`` writes."""
-    document = _parsed(text)
+    document = json_value(text)
     net = document.get("_object", document) if isinstance(document, dict) else None
-    net = _parsed(net) if isinstance(net, str) else net
+    net = json_value(net) if isinstance(net, str) else net
     if not isinstance(net, dict):
         raise InputError("this is not a pandapower network")
     rows = {
@@ -70,20 +67,9 @@ def _is_input(table: object) -> bool:
     return isinstance(table, str) and not table.startswith(("res_", "_"))
 
 
-def _parsed(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError as error:
-        raise InputError(f"this is not valid JSON: {error}") from None
-    except RecursionError:
-        raise InputError("its values are nested too deeply") from None
-
-
 def _frame_rows(table: str, content: object) -> list[Row]:
-    try:
-        frame = _parsed(content) if isinstance(content, str) else content
-    except InputError as error:
-        raise InputError(f"table {printable(table)}: {error}") from None
+    with located(f"table {printable(table)}"):
+        frame = json_value(content) if isinstance(content, str) else content
     match frame:
         case {"columns": list(columns), "index": list(index), "data": list(cells)} if len(index) == len(cells):
             if all(isinstance(row, list) and len(row) == len(columns) for row in cells):
@@ -118,7 +104,7 @@ def position(row: Row) -> tuple[float | None, float | None]:
     """Return a bus's coordinates, from a GeoJSON point or from the ``x`` and ``y`` of pandapower 2."""
     point = row.values.get("geo")
     try:
-        point = _parsed(point) if isinstance(point, str) else point
+        point = json_value(point) if isinstance(point, str) else point
     except InputError:
         return None, None
     match point.get("coordinates") if isinstance(point, dict) else [row.values.get(axis) for axis in "xy"]:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 from gridrel.errors import InputError
-from gridrel.formats.foreign.draft import AC_BASE_MVA
 from gridrel.formats.foreign.rows import Row, read_each
+from gridrel.model.components import AC_BASE_MVA
 
 SIDES = ("hv", "mv", "lv")
 
