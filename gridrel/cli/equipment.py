@@ -39,8 +39,7 @@ def availability(file: str, names: tuple[str, ...], rating_mw: float | None, hou
     blocks = gr.load_equipment(file)
     if not blocks:
         raise InputError(f"{file}: it has no blocks; write each as a table [equipment.NAME]")
-    if unknown := [name for name in names if name not in blocks]:
-        raise InputError(*(f"{file}: no block is named {name!r}{suggestion(name, blocks)}" for name in unknown))
+    raise_faults(f"{file}: no block is named {n!r}{suggestion(n, blocks)}" for n in names if n not in blocks)
     asked = {name: blocks[name] for name in names or blocks}
     report = AvailabilityReport(asked, list(asked) if names else outermost(blocks), rating_mw, hours)
     run("Combining", lambda progress: report, top=_ROWS_SHOWN, **printing)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridrel.equipment.block import Block
-from gridrel.errors import InputError, suggestion
+from gridrel.errors import InputError, require_choice
 from gridrel.formats.equipment_file import save_equipment
 from gridrel.formats.foreign import aggregation
 from gridrel.formats.foreign.import_options import ImportOptions
@@ -138,8 +138,6 @@ def result_format(path: PathOrName, format: str | None = None) -> str:
 
 def _format_among(path: PathOrName, format: str | None, writers: Mapping[str, object], endings: str) -> str:
     asked = as_path(path).suffix.lower()[1:] if format is None else str(format).lower()
-    if asked in writers:
-        return asked
-    if format is None:
+    if format is None and asked not in writers:
         raise InputError(f"{path}: {endings}")
-    raise InputError(f"format must be one of {', '.join(writers)}, not {format!r}{suggestion(format, writers)}")
+    return require_choice("format", asked, writers)

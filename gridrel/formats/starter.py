@@ -27,18 +27,18 @@ _NOTES = (
 
 def write_starter(path: PathOrName) -> None:
     """Write the starter grid in the format that the path's ending asks for. Nothing is ever replaced."""
-    chosen, target = grid_format(path), Path(path)
-    if chosen == "graphml":
+    format, target = grid_format(path), Path(path)
+    if format == "graphml":
         raise InputError(f"{path}: GraphML is not read back; choose .toml, .xlsx, .json or a folder")
     if os.path.lexists(target) and not (target.is_dir() and not any(target.iterdir())):
         raise InputError(f"{path}: it exists already; give another name")
     grid = load(_STARTER)
-    if chosen == "toml":
+    if format == "toml":
         write_text(target, _STARTER.read_text(encoding="utf-8"))
-    elif chosen == "xlsx":
+    elif format == "xlsx":
         notes = Page(["How to fill in this workbook"], [[note] for note in _NOTES])
         write_workbook({"notes": notes, **grid_pages(grid, every_column=True)}, target)
-    elif chosen == "csv":
+    elif format == "csv":
         write_csv_folder(grid, target, every_column=True)
     else:
         save(grid, target)

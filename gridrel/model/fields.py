@@ -12,12 +12,12 @@ import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
-from gridrel.errors import InputError, suggestion
+from gridrel.errors import raise_faults, suggestion
 
 STATION_MARK = "⇄"
 """Joins two bus names into that of a virtual AC bus, so no component's name may hold it."""
 
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+NOT_IN_A_NAME = re.compile(rf"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff{STATION_MARK}]")
 _LARGEST_NUMBER = 1e15
 
 
@@ -37,7 +37,7 @@ def _name(text: str) -> str:
     text = text.strip()
     if not text:
         raise ValueError("must not be empty")
-    if _UNPRINTABLE.search(text) or STATION_MARK in text:
+    if NOT_IN_A_NAME.search(text):
         raise ValueError(f"must not hold control characters or {STATION_MARK}")
     return text
 
@@ -83,8 +83,7 @@ def declared(cls: type[_Declared]) -> type[_Declared]:
             faults = list(self._faults())
         except pydantic.ValidationError as error:
             faults = [_worded(detail, checked) for detail in error.errors()]
-        if faults:
-            raise InputError(*(f"{place}: {fault}" for fault in faults))
+        raise_faults(f"{place}: {fault}" for fault in faults)
 
     checked.__init__ = __init__
     return checked  # type: ignore[no-any-return]

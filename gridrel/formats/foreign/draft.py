@@ -1,6 +1,7 @@
 """A grid in the making, and the stand-ins for what other tools have and gridrel has not."""
 
 import dataclasses
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -189,6 +190,7 @@ class Draft:
         start, end, sending, receiving = (
             self.names.new(f"{link.name}.{part}") for part in ("dc1", "dc2", "conv1", "conv2")
         )
+        station = functools.partial(Converter, rating_mw=rating, in_service=link.in_service)
         self.add(
             DCBus(start, vn_kv=_LINK_KV),
             # At exactly 1 pu the loss in proportion to the current is in proportion to the power.
@@ -201,26 +203,22 @@ class Draft:
                 r_ohm_per_km=0,
                 in_service=link.in_service,
             ),
-            Converter(
+            station(
                 sending,
                 ac_bus=link.sender,
                 dc_bus=start,
-                rating_mw=rating,
                 direction="both" if link.reversible else "rectifier",
                 control="power",
                 p_set_mw=link.p_mw,
-                in_service=link.in_service,
             ),
-            Converter(
+            station(
                 receiving,
                 ac_bus=link.receiver,
                 dc_bus=end,
-                rating_mw=rating,
                 direction="both" if link.reversible else "inverter",
                 loss_a_pu=link.loss_mw / rating,
                 loss_b_pu=link.loss_share,
                 control="voltage",
-                in_service=link.in_service,
             ),
         )
 

@@ -2,16 +2,14 @@
 
 import math
 import numbers
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults
-from gridrel.model.fields import STATION_MARK
+from gridrel.model.fields import NOT_IN_A_NAME
 
-_NOT_IN_A_NAME = re.compile(rf"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff{STATION_MARK}]")
 _Target = TypeVar("_Target")
 
 
@@ -106,7 +104,7 @@ def printable(value: object) -> str:
     """Return a cell as text that can be a name, or nothing if it is neither text nor a number."""
     if isinstance(value, float):
         return f"{value:.15g}" if math.isfinite(value) else ""
-    return _NOT_IN_A_NAME.sub(" ", str(value)).strip() if isinstance(value, str | int) else ""
+    return NOT_IN_A_NAME.sub(" ", str(value)).strip() if isinstance(value, str | int) else ""
 
 
 class Names:

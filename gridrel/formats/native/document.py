@@ -6,7 +6,7 @@ from typing import Any
 
 from gridrel.equipment.block import Block
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
-from gridrel.errors import MOST_FAULTS, InputError, collecting, raise_faults, suggestion
+from gridrel.errors import MOST_FAULTS, InputError, collecting, located, raise_faults, suggestion
 from gridrel.model.components import KINDS, Component
 from gridrel.model.grid import Grid
 from gridrel.model.validation import grid_faults
@@ -23,7 +23,7 @@ def grid_from_document(
     read_profiles: Callable[[Any], Any] = lambda profiles: profiles,
     place_of: Callable[[str, int], str] | None = None,
     *,
-    source: object = "",
+    source: object,
 ) -> Grid:
     """Return the grid that a document holds, or raise every fault at once.
 
@@ -31,12 +31,10 @@ def grid_from_document(
     faults. ``place_of`` says where the file keeps a row, given its kind and its position from 0.
     ``source`` leads all other faults.
     """
-    faults = _Faults(source)
-    with faults.collecting():
+    with located(source):
         check_format(document)
         check_count(sum(len(rows) for kind in KINDS if isinstance(rows := document.get(kind), list)))
-    faults.raise_any()
-
+    faults = _Faults(source)
     faults.add(f"unknown key {key!r}{suggestion(key, KEYS)}" for key in document if key not in KEYS)
     grid = Grid()
     for key in SETTINGS:
@@ -55,7 +53,7 @@ def grid_from_document(
     components, rejected, places = [], {}, {}
     for kind in KINDS:
         for number, row in enumerate(_rows(document, kind, faults)):
-            unnamed = None if "name" in row else _led(source, f"row {number + 1} of {kind}")
+            unnamed = None if "name" in row else f"{source}: row {number + 1} of {kind}"
             place = place_of(kind, number) if place_of else unnamed
             name = str(row.get("name")).strip()
             places[kind, name], rejected[name] = place, kind
@@ -64,7 +62,7 @@ def grid_from_document(
                 del rejected[name]
     for component, fault in grid_faults(components, profiles, rejected):
         faults.add([fault], places.get((component.kind, component.name)))
-    faults.raise_any()
+    raise_faults(faults.found)
     return grid.add(*components)
 
 
@@ -73,13 +71,13 @@ class _Faults:
 
     def __init__(self, source: object) -> None:
         self._source = source
-        self._found: list[str] = []
+        self.found: list[str] = []
 
     def add(self, faults: Iterable[str], place: str | None = None) -> None:
         for fault in faults:
-            self._found.append(_led(self._source if place is None else place, fault))
-            if len(self._found) > MOST_FAULTS:
-                self.raise_any()
+            self.found.append(fault if place == "" else f"{place or self._source}: {fault}")
+            if len(self.found) > MOST_FAULTS:
+                raise_faults(self.found)
 
     @contextmanager
     def collecting(self, place: str | None = None) -> Iterator[None]:
@@ -89,13 +87,6 @@ class _Faults:
             self.add(error.faults, place)
         except OverflowError:
             self.add(["a number is too large"], place)
-
-    def raise_any(self) -> None:
-        raise_faults(self._found)
-
-
-def _led(place: object, fault: str) -> str:
-    return f"{place}: {fault}" if place else fault
 
 
 def check_format(document: Mapping[str, Any]) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridrel.equipment.block import Block
-from gridrel.errors import InputError, raise_faults, suggestion
+from gridrel.errors import InputError, collecting, raise_faults, require_choice, suggestion
 from gridrel.formats.native.grid_tables import FIELDS, field_value
 from gridrel.formats.study_inputs.outage_sets import OUTAGE_SETS
 from gridrel.formats.tables.cells import trimmed
@@ -95,13 +95,10 @@ def _rules_of(table: Table, names: Collection[str], models: Mapping[str, Block])
     rules: dict[object, OutageRule] = {}
     faults: list[str] = []
     for row in table.rows:
-        try:
+        with collecting(faults):
             rule = OutageRule(row.place, _selects(row, names), _values(row, models))
-        except InputError as error:
-            faults += error.faults
-            continue
-        if (first := rules.setdefault(rule.subject, rule)) is not rule:
-            faults.append(f"{row.place}: {rule.subject} already has a row, at {first.place}")
+            if (first := rules.setdefault(rule.subject, rule)) is not rule:
+                raise InputError(f"{row.place}: {rule.subject} already has a row, at {first.place}")
     raise_faults(faults)
     return list(rules.values())
 
@@ -114,9 +111,7 @@ def _selects(row: Row, names: Collection[str]) -> dict[str, str]:
         typed = row.text(column)
         words = _VARIETIES[column][1] if column in _VARIETIES else tuple(_GROUPS)
         word = _SPELLINGS.get(squashed(typed), "")
-        if word not in words:
-            hint = suggestion(typed, words)
-            raise InputError(f"{row.place}: {column} must be one of {', '.join(words)}, not {typed!r}{hint}")
+        require_choice(f"{row.place}: {column}", word if word in words else typed, words)
         if any(selects.setdefault(field, value) != value for field, value in _GROUPS[word].items()):
             raise InputError(f"{row.place}: {column} {typed!r} does not go with the rest of the row")
     if not selects:

@@ -61,11 +61,7 @@ def each_with_outages(grids: Sequence[Grid], source: OutageSource) -> list[Grid]
         notes += [f"{rule.place}: not used, as the grid has no {rule.subject} that can fail" for rule in idle]
     if notes:
         remark(f"outage data: {'; '.join(notes)}")
-    return [_like(grid).add(*components) for grid, components in zip(grids, changed, strict=True)]
-
-
-def _like(grid: Grid) -> Grid:
-    return Grid(grid.name, description=grid.description, hours_per_year=grid.hours_per_year, profiles=grid.profiles)
+    return [grid.copy()._rebuild(components) for grid, components in zip(grids, changed, strict=True)]
 
 
 def _is_for(rule: OutageRule, component: Component) -> bool:

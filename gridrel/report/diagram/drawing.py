@@ -42,7 +42,7 @@ def drawing_of(layout: Layout, overlay: Overlay, named: Iterable[str] | None = N
         if name in layout.at
         for shape in (*_component(layout, overlay, component), *_marks(layout, overlay, name))
     ]
-    for bus, virtual in layout.stations:
+    for bus, virtual in layout.virtual_buses:
         parts += [_lead([layout.at[bus], virtual]), *symbol("virtual_ac_bus", virtual, 1, SLATE)]
     # A large sheet will be seen reduced, so its lettering is larger.
     low, high = _corners(parts)
@@ -157,7 +157,7 @@ def _labels(layout: Layout, overlay: Overlay, named: Iterable[str], scale: float
 
 def _entries(layout: Layout, overlay: Overlay) -> Iterator[Entry]:
     looks = {_look(component) for component in layout.components.values()}
-    looks |= {look for look, drawn in (("load", layout.loads), ("virtual_ac_bus", layout.stations)) if drawn}
+    looks |= {look for look, drawn in (("load", layout.loads), ("virtual_ac_bus", layout.virtual_buses)) if drawn}
     for look in filter(looks.__contains__, LOOKS):
         colour = _plain_colour(look, overlay)
         if LOOKS[look].width:

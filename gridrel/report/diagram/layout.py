@@ -36,7 +36,7 @@ class Layout:
         self.wires: dict[str, list[complex]] = {}
         self.facing: dict[str, complex] = {}
         self.loads: dict[str, complex] = {}
-        self.stations: list[tuple[str, complex]] = []
+        self.virtual_buses: list[tuple[str, complex]] = []
         bundles = self._bundles()
         links, given = self._links(bundles), self._coordinates()
         self.beside = self._beside(links, given)
@@ -128,7 +128,7 @@ class Layout:
             self._pull[bus] += along**2
         if members[0].kind == "converter":
             virtual = start + along * max(8.0, abs(end - start) / 2 - 17)
-            self.stations.append((one, virtual))
+            self.virtual_buses.append((one, virtual))
             self.sheet.take_wire([start, virtual])
             start = virtual
         pitch = max(LOOKS[member.kind].pitch for member in members)

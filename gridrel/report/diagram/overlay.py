@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from gridrel.errors import InputError
+from gridrel.errors import InputError, require_choice
 from gridrel.model.grid import Grid
 from gridrel.physics.flow.power_flow import PowerFlow
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out
@@ -56,8 +56,7 @@ class Overlay:
 
 def overlay_of(grid: Grid, result: Shown | None, out: Out, show: str | None) -> Overlay:
     """Return what to draw of a result, or of an outage alone."""
-    if show not in (None, "loading", "voltage"):
-        raise InputError(f"show must be 'loading' or 'voltage', not {show!r}")
+    require_choice("show", "loading" if show is None else show, ("loading", "voltage"))
     if show is not None and not isinstance(result, StateResult):
         raise InputError(f"show={show!r} needs the result of gridrel.power_flow or gridrel.shed_load")
     nothing_out = isinstance(out, tuple | list | dict) and not out

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridrel.errors import InputError, located, read_all, require_count, require_number
+from gridrel.errors import InputError, located, read_all, require_choice, require_count, require_number
 from gridrel.model.grid import Grid
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.flow.power_flow import Flows, flows_of
@@ -75,8 +75,7 @@ def screen(
     floor = require_number("min_probability", min_probability, "a number from 0 to 1", lambda share: 0 <= share <= 1)
     if floor and not likelihood.known:
         raise InputError("min_probability needs outage data, and nothing in the grid has any")
-    if rank not in (None, "risk", "severity"):
-        raise InputError(f"rank must be 'risk' or 'severity', not {rank!r}")
+    require_choice("rank", "risk" if rank is None else rank, ("risk", "severity"))
     if contingencies is None:
         order = require_count("order", 1 if order is None else order)
         eligible = choose_candidates(space, candidates, kinds)

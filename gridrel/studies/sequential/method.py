@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from gridrel.errors import UnknownNameError, require_number, suggestion
+from gridrel.errors import UnknownNameError, raise_faults, require_number, suggestion
 from gridrel.physics.network import Network
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.method import Compared, Method
@@ -69,12 +69,12 @@ class _Simulating(Sampling):
         for argument in ("failure_times", "repair_times"):
             if isinstance(given := getattr(self.settings, argument), Mapping):
                 asked += [(argument, name, names | networks[0].columns.keys()) for name in given]
-        if faults := [
+        faults = (
             f"{argument}: nothing that can be out is called {name!r}{suggestion(name, sorted(known))}"
             for argument, name, known in asked
             if name not in known
-        ]:
-            raise UnknownNameError(*dict.fromkeys(faults))
+        )
+        raise_faults(dict.fromkeys(faults), error=UnknownNameError)
 
     def _result(self, study: Study, chronology: Chronology, tally: Tally, fields: dict[str, Any]) -> Assessment:
         network, rows = study.network, annual_totals.YearlyRows.of(tally)

@@ -52,7 +52,7 @@ def test_objects_that_a_file_names_are_never_made(tmp_path, monkeypatch):
     ("content", "message"),
     [
         ("other.json", "table load: this is not valid JSON"),
-        ("[" * 100_000, "table load: .*nested too deeply"),
+        ("[" * 100_000, "table load: .*nested over the limit"),
         (
             '{"columns": ["a"], "index": [0], "data": [[]]}',
             "table load: its columns, index and data do not fit",

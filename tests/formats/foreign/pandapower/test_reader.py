@@ -242,7 +242,7 @@ def test_faults_name_their_place(link, table, column, value, message):
 
 
 def test_a_path_is_no_network():
-    with pytest.raises(gr.InputError, match=r"not a str; gr\.load reads"):
+    with pytest.raises(gr.InputError, match=r"gr\.load reads its JSON file\), not a str"):
         gr.from_pandapower("net.json")
 
 
