@@ -69,10 +69,11 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self._impl.check_cachable(compiled):
-            with suppress(OSError, ValueError), replacing(self._path(signature, compiled.codegen)) as scratch:
-                self._impl.locator.ensure_cache_path()
-                scratch.write_bytes(self._sealed(serialize.dumps(self._impl.reduce(compiled))))
+        with suppress(OSError, ValueError):
+            self._impl.locator.ensure_cache_path()
+            if self._impl.check_cachable(compiled):
+                with replacing(self._path(signature, compiled.codegen)) as scratch:
+                    scratch.write_bytes(self._sealed(serialize.dumps(self._impl.reduce(compiled))))
 
     def _path(self, signature: Any, generator: Any) -> Path:
         variant = hashlib.sha256(repr((self._py_func.__module__, signature, generator.magic_tuple())).encode())
