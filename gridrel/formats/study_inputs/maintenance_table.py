@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gridrel.errors import located, raise_faults, read_all
+from gridrel.errors import raise_faults, read_all
 from gridrel.formats.tables.table import Row, read_table
 from gridrel.studies.sequential.maintenance import Window, checked_window
 
@@ -23,5 +23,4 @@ def read_maintenance(path: Path) -> list[Window]:
 def _window(row: Row) -> Window:
     left = row.number("capacity_left", share=True) if "capacity_left" in row.cells else 0.0
     fields = row.name("name"), row.number("start_hour"), row.number("duration_hours"), left
-    with located(row.place):
-        return checked_window(fields)
+    return checked_window(row.place, fields)

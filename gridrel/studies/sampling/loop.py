@@ -33,7 +33,7 @@ def sample(
     """
     must_take = None if study.must_take is None else np.flatnonzero(study.must_take).tolist()
     settings = settings | {"at most": rule.most, "cov": rule.cov, "generators": must_take}
-    checkpoint = Checkpoint(study.checkpoint, study.space, settings) if study.checkpoint else None
+    checkpoint = None if study.checkpoint is None else Checkpoint(study.checkpoint, study.space, settings)
     tally = checkpoint.read() if checkpoint else Tally()
     stopped_by, saved_at = rule.stopped_by(tally), -np.inf
     try:

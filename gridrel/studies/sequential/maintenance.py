@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridrel.arrays import Floats
-from gridrel.errors import InputError, collecting, located, raise_faults, require_number, require_positive, suggestion
+from gridrel.errors import InputError, located, read_all, require_number, require_positive, suggestion
 from gridrel.studies.sequential.clocks import Changes
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 
@@ -31,27 +31,23 @@ def checked_windows(given: Any) -> tuple[Window, ...]:
         given = table.fillna({"capacity_left": 0.0}).to_dict("records")
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise InputError(f"maintenance must be a list of {_FORM}, not {given!r}")
-    windows, faults = [], list[str]()
-    for number, row in enumerate(given):
-        with collecting(faults), located(f"maintenance[{number}]"):
-            windows.append(checked_window(row))
-    raise_faults(faults)
-    return tuple(windows)
+    return tuple(read_all(enumerate(given), lambda entry: checked_window(f"maintenance[{entry[0]}]", entry[1])))
 
 
-def checked_window(row: Any) -> Window:
+def checked_window(place: str, row: Any) -> Window:
     """Return one window, from its fields in order or by name."""
-    if isinstance(row, Mapping) and (unknown := [key for key in row if key not in Window._fields]):
-        raise InputError(f"unknown key {unknown[0]!r}{suggestion(unknown[0], Window._fields)}")
-    try:
-        name, start, duration, left = Window(**row) if isinstance(row, Mapping) else Window(*row)
-    except TypeError:
-        name = None
-    if name is None or isinstance(row, str):
-        raise InputError(f"a window is {_FORM}, not {row!r}")
-    start = require_number("start_hour", start, "a number of at least 0", lambda hour: 0 <= hour < np.inf)
-    left = require_number("capacity_left", left, "at least 0 and below 1", lambda share: 0 <= share < 1)
-    return Window(str(name), start, require_positive("duration_hours", duration), left)
+    with located(place):
+        if isinstance(row, Mapping) and (unknown := [key for key in row if key not in Window._fields]):
+            raise InputError(f"unknown key {unknown[0]!r}{suggestion(unknown[0], Window._fields)}")
+        try:
+            name, start, duration, left = Window(**row) if isinstance(row, Mapping) else Window(*row)
+        except TypeError:
+            name = None
+        if name is None or isinstance(row, str):
+            raise InputError(f"a window is {_FORM}, not {row!r}")
+        start = require_number("start_hour", start, "a number of at least 0", lambda hour: 0 <= hour < np.inf)
+        left = require_number("capacity_left", left, "at least 0 and below 1", lambda share: 0 <= share < 1)
+        return Window(str(name), start, require_positive("duration_hours", duration), left)
 
 
 def outside_the_year(windows: Iterable[Window], hours_per_year: float) -> list[str]:

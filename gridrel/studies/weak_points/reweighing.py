@@ -48,6 +48,9 @@ class Reweighed(Result):
     elapsed_s: float
     notes: tuple[str, ...]
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return dict(sorted(super().tables().items(), key=lambda entry: entry[0] == "unsolved"))
+
     def _content(self) -> dict[str, Any]:
         content = super()._content()
         return {"components": content.pop("table")} | content
