@@ -265,7 +265,7 @@ def test_too_high_an_order_is_refused_with_its_count():
         ({"candidates": 4}, "must be text, or a list"),
         ({"min_probability": 2}, "from 0 to 1"),
         ({"min_probability": 0.1}, "needs outage data"),
-        ({"rank": "cost"}, "'risk' or 'severity'"),
+        ({"rank": "cost"}, "rank must be one of risk, severity"),
         ({"workers": 0}, "workers must be"),
     ],
 )
