@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from gridrel.arrays import Floats
+from gridrel.arrays import Floats, Ints
 from gridrel.equipment import fields
 from gridrel.equipment.block import Block, numbered
 from gridrel.equipment.fields import Duration, Rate, Share, optional
 from gridrel.equipment.fold import Fold, fold
 from gridrel.equipment.levels import Levels, PartEffect
 from gridrel.equipment.mmc import MMC
-from gridrel.equipment.parts import Unit
+from gridrel.equipment.parts import Part, Unit
 from gridrel.errors import InputError
 
 MAX_PARTS = 20_000
@@ -231,6 +231,34 @@ class CommonMode(Group):
 
     def _with_parts(self, change: Callable[[Block], Block]) -> Block:
         return replace(self, part=self.part._with_parts(change))
+
+
+class PartChain(NamedTuple):
+    """An innermost part: its steady state, its rates per year, and each state's level of ``capacity``."""
+
+    capacity: Floats
+    path: tuple[str, ...]
+    probability: Floats
+    rates: Floats
+    level: Ints
+
+
+class Assembly(NamedTuple):
+    """A group. ``level_at`` gives its level of ``capacity`` for each row of its members' levels."""
+
+    capacity: Floats
+    members: list["Assembly | PartChain"]
+    level_at: Callable[[Ints], Ints]
+
+
+def taken_apart(block: Block, path: tuple[str, ...]) -> Assembly | PartChain:
+    """Return all that a simulation needs of a block. The ``path`` of each part is unique, and starts with this one."""
+    if isinstance(block, Group):
+        labelled = zip(block._members, numbered([member.name for member in block._members]), strict=True)
+        members = [taken_apart(member, (*path, label)) for member, label in labelled]
+        return Assembly(block._levels.capacity, members, block._fold.level_at)
+    assert isinstance(block, Part)
+    return PartChain(block._levels.capacity, path, block._chain.steady_state, block._chain.rates, block._merged[1])
 
 
 def capacity_conflicts(capacities: Sequence[float], units: int) -> Iterator[str]:

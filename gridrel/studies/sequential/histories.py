@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.equipment.assembly import Assembly, PartChain, taken_apart
+from gridrel.equipment.groups import Assembly, PartChain, taken_apart
 from gridrel.errors import InputError, raise_faults
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sequential.clocks import Changes, Clock, Clocks, side_by_side
