@@ -25,7 +25,7 @@ def writing(path: Path) -> Iterator[None]:
 
 def hidden_beside(path: Path) -> Path:
     """Return a new name in the same folder, from where a file can be moved into place in one step."""
-    return path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    return path.with_name(f".{uuid.uuid4().hex}")
 
 
 @contextmanager

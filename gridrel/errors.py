@@ -104,12 +104,12 @@ def require_type(value: object, kind: Any, taker: str, wanted: str) -> None:
         raise InputError(f"{taker} takes {wanted}, not a {type(value).__name__}")
 
 
-def require_choice(name: str, value: Any, choices: Collection[str]) -> str:
+def require_choice(name: str, value: Any, choices: Collection[str], shown: Callable[[Any], str] = repr) -> str:
     """Return an argument that must be one of these words."""
     if isinstance(value, str) and value in choices:
         return value
     hint = suggestion(value, choices) if isinstance(value, str) else ""
-    raise InputError(f"{name} must be one of {', '.join(choices)}, not {repr(value)[:80]}{hint}")
+    raise InputError(f"{name} must be one of {', '.join(choices)}, not {shown(value)[:80]}{hint}")
 
 
 def is_number(value: object) -> TypeGuard[float]:

@@ -61,9 +61,9 @@ def how_to_add_outages() -> str:
     )
 
 
-def remark(note: str) -> list[str]:
+def remark(note: str, stacklevel: int = 2) -> list[str]:
     """Warn of something, and return it for a result's notes."""
-    warnings.warn(note, GridrelWarning, stacklevel=3)
+    warnings.warn(note, GridrelWarning, stacklevel=stacklevel + 1)
     return [note]
 
 
@@ -71,4 +71,4 @@ def unsolved_remark(count: int, weight: str) -> list[str]:
     """Warn of unsolved states, if there are any. ``weight`` says how much of the result they make up."""
     counts = "count" if count > 1 else "counts"
     note = f"{counted(count, 'state')} could not be solved and {counts} as shedding all load"
-    return remark(f"{note}: {weight}." if weight else f"{note}.") if count else []
+    return remark(f"{note}: {weight}." if weight else f"{note}.", stacklevel=3) if count else []

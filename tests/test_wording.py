@@ -54,3 +54,14 @@ def test_library_code_names_no_flag():
         if isinstance(node, ast.Constant) and re.search(r"(?<![\w-])--[a-z]", str(node.value))
     ]
     assert len(library) > 100 and flags == []
+
+
+def test_a_warning_about_outage_data_points_at_the_users_line():
+    with pytest.warns(gr.GridrelWarning, match="outage data") as caught:
+        gr.with_outages(gr.load("cigre_b4"), "guo2015")
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_a_number_too_long_to_print_is_still_a_wrong_choice():
+    with pytest.raises(gr.InputError, match=r"direction must be one of .*, not so large a number"):
+        gr.equipment.lcc_station("LCC", direction=10**5000)

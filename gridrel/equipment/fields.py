@@ -77,7 +77,7 @@ def whole(least: int, most: int) -> Check:
 
 def one_of(*choices: str) -> Check:
     """Return the check of a word from a list."""
-    return lambda key, value: require_choice(key, value, choices)
+    return lambda key, value: require_choice(key, value, choices, quoted)
 
 
 def instance_of(kind: type, wording: str) -> Check:

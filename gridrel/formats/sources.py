@@ -34,7 +34,7 @@ def locate(source: PathOrName) -> Path:
     exists = os.path.exists(source)  # noqa: PTH110 (it does not raise, and "" is not the current folder)
     if str(source) in bundled and (isinstance(source, str) or not exists):
         if exists and (not path.is_dir() or table_files(path)):
-            remark(f"{source} is the bundled grid; write ./{source} for the one in the current folder")
+            remark(f"{source} is the bundled grid; write ./{source} for the one in the current folder", stacklevel=3)
         return bundled[str(source)]
     if not exists:
         beside = [str(path.with_name(name)) for name in _names_beside(path)]

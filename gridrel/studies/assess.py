@@ -75,6 +75,5 @@ def remarks_on(space: StateSpace, procedure: Procedure) -> list[str]:
     """Warn of a study in which nothing is ever out, and return that as a note."""
     if space.can_fail or procedure.plans_outages:
         return []
-    return remark(
-        f"Nothing in this grid can fail, so these indices are those of the intact grid. {how_to_add_outages()}."
-    )
+    note = f"Nothing in this grid can fail, so these indices are those of the intact grid. {how_to_add_outages()}."
+    return remark(note, stacklevel=3)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -182,3 +183,10 @@ def test_a_result_in_each_format():
         gr.save(Study(), "r.toml")
     with pytest.raises(gr.InputError, match="and then a path"):
         gr.save("r.csv", Study())
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows limits the whole path")
+def test_a_long_name_with_a_dot_can_be_a_folder(tmp_path):
+    grid, folder = gr.load("vsc_link"), tmp_path / f"v1.{'x' * 230}"
+    gr.save(grid, folder, format="csv")
+    assert gr.load(folder) == grid

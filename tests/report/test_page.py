@@ -201,7 +201,7 @@ def test_bad_arguments_are_refused_before_any_work_and_nothing_is_overwritten(tm
     for name, arguments, message in [
         ("grid.toml", {}, "must end in .html"),
         ("folder.html", {}, "it is a folder"),
-        ("nowhere/study.html", {}, "does not exist"),
+        ("nowhere/study.html", {}, "the folder .*nowhere does not exist"),
         ("old.html", {"order": 0}, "order must be"),
         ("old.html", {"seed": -1}, "seed must be"),
         ("old.html", {"method": "monte-carlo"}, "method must be"),

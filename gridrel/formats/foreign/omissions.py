@@ -33,7 +33,7 @@ class Omissions:
         """Return ``lead`` and the list, and give the same as one warning unless the list is empty."""
         # A grid stores this text, so only the warning is in a front end's terms.
         if lines := self._lines(str):
-            remark("\n".join([lead, *self._lines(term)]))
+            remark("\n".join([lead, *self._lines(term)]), stacklevel=3)
         return "\n".join([lead, *lines])
 
     def _lines(self, named: Callable[[str], str]) -> list[str]:

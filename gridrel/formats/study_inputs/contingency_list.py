@@ -5,13 +5,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from gridrel.errors import (
-    InputError,
-    raise_faults,
-    read_all,
-    require_type,
-    suggestion,
-)
+from gridrel.errors import InputError, raise_faults, read_all, require_type, suggestion
 from gridrel.formats.tables.cells import DecimalMark, as_number
 from gridrel.formats.tables.table import NOTE_COLUMNS, Row, Table, heading, read_table
 from gridrel.model.grid import Grid
@@ -71,7 +65,7 @@ def _out_columns(table: Table, known: Collection[str]) -> list[str]:
                 f"{table.place}: the column {column!r} holds names of components; "
                 "call the columns out_1, out_2 and so on if they are out too, or this one notes if not"
             )
-        remark(f"{table.place}: the column {column!r} is not used{suggestion(column, ['out', _LEFT])}")
+        remark(f"{table.place}: the column {column!r} is not used{suggestion(column, ['out', _LEFT])}", stacklevel=3)
     return columns
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from gridrel.equipment.block import Block
-from gridrel.errors import InputError, collecting, raise_faults, require_choice, suggestion
+from gridrel.errors import InputError, collecting, raise_faults, suggestion
 from gridrel.formats.native.grid_tables import FIELDS, field_value
 from gridrel.formats.study_inputs.outage_sets import OUTAGE_SETS
 from gridrel.formats.tables.cells import trimmed
@@ -111,7 +111,9 @@ def _selects(row: Row, names: Collection[str]) -> dict[str, str]:
         typed = row.text(column)
         words = _VARIETIES[column][1] if column in _VARIETIES else tuple(_GROUPS)
         word = _SPELLINGS.get(squashed(typed), "")
-        require_choice(f"{row.place}: {column}", word if word in words else typed, words)
+        if word not in words:
+            hint = suggestion(typed, words)
+            raise InputError(f"{row.place}: {column} must be one of {', '.join(words)}, not {typed!r}{hint}")
         if any(selects.setdefault(field, value) != value for field, value in _GROUPS[word].items()):
             raise InputError(f"{row.place}: {column} {typed!r} does not go with the rest of the row")
     if not selects:

@@ -60,7 +60,7 @@ def each_with_outages(grids: Sequence[Grid], source: OutageSource) -> list[Grid]
     else:
         notes += [f"{rule.place}: not used, as the grid has no {rule.subject} that can fail" for rule in idle]
     if notes:
-        remark(f"outage data: {'; '.join(notes)}")
+        remark(f"outage data: {'; '.join(notes)}", stacklevel=3)
     return [grid.copy()._rebuild(components) for grid, components in zip(grids, changed, strict=True)]
 
 

@@ -128,10 +128,12 @@ def _listed(network: Network, outs: Iterable[Out], limit: int) -> list[Contingen
         )
     if isinstance(outs, Sized) and len(outs) > limit:
         raise too_many("the list has", len(outs), limit, "shorten it")
-    listed = list(itertools.islice(outs, limit + 1))
-    if len(listed) > limit:
+    # Each is read as it comes, since a generator may yield one list again and again, changed.
+    waiting = enumerate(outs)
+    listed = read_all(itertools.islice(waiting, limit), lambda entry: _contingency(network, *entry))
+    if next(waiting, None):
         raise too_many("the list has at least", limit + 1, limit, "shorten it")
-    return read_all(enumerate(listed), lambda entry: _contingency(network, *entry))
+    return listed
 
 
 def _contingency(network: Network, row: int, out: Out) -> Contingency:

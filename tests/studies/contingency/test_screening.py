@@ -272,3 +272,14 @@ def test_too_high_an_order_is_refused_with_its_count():
 def test_bad_arguments(arguments, message):
     with pytest.raises(gr.InputError, match=message):
         gr.screen(link(), **arguments)
+
+
+def test_a_generator_may_yield_one_list_again_and_again():
+    def growing():
+        out = []
+        for name in ("Cb-B1", "Cb-B2"):
+            out.append(name)
+            yield out
+
+    table = gr.screen(gr.load("cigre_b4"), contingencies=growing()).table
+    assert list(table["out"]) == [("Cb-B1",), ("Cb-B1", "Cb-B2")]
