@@ -36,7 +36,7 @@ _MODULES = {
     "new": "convert",
 }
 # The library words its advice for Python.
-_TERMS = {name: flag(name) for name in ("ac_file", "cov", "keep_min_p", "max_states", "order")} | {
+_TERMS = {name: flag(name) for name in ("ac_file", "cov", "keep_min_p", "lift_placeholders", "max_states", "order")} | {
     "gridrel.with_outages(grid, 'xie2017')": "--outages xie2017"
 }
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -152,12 +153,22 @@ class Generator(Fallible):
     bus: Name = spec("Its AC bus", bus="ac_bus")
     max_p_mw: NonNegative = spec("Highest output; a profile multiplies it")
     min_p_mw: NonNegative = spec("Lowest output, kept where the island can take it", default=0.0)
-    p_mw: NonNegative | None = spec("Schedule in a power flow; pro rata without", default=None, role="control")
+    p_mw: Number | None = spec("Schedule in a power flow; pro rata without", default=None, role="control")
     profile: Name | None = spec("Column of the profiles that multiplies max_p_mw and p_mw", default=None)
+    max_consumption_mw: NonNegative = spec(
+        "Most that it may take in during a power flow, as pumped storage does", default=0.0, role="control"
+    )
+    slack_angle_degree: Number | None = spec(
+        "In a power flow it holds its bus at this angle, whatever power that takes", default=None, role="control"
+    )
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
         yield from _out_of_order(self, "min_p_mw", "max_p_mw")
+        if self.p_mw is not None and self.p_mw < 0 and not self.max_consumption_mw:
+            yield f"p_mw must be at least 0, not {self.p_mw:g}, unless max_consumption_mw lets it consume"
+        if self.p_mw is not None and self.slack_angle_degree is not None:
+            yield "give p_mw or slack_angle_degree, not both: a slack has no schedule"
 
 
 @declared
@@ -193,6 +204,11 @@ class Converter(Fallible):
     droop_mw_per_kv: Positive | None = spec(
         "Fall in DC power for a kV of rise, pole to ground", default=None, role="control"
     )
+    p_set_side: Annotated[Literal["dc", "ac"], Keyword] = spec(
+        "The terminal whose power p_set_mw and the droop refer to", default="dc", role="control"
+    )
+    max_rectifier_mw: Limit = spec("Most that it takes from its AC bus, if less than rating_mw", default=None)
+    max_inverter_mw: Limit = spec("Most that it gives to its AC bus, if less than rating_mw", default=None)
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
@@ -202,6 +218,15 @@ class Converter(Fallible):
             yield "p_set_mw is missing: control = 'power' needs it"
         if self.control == "droop" and self.droop_mw_per_kv is None:
             yield "droop_mw_per_kv is missing: control = 'droop' needs it"
+        if self.p_set_side == "ac" and self.control not in ("power", "droop"):
+            yield "p_set_side = 'ac' needs control = 'power' or 'droop'"
+        for way in ("rectifier", "inverter"):
+            if getattr(self, f"max_{way}_mw") is not None:
+                yield from _out_of_order(self, f"max_{way}_mw", "rating_mw")
+                if self.direction not in ("both", way):
+                    yield f"max_{way}_mw has no effect with direction = {self.direction!r}"
+        if (self.max_rectifier_mw or math.inf) <= self.loss_a_pu * self.rating_mw:
+            yield "max_rectifier_mw does not cover the no-load loss; direction = 'inverter' says that it cannot rectify"
         if self.loss_a_pu + self.loss_b_pu + 2 * self.loss_c_pu >= 1:
             yield "loss_a_pu, loss_b_pu and loss_c_pu are too large: they are shares, so 1 % is 0.01"
 
@@ -258,6 +283,20 @@ class ACLine(Line):
     to_bus: Name = spec("AC bus at the other end", bus="ac_bus")
     rating_mw: Limit = spec("Highest power; no limit without", default=None)
     x_pu: Number | None = spec("Reactance on 100 MVA; a controllable tie without", default=None)
+    shift_degree: Number = spec("Phase shift: θ_from − θ_to − shift = x · P", default=0.0)
+    min_shift_degree: Number | None = spec("Lowest shift to which redispatch may move it", default=None)
+    max_shift_degree: Number | None = spec("Highest shift to which redispatch may move it", default=None)
+
+    def _faults(self) -> Iterator[str]:
+        yield from super()._faults()
+        low, high = self.min_shift_degree, self.max_shift_degree
+        if not self.x_pu and (self.shift_degree or low is not None or high is not None):
+            yield "a phase shift needs an x_pu other than 0"
+        if (low is None) != (high is None):
+            yield "min_shift_degree and max_shift_degree go together: give both, or neither"
+        elif low is not None:
+            yield from _out_of_order(self, "min_shift_degree", "shift_degree")
+            yield from _out_of_order(self, "shift_degree", "max_shift_degree")
 
 
 @declared

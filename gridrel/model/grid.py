@@ -11,7 +11,7 @@ import pandas as pd
 from gridrel.errors import InputError, UnknownNameError, raise_faults, require_positive, suggestion
 from gridrel.model import graph as store
 from gridrel.model.components import KINDS, ACBus, CommonOutage, Component, Generator, Line, bus_fields, fields_of, noun
-from gridrel.model.profiles import profile_table
+from gridrel.model.profiles import HOURLY, profile_table, step_minutes_of
 from gridrel.model.validation import duplicate, grid_faults
 from gridrel.results import page_fragment
 
@@ -31,13 +31,26 @@ class Grid:
     """
 
     def __init__(
-        self, name: str = "", *, description: str = "", hours_per_year: float = 8760, profiles: Any = None
+        self,
+        name: str = "",
+        *,
+        description: str = "",
+        hours_per_year: float = 8760,
+        profiles: Any = None,
+        profile_step_minutes: float | None = None,
     ) -> None:
         self._graph = store.empty_graph()
         self.name = name
         self.description = description
         self.hours_per_year = hours_per_year
         self.profiles = profiles
+        if profile_step_minutes is not None:
+            self.profile_step_minutes = profile_step_minutes
+            if (shown := step_minutes_of(profiles)) not in (None, self.profile_step_minutes):
+                raise InputError(
+                    f"profile_step_minutes is {profile_step_minutes:g}, "
+                    f"but the times of the profiles are {shown:g} minutes apart"
+                )
 
     @property
     def graph(self) -> nx.MultiGraph:
@@ -73,19 +86,33 @@ class Grid:
 
     @property
     def profiles(self) -> pd.DataFrame:
-        """Hourly multipliers, a column a profile. Assign a DataFrame, or a mapping of names to arrays."""
+        """Multipliers, a column a profile. Assign a DataFrame, or a mapping of names to arrays.
+
+        An index of times sets :attr:`profile_step_minutes`, and any other leaves it as it is.
+        """
         return self._graph.graph["profiles"] if "profiles" in self._graph.graph else profile_table(None)
 
     @profiles.setter
     def profiles(self, profiles: Any) -> None:
         self._graph.graph["profiles"] = profile_table(profiles)
+        if (step := step_minutes_of(profiles)) is not None:
+            self.profile_step_minutes = step
+
+    @property
+    def profile_step_minutes(self) -> float:
+        """How long each row of the profiles lasts."""
+        return require_positive("profile_step_minutes", self._graph.graph.get("profile_step_minutes", HOURLY))
+
+    @profile_step_minutes.setter
+    def profile_step_minutes(self, minutes: float) -> None:
+        self._graph.graph["profile_step_minutes"] = require_positive("profile_step_minutes", minutes)
 
     @classmethod
     def from_graph(cls, graph: nx.MultiGraph) -> Self:
         """Return a checked grid from a graph, such as a copy of ``grid.graph`` edited with networkx."""
         if not isinstance(graph, nx.MultiGraph) or graph.is_directed():
             raise InputError(f"a grid's graph must be a networkx MultiGraph, not a {type(graph).__name__}")
-        settings = ("name", "description", "hours_per_year", "profiles")
+        settings = ("name", "description", "hours_per_year", "profiles", "profile_step_minutes")
         grid = cls(**{key: graph.graph[key] for key in settings if key in graph.graph})
         return grid.add(*_components_in(graph, grid.profiles.columns))
 
@@ -175,7 +202,10 @@ class Grid:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Grid):
             return NotImplemented
-        mine, theirs = ((grid.name, grid.description, grid.hours_per_year, set(grid)) for grid in (self, other))
+        mine, theirs = (
+            (grid.name, grid.description, grid.hours_per_year, grid.profile_step_minutes, set(grid))
+            for grid in (self, other)
+        )
         return mine == theirs and self.profiles.to_dict("list") == other.profiles.to_dict("list")
 
     def __repr__(self) -> str:

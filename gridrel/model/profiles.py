@@ -1,4 +1,4 @@
-"""Hourly profiles: a column a profile, a row an hour, each value a multiplier."""
+"""Profiles: a column a profile, a row a time step, each value a multiplier."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults
+
+HOURLY = 60.0
+"""The time step, in minutes, of profiles that state none."""
 
 
 def profile_table(profiles: Any) -> pd.DataFrame:
@@ -25,6 +28,12 @@ def profile_table(profiles: Any) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
+def step_minutes_of(profiles: Any) -> float | None:
+    """Return the time step that the index of checked profiles shows, if it holds times."""
+    times: Any = next(iter(_times(_columns(profiles)).values()), ())
+    return (times[1] - times[0]) / pd.Timedelta(minutes=1) if len(times) > 1 else None
+
+
 def _columns(profiles: Any) -> dict[str, Any]:
     if profiles is None:
         return {}
@@ -38,7 +47,7 @@ def _columns(profiles: Any) -> dict[str, Any]:
         if name in columns:
             raise InputError(f"profile {name!r} is given twice")
         if np.asarray(values, dtype=object).ndim != 1 or not len(values):
-            raise InputError(f"profile {name!r} must be one value for each hour")
+            raise InputError(f"profile {name!r} must be one value for each time step")
         if np.asarray(values).dtype.kind in "mM":
             raise InputError(f"profile {name!r} holds times, not multipliers; make it the index")
         columns[name] = values
@@ -48,18 +57,30 @@ def _columns(profiles: Any) -> dict[str, Any]:
 def _alignment_faults(columns: Mapping[str, Any]) -> Iterator[str]:
     lengths = {name: len(values) for name, values in columns.items()}
     if len(set(lengths.values())) > 1:
-        yield f"profiles must have the same number of hours, not {lengths}"
+        yield f"profiles must have the same number of rows, not {lengths}"
         return
-    timed = {
-        name: values.index.to_timestamp() if isinstance(values.index, pd.PeriodIndex) else values.index
-        for name, values in columns.items()
-        if isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex | pd.PeriodIndex)
-    }
+    timed = _times(columns)
     if not timed:
         return
     first, times = next(iter(timed.items()))
     for name, other in timed.items():
-        if (other.tz is None) != (times.tz is None) or (other != times).any():
-            yield f"profiles {first!r} and {name!r} cover different hours"
-    for row in np.flatnonzero((times[1:] - times[:-1]) != pd.Timedelta(hours=1))[:1]:
-        yield f"profile {first!r}: row {row + 1} (from 0) is at {times[row + 1]}, not an hour after {times[row]}"
+        if len({_clock(other), _clock(times)}) > 1 or (other != times).any():
+            yield f"profiles {first!r} and {name!r} cover different times"
+    steps = times[1:] - times[:-1]
+    for row in np.flatnonzero((steps != steps[0]) | ~(steps > pd.Timedelta(0)))[:1] if len(steps) else ():
+        wanted = f"{steps[0] / pd.Timedelta(minutes=1):g} minutes after" if row else "after"
+        yield f"profile {first!r}: row {row + 1} (from 0) is at {times[row + 1]}, not {wanted} {times[row]}"
+
+
+def _times(columns: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: values.index.to_timestamp() if isinstance(values.index, pd.PeriodIndex) else values.index
+        for name, values in columns.items()
+        if isinstance(values, pd.Series)
+        and isinstance(values.index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    }
+
+
+def _clock(times: Any) -> tuple[type, bool]:
+    """Times can be compared only if this is equal."""
+    return type(times), getattr(times, "tz", None) is None

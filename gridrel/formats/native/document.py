@@ -14,7 +14,7 @@ from gridrel.model.validation import grid_faults
 FORMAT = "gridrel/1"
 MAX_COMPONENTS = 500_000
 
-SETTINGS = ("name", "description", "hours_per_year")
+SETTINGS = ("name", "description", "hours_per_year", "profile_step_minutes")
 KEYS = ("format", *SETTINGS, "profiles", "equipment", *KINDS)
 
 
@@ -44,7 +44,9 @@ def grid_from_document(
     with faults.collecting(""):
         table = read_profiles(document["profiles"]) if "profiles" in document else None
         with faults.collecting():
-            grid.profiles = table
+            stated = grid.profile_step_minutes if "profile_step_minutes" in document else None
+            timed = Grid(profiles=table, profile_step_minutes=stated)
+            grid.profiles, grid.profile_step_minutes = timed.profiles, timed.profile_step_minutes
             profiles = list(grid.profiles)
     blocks: Mapping[str, Block] | None = None
     with faults.collecting():

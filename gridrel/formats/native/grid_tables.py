@@ -168,7 +168,7 @@ def _settings(table: Table, faults: list[str]) -> dict[str, Any]:
             elif key in settings:
                 faults.append(f"{row.place}: {key} is given twice")
             elif "value" in row.cells:
-                settings[key] = row.number("value") if key == "hours_per_year" else row.text("value")
+                settings[key] = row.text("value") if key in ("format", "name", "description") else row.number("value")
     return settings
 
 
