@@ -62,7 +62,7 @@ class Fallible(Component):
 
     in_service: bool = spec("False keeps it out in every state", default=True)
     failure_rate_per_year: NonNegative | None = spec("Failures in a year of operation", default=None, role="outage")
-    repair_hours: Positive | None = spec("Mean time to repair", default=None, role="outage")
+    repair_hours: NonNegative | None = spec("Mean time to repair", default=None, role="outage")
     unavailability: Share | None = spec("Share of the time out, instead of a failure rate", default=None, role="outage")
     outage_model: InstanceOf[Block] | None = spec(
         "An equipment model, instead of all other outage data", default=None, role="outage"
@@ -83,7 +83,9 @@ class Fallible(Component):
             yield f"give outage data in one way only, not both {given[0]} and {given[1]}"
         elif rate and self.repair_hours is None:
             yield "repair_hours is missing: a failure rate needs it"
-        elif self.repair_hours is not None and rate is None and self.unavailability is None:
+        elif self.repair_hours == 0 and (rate or self.unavailability):
+            yield "repair_hours must be greater than 0 on a component that fails"
+        elif self.repair_hours and rate is None and self.unavailability is None:
             yield "repair_hours needs failure_rate_per_year or unavailability beside it"
 
 
@@ -167,6 +169,8 @@ class Generator(Fallible):
         yield from _out_of_order(self, "min_p_mw", "max_p_mw")
         if self.p_mw is not None and self.p_mw < 0 and not self.max_consumption_mw:
             yield f"p_mw must be at least 0, not {self.p_mw:g}, unless max_consumption_mw lets it consume"
+        if self.max_consumption_mw and self.p_mw and not self.max_p_mw:
+            yield "p_mw needs a max_p_mw above 0; give what only consumes as load_mw of its bus"
         if self.p_mw is not None and self.slack_angle_degree is not None:
             yield "give p_mw or slack_angle_degree, not both: a slack has no schedule"
 

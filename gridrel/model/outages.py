@@ -42,7 +42,7 @@ def outage_of(component: Fallible) -> Outage:
 
 
 def _two_state(unavailability: float, repair_hours: float | None) -> Outage:
-    frequency = None if repair_hours is None else unavailability * RATE_HOURS / repair_hours * (1 - np.eye(2))
+    frequency = unavailability * RATE_HOURS / repair_hours * (1 - np.eye(2)) if repair_hours else None
     return _possible(np.array([1.0, 0.0]), np.array([1 - unavailability, unavailability]), frequency)
 
 

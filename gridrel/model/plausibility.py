@@ -1,11 +1,14 @@
-"""Values that are allowed, but look like a slip of units. Each such slip lifts a limit, and so flatters the grid."""
+"""What is allowed in a grid, but looks like a slip: of units, which lifts a limit, or of a row that is no bus."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from gridrel.model.components import ACBus, Component, DCBus, DCLine, Generator
+from gridrel.model.components import ACBus, Component, DCBus, DCLine, Generator, bus_fields
+from gridrel.wording import some_of
 
+_NAMES_SHOWN = 5
 _MOST_KV = 2000.0
 _LARGEST_MULTIPLIER = 5.0
 # Above this range are the stand-ins for no limit, such as 9999.
@@ -30,5 +33,27 @@ def doubts(components: Sequence[Component], profiles: pd.DataFrame) -> Iterator[
                     found.setdefault("a profile is a multiplier, not MW or per cent", []).append(f"{place}: {reach}")
     for question, (first, *others) in found.items():
         yield f"{first}{f' (and {len(others):,} more like it)' if others else ''}; {question}"
+    yield from _lone_loads(components)
+    yield from _twins(components)
     if len(profiles.columns) and not followed:
         yield "The grid has profiles, but no load or generator follows one: name a column in its field `profile`"
+
+
+def _lone_loads(components: Sequence[Component]) -> Iterator[str]:
+    fields = {cls: bus_fields(cls) for cls in set(map(type, components))}
+    attached = {getattr(component, field) for component in components for field in fields[type(component)]}
+    lone = [bus for bus in components if isinstance(bus, ACBus) and bus.load_mw and bus.name not in attached]
+    if lone:
+        names, load_mw = some_of([repr(bus.name) for bus in lone], _NAMES_SHOWN), sum(bus.load_mw for bus in lone)
+        yield f"Nothing is attached to ac_bus {names}, so {load_mw:,g} MW of load is shed in every state"
+
+
+def _twins(components: Sequence[Component]) -> Iterator[str]:
+    """Stored grids must keep opening, so these are not refused as duplicates."""
+    first: dict[str, Component] = {}
+    for component in components:
+        if (other := first.setdefault(unicodedata.normalize("NFC", component.name), component)) is not component:
+            yield (
+                f"{component.kind} {component.name!r} and a {other.kind} have one name, but for how Unicode spells "
+                "its accents; they count as two components, so rename or remove one"
+            )

@@ -24,6 +24,9 @@ STATED_CONTROLS = {
 }
 """The controls of that model. Never add to these either."""
 
+PHASE_SHIFTS = {"ac_line": "shift_degree min_shift_degree max_shift_degree"}
+LIMITS_BY_DIRECTION = {"converter": "max_rectifier_mw max_inverter_mw"}
+
 
 class Understood:
     """The kinds and the physical fields that some code models, as mappings from kind to fields.

@@ -23,12 +23,14 @@ class Conditions(NamedTuple):
 
     ``capacity`` allows for service status, common outages, failed DC buses and what is switched off. An island is
     labelled by its first bus: ``island`` and ``ac_island`` by an AC bus, ``dc_island`` by a DC bus (-1 if dead).
+    ``supply`` is what the island rules count on from each generator: its ``max_p``, but for a slack in a power flow.
     """
 
     capacity: Capacities
     load: Floats
     max_p: Floats
     min_p: Floats
+    supply: Floats
     ac_island: Ints
     dc_island: Ints
     island: Ints

@@ -14,6 +14,8 @@ from gridrel.physics.numerics.kernel import kernel
 _UNDERSTOOD_NODES = ("dc_bus", "ac_bus", "generator", "converter", "common_outage")
 """The rules here hold for any kind of branch, but must know what else supplies or takes power."""
 
+_ANY_POWER_MW = 1e12
+
 
 def capacities(network: Network, states: Floats) -> Capacities:
     """Return the capacity that each component has once it is limited by all that it depends on."""
@@ -26,8 +28,8 @@ def capacities(network: Network, states: Floats) -> Capacities:
     return capacity
 
 
-def conditions_of(network: Network, states: Floats, hours: Ints) -> Conditions:
-    """Apply the island rules to a batch of states, each at its hour."""
+def conditions_of(network: Network, states: Floats, hours: Ints, *, with_slacks: bool = False) -> Conditions:
+    """Apply the island rules to a batch of states, each at its hour. ``with_slacks``, those can supply anything."""
     for kind in network.kinds.values():
         if len(kind) and not isinstance(kind, BranchKind) and kind.name not in _UNDERSTOOD_NODES:
             raise InputError(f"{kind.name} {kind.names[0]!r}: the island rules do not support this kind of component")
@@ -36,13 +38,14 @@ def conditions_of(network: Network, states: Floats, hours: Ints) -> Conditions:
     ac_island, dc_island = network.ac_branches.islands(capacity), network.dc_branches.islands(capacity)
     converter = capacity["converter"]
     island, blocked = np.empty_like(ac_island), np.zeros(converter.shape, dtype=np.int64)
-    supply = sum_by(ac_island.take(units.bus, axis=1), max_p, ac_island.shape[1])
+    supply = np.where(units.is_slack & (capacity["generator"] > 0), _ANY_POWER_MW, max_p) if with_slacks else max_p
+    by_island = sum_by(ac_island.take(units.bus, axis=1), supply, ac_island.shape[1])
     buses = ac_island.shape[1] + dc_island.shape[1]
     scratch = np.zeros((4, buses), dtype=np.int64), np.zeros((2, buses))
-    _switch_off(network.converters.arrays, supply, ac_island, converter, dc_island, island, blocked, *scratch)
+    _switch_off(network.converters.arrays, by_island, ac_island, converter, dc_island, island, blocked, *scratch)
     for branches in network.dc_branches.kinds:
         capacity[branches.name] *= dc_island.take(branches.from_bus, axis=1) >= 0
-    return Conditions(capacity, network.load_mw(hours), max_p, min_p, ac_island, dc_island, island, blocked)
+    return Conditions(capacity, network.load_mw(hours), max_p, min_p, supply, ac_island, dc_island, island, blocked)
 
 
 def with_keepable_minimums(network: Network, conditions: Conditions) -> Conditions:
@@ -51,7 +54,8 @@ def with_keepable_minimums(network: Network, conditions: Conditions) -> Conditio
         return conditions
     units, converters, size = network.generators.bus, network.converters, len(network.ac_buses)
     ac_island, island, min_p = conditions.ac_island, conditions.island, conditions.min_p
-    taken = conditions.converter * converters.rating * np.where(converters.rectifies, 1.0, converters.loss_a)
+    no_load_mw = converters.rating * converters.loss_a
+    taken = conditions.converter * np.where(converters.rectifies, converters.max_rectifier, no_load_mw)
     outlet = sum_by(ac_island, conditions.load, size) + sum_by(ac_island[:, converters.ac_bus], taken, size)
     excess = sum_by(ac_island[:, units], min_p, size) > outlet + 1e-9
     return conditions._replace(min_p=min_p * (of_group(sum_by(island, excess, size), island[:, units]) == 0))
@@ -59,7 +63,7 @@ def with_keepable_minimums(network: Network, conditions: Conditions) -> Conditio
 
 def has_generation(network: Network, conditions: Conditions) -> Flags:
     """Say which AC buses are in an island with generation."""
-    supply = sum_by(conditions.island[:, network.generators.bus], conditions.max_p, len(network.ac_buses))
+    supply = sum_by(conditions.island[:, network.generators.bus], conditions.supply, len(network.ac_buses))
     return of_group(supply, conditions.island) > 0
 
 

@@ -21,6 +21,7 @@ from gridrel.errors import (
     suggestion,
 )
 from gridrel.model.components import KINDS, Fallible, bus_fields, fallible_kinds
+from gridrel.model.fields import as_known
 from gridrel.model.grid import Grid, checked_components
 from gridrel.model.plausibility import doubts
 from gridrel.model.profiles import profile_table
@@ -119,6 +120,7 @@ class Network:
         if not isinstance(out, Iterable):
             raise InputError(f"out must be a list of names, or a mapping from name to capacity left, not {out!r}")
         left = out if isinstance(out, Mapping) else dict.fromkeys([out] if isinstance(out, str) else out, 0.0)
+        left = {as_known(name, self.column): share for name, share in left.items()}
         unknown = (f"out: {self.why_unknown(name)}" for name in left if name not in self.column)
         raise_faults(unknown, error=UnknownNameError)
         state = np.ones(len(self.names))
@@ -163,12 +165,14 @@ class Network:
 
     def column_of(self, name: str, place: str) -> int:
         """Return the column of a component that the user named in ``place``."""
+        name = as_known(name, self.column)
         if name not in self.column:
             raise UnknownNameError(f"{place}: {self.why_unknown(name)}")
         return self.column[name]
 
     def ac_bus_named(self, bus: object) -> int:
         """Return the position of the AC bus whose shed a user asks about."""
+        bus = as_known(bus, self.bus_position) if isinstance(bus, str) else bus
         if not isinstance(bus, str) or bus not in self.ac_buses.names:
             hint = "; load is shed at AC buses" if bus in self.names else suggestion(bus, self.ac_buses.names)
             raise UnknownNameError(f"bus: the grid has no AC bus called {bus!r}{hint}")

@@ -85,7 +85,9 @@ def _point_tables(network: Network, conditions: Conditions, point: Point) -> dic
     with np.errstate(invalid="ignore", divide="ignore"):
         for kind, limit in limits(network, conditions, point):
             if limit.is_rating:
-                columns[kind.name]["loading"] = limit.value / limit.high
+                # A generator that consumes is loaded against its lower limit, and a slack may have no upper one.
+                bound = np.where((limit.value < 0) & (np.asarray(limit.low) < 0), limit.low, limit.high)
+                columns[kind.name]["loading"] = limit.value / np.where(bound == 0, np.nan, bound)
     return {
         name: pd.DataFrame(
             {title: column[0] for title, column in columns[name].items()},

@@ -1,6 +1,6 @@
 """AC buses, with their loads."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ class ACBuses(Kind):
 
     name = "ac_bus"
     variables, given = ("shed_mw", "angle_rad"), ("load_mw",)
+    bounded_by: ClassVar = {"shed_mw": ("load_mw", "")}
     power_equations = ("ac_bus_balance",)
 
     def _compile(self) -> None:

@@ -29,6 +29,10 @@ class BranchKind(Kind):
         """Return the flow that is within all limits at a ratio of 1, at any allowed voltage; -1 if none is."""
         return self.limit
 
+    def offset(self) -> Floats:
+        """Return the drop along each branch when nothing flows: a phase shift in radians, at its stated value."""
+        return np.zeros(len(self))
+
     def set_points(self) -> tuple[Floats, Floats]:
         """Return, for the power flow, the ratio to hold, and the power to deliver instead or else NaN."""
         return np.ones(len(self)), np.full(len(self), np.nan)
@@ -72,6 +76,7 @@ class Branches:
         self.impedance = np.concatenate([kind.impedance for kind in self.kinds])
         self.limit = np.concatenate([kind.limit for kind in self.kinds])
         self.flow_limit = np.concatenate([kind.flow_limit() for kind in self.kinds])
+        self.offset = np.concatenate([kind.offset() for kind in self.kinds])
         self.ratio: Floats
         self.ratio, self.delivery = np.hstack([kind.set_points() for kind in self.kinds])
 

@@ -1,11 +1,11 @@
 """AC/DC converters, and the law of their losses."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.physics.components.kind import Bounds, Kind, Limit, Point, fixed, within
+from gridrel.physics.components.kind import Bounds, Kind, Limit, Point, fixed
 from gridrel.physics.conditions import Conditions
 
 ONE_WAY_CURRENTS = ("forward_current_mw", "backward_current_mw")
@@ -14,6 +14,11 @@ ONE_WAY_CURRENTS = ("forward_current_mw", "backward_current_mw")
 def loss_mw(a: Any, b: Any, c: Any, rating: Any, current: Any, magnitude: Any) -> Any:
     """Return the losses (eq. 2), of arrays or of Pyomo's variables. ``magnitude`` is that of the current."""
     return a * rating + b * magnitude + c / rating * current * current
+
+
+def loss_slope(b: Floats, c: Floats, rating: Floats, current: Floats) -> Floats:
+    """Return the slope of :func:`loss_mw` with the current."""
+    return b * np.sign(current) + 2 * c * current / rating
 
 
 def current_at(a: Any, b: Any, c: Any, rating: Any, p_ac: Any, v: Any) -> tuple[Any, Any]:
@@ -29,7 +34,7 @@ def current_at(a: Any, b: Any, c: Any, rating: Any, p_ac: Any, v: Any) -> tuple[
 
 
 class ConverterArrays(NamedTuple):
-    """The converters as compiled code takes them."""
+    """The converters as compiled code takes them. The limits by direction are shares of the rating."""
 
     ac_bus: Ints
     dc_bus: Ints
@@ -39,6 +44,8 @@ class ConverterArrays(NamedTuple):
     loss_c: Floats
     rectifies: Flags
     inverts: Flags
+    max_rectifier: Floats
+    max_inverter: Floats
 
 
 class Converters(Kind):
@@ -46,6 +53,11 @@ class Converters(Kind):
 
     name = cause = "converter"
     variables, given = (*ONE_WAY_CURRENTS, "converter_p_ac_mw"), ("converter_capacity", "no_load_share")
+    bounded_by: ClassVar = {
+        "converter_p_ac_mw": ("max_inverter_mw rating_mw", "max_rectifier_mw rating_mw"),
+        "forward_current_mw": ("direction", "direction"),
+        "backward_current_mw": ("", "direction"),
+    }
     power_equations = ("converter_balance",)
 
     def _compile(self) -> None:
@@ -53,7 +65,16 @@ class Converters(Kind):
         self.losses = self.values("loss_a_pu"), self.values("loss_b_pu"), self.values("loss_c_pu")
         self.loss_a, self.loss_b, _ = self.losses
         self.rectifies, self.inverts = ~self.where("direction", "inverter"), ~self.where("direction", "rectifier")
-        self.arrays = ConverterArrays(self.ac_bus, self.dc_bus, self.rating, *self.losses, self.rectifies, self.inverts)
+        self.max_rectifier = np.fmin(self.values("max_rectifier_mw"), self.rating)
+        self.max_inverter = np.fmin(self.values("max_inverter_mw"), self.rating)
+        shares = self.max_rectifier / self.rating, self.max_inverter / self.rating
+        self.arrays = ConverterArrays(
+            self.ac_bus, self.dc_bus, self.rating, *self.losses, self.rectifies, self.inverts, *shares
+        )
+
+    def limit_for(self, p_ac: Floats) -> Floats:
+        """Return the limit of each whole converter in the direction of this power."""
+        return np.where(p_ac > 0, self.max_rectifier, self.max_inverter)
 
     def inflow(self, m: Any, name: str, field: str) -> Any:
         return m.converter_capacity[name] * (_current(m, name) if field == "dc_bus" else -m.converter_p_ac_mw[name])
@@ -73,7 +94,7 @@ class Converters(Kind):
         return {
             "forward_current_mw": (-current * (signed & self.inverts), current * self.rectifies, 0.0),
             "backward_current_mw": (0.0, current * (~signed & self.inverts), 0.0),
-            "converter_p_ac_mw": within(self.rating, live),
+            "converter_p_ac_mw": (-self.max_inverter * live, self.max_rectifier * live, 0.0),
             "converter_capacity": fixed(conditions.converter),
             "no_load_share": fixed(1.0),
         }
@@ -90,9 +111,10 @@ class Converters(Kind):
 
     def limits(self, conditions: Conditions, point: Point) -> list[Limit]:
         p_dc = np.where(conditions.converter > 0, point["converter_p_dc_mw"], np.nan)
+        p_ac = point["converter_p_ac_mw"]
         directions = np.where(self.inverts, -np.inf, 0), np.where(self.rectifies, np.inf, 0)
         return [
-            self._rating(conditions, "p_ac_mw", ("converter_p_ac_mw",), point["converter_p_ac_mw"], self.rating),
+            self._rating(conditions, "p_ac_mw", ("converter_p_ac_mw",), p_ac, self.limit_for(p_ac)),
             Limit("p_dc_mw", ONE_WAY_CURRENTS, p_dc, *directions),
         ]
 

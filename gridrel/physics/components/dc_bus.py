@@ -1,6 +1,6 @@
 """DC buses."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ class DCBuses(Kind):
 
     name = cause = "dc_bus"
     variables = ("v_pu",)
+    bounded_by: ClassVar = {"v_pu": ("min_v_pu", "max_v_pu")}
     power_equations = ("dc_bus_balance",)
 
     def _compile(self) -> None:

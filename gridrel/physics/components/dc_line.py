@@ -1,7 +1,7 @@
 """DC lines."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ class DCLines(LineKind):
 
     name, cause, flow = "dc_line", "line", "line_current_mw"
     variables, given = (flow,), ("dc_line_capacity",)
+    bounded_by: ClassVar = {flow: ("max_i_ka", "max_i_ka")}
     per_unit_equations = ("ohms_law",)
 
     def _compile(self) -> None:

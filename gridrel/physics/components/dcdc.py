@@ -1,6 +1,6 @@
 """DC/DC converters."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class DCDCConverters(BranchKind):
 
     name, cause, flow = "dcdc", "converter", "dcdc_current_mw"
     variables, given = (flow, "dcdc_input_current_mw", *_TERMINALS, "dcdc_ratio"), ("dcdc_capacity",)
+    bounded_by: ClassVar = {"dcdc_ratio": ("min_ratio", "max_ratio")} | dict.fromkeys(_TERMINALS, ("rating_mw",) * 2)
     power_equations = ("dcdc_ideal_current", "dcdc_from_power", "dcdc_to_power")
     per_unit_equations = ("dcdc_voltage",)
 

@@ -1,6 +1,6 @@
 """Generators."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,10 +14,14 @@ class Generators(Kind):
 
     name = cause = "generator"
     variables = ("generator_p_mw",)
+    bounded_by: ClassVar = {"generator_p_mw": ("min_p_mw", "max_p_mw")}
 
     def _compile(self) -> None:
         self.bus, self.profile = self.buses["bus"], self.positions("profile", self.network.profile_position)
         self.max_p, self.min_p = self.values("max_p_mw"), self.values("min_p_mw")
+        self.slack_angle = np.radians(self.values("slack_angle_degree"))
+        self.is_slack = ~np.isnan(self.slack_angle)
+        self._max_consumption = self.values("max_consumption_mw")
 
     def output_range(self, capacity: Floats, hours: Ints) -> tuple[Floats, Floats]:
         """Return the least and the most output in each state. The minimum gives way to a lower maximum."""
@@ -34,8 +38,10 @@ class Generators(Kind):
         return {"generator_p_mw": (min_p * live, max_p * live, (min_p + max_p) / 2)}
 
     def limits(self, conditions: Conditions, point: Point) -> list[Limit]:
-        output = np.where(conditions.max_p > 0, point["generator_p_mw"], np.nan)
-        return [Limit("p_mw", self.variables, output, conditions.min_p, conditions.max_p, is_rating=True)]
+        output = np.where(conditions.supply > 0, point["generator_p_mw"], np.nan)
+        consumes = (output < 0) & (self._max_consumption > 0)
+        least = np.where(consumes, -conditions.capacity[self.name] * self._max_consumption, conditions.min_p)
+        return [Limit("p_mw", self.variables, output, least, conditions.max_p, is_rating=True)]
 
     def table(self, conditions: Conditions, point: Point) -> dict[str, Floats]:
         return {"p_mw": point["generator_p_mw"], "max_p_mw": conditions.max_p}

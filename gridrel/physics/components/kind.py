@@ -50,7 +50,9 @@ class Kind(ABC):
     name: ClassVar[str]
     cause: ClassVar[str]
     """The row of ``by_cause`` that its outages are blamed on."""
-    variables: ClassVar[tuple[str, ...]] = ()
+    variables: tuple[str, ...] = ()
+    bounded_by: ClassVar[dict[str, tuple[str, str]]] = {}
+    """The fields that bound a variable from below and from above. Of several, the first that is stated holds."""
     given: ClassVar[tuple[str, ...]] = ()
     power_equations: ClassVar[tuple[str, ...]] = ()
     per_unit_equations: ClassVar[tuple[str, ...]] = ()

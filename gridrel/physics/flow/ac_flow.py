@@ -4,6 +4,7 @@ import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.conditions import Conditions
+from gridrel.physics.islands import has_generation
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.batch_solve import solve_each
 from gridrel.physics.numerics.groups import sum_by
@@ -12,12 +13,14 @@ _LEAST_REACTANCE = 1e-13
 
 
 def ac_flows(network: Network, conditions: Conditions, injection: Floats) -> Floats:
-    """Return the power on each AC branch. Ties take the least-squares flow that balances each synchronous area."""
+    """Return the power on each AC branch. Ties take the least-squares flow that balances each synchronous area.
+
+    A bus whose angle a slack holds gives whatever that takes, so its ``injection`` counts only towards its area's.
+    """
     lines, size = network.ac_branches, len(network.ac_buses)
     capacity = lines.capacity(conditions.capacity)
     tie, live = np.isnan(lines.impedance), capacity > 0
     area = lines.joined_by(live & ~tie)
-    is_first = area == np.arange(size)
     flows = np.zeros(live.shape)
     if tie.any():
         # The least-squares flow is that of equal resistors, derated as the ties are, with each area shorted.
@@ -29,12 +32,36 @@ def ac_flows(network: Network, conditions: Conditions, injection: Floats) -> Flo
     if not tie.all():
         whole = np.where(lines.impedance == 0, _LEAST_REACTANCE, lines.impedance)
         reactance = np.divide(whole, capacity, out=np.zeros(live.shape), where=live & ~tie)
-        flows += _divided(lines.from_bus, lines.to_bus, reactance, is_first, injection)
+        held, angle = _held_angles(network, conditions)
+        reference = held | ((area == np.arange(size)) & (sum_by(area, held, size) == 0))
+        # Nothing circulates where nothing is energised.
+        shift = lines.offset * has_generation(network, conditions)[:, lines.from_bus] if lines.offset.any() else 0.0
+        flows += _divided(lines.from_bus, lines.to_bus, reactance, reference, injection, angle, shift)
     return flows
 
 
-def _divided(one: Ints, other: Ints, impedance: Floats, reference: Flags, injection: Floats) -> Floats:
-    """Return how the injections divide over branches, of which those with an impedance of 0 are open."""
+def _held_angles(network: Network, conditions: Conditions) -> tuple[Flags, Floats]:
+    """Return the buses that have a working slack, and their angles."""
+    units, size = network.generators, len(network.ac_buses)
+    angle = np.zeros(size)
+    angle[units.bus[units.is_slack]] = units.slack_angle[units.is_slack]
+    held = sum_by(units.bus[units.is_slack], conditions.supply[:, units.is_slack], size) > 0
+    return held, angle * held
+
+
+def _divided(
+    one: Ints,
+    other: Ints,
+    impedance: Floats,
+    reference: Flags,
+    injection: Floats,
+    angle: Floats | float = 0.0,
+    shift: Floats | float = 0.0,
+) -> Floats:
+    """Return how the injections divide over branches, of which those with an impedance of 0 are open.
+
+    Each ``reference`` bus has its ``angle``.
+    """
     size, closed = reference.shape[1], impedance != 0
     bus, branch = np.arange(size), size + np.arange(len(one))
     entries = [
@@ -47,5 +74,5 @@ def _divided(one: Ints, other: Ints, impedance: Floats, reference: Flags, inject
     ]
     rows = np.concatenate([bus, one, other, branch, branch, branch])
     columns = np.concatenate([bus, branch, branch, one, other, branch])
-    right = np.hstack([injection * ~reference, np.zeros(closed.shape)])
+    right = np.hstack([np.where(reference, angle, injection), closed * shift])
     return solve_each(rows, columns, np.hstack(entries), right)[:, size:]

@@ -9,6 +9,8 @@ from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import of_group, shares, sum_by
 
+_NEXT_TO_NOTHING = 1e-12
+
 
 class Controls(NamedTuple):
     """Set points, a row a state. A converter holds its voltage, follows its AC island, or obeys the droop law."""
@@ -29,7 +31,7 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
     ac_island = conditions.ac_island[:, converters.ac_bus]
     live = conditions.converter > 0
     backed = live & (
-        of_group(sum_by(conditions.ac_island[:, network.generators.bus], conditions.max_p, size), ac_island) > 0
+        of_group(sum_by(conditions.ac_island[:, network.generators.bus], conditions.supply, size), ac_island) > 0
     )
 
     generator_p = _dispatch(network, conditions)
@@ -59,13 +61,18 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
 
 
 def shared_by_rating(network: Network, conditions: Conditions, exchange: Floats, among: Flags) -> Floats:
-    """Share each AC island's exchange among converters: those that can run that way, if it has any."""
+    """Share each AC island's exchange by their limits among converters: those that can run that way, if it has any."""
     converters, size = network.converters, len(network.ac_buses)
     ac_island = conditions.ac_island[:, converters.ac_bus]
     wanted = of_group(exchange, ac_island)
     able = among & np.where(wanted > 0, converters.rectifies, converters.inverts)
     sharing = np.where(of_group(sum_by(ac_island, able, size), ac_island) > 0, able, among)
-    return wanted * shares(sharing * conditions.converter * converters.rating, ac_island, size)
+    return wanted * shares(sharing * conditions.converter * converters.limit_for(wanted), ac_island, size)
+
+
+def weights(conditions: Conditions) -> Floats:
+    """Return what generators share power by: their ``max_p``. Slacks that have none share alike, if no other can."""
+    return np.where(conditions.max_p > 0, conditions.max_p, _NEXT_TO_NOTHING * (conditions.supply > 0))
 
 
 def _dispatch(network: Network, conditions: Conditions) -> Floats:
@@ -76,7 +83,7 @@ def _dispatch(network: Network, conditions: Conditions) -> Floats:
     scheduled = np.nan_to_num(schedule) * conditions.max_p / np.where(units.max_p > 0, units.max_p, 1.0)
     island = conditions.island[:, units.bus]
     rest = np.maximum(sum_by(conditions.island, conditions.load, size) - sum_by(island, scheduled, size), 0.0)
-    return np.add(scheduled, of_group(rest, island) * shares(conditions.max_p * free, island, size))
+    return np.add(scheduled, of_group(rest, island) * shares(weights(conditions) * free, island, size))
 
 
 def _joins_dc_islands(network: Network, conditions: Conditions) -> Flags:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.physics.components.converter import current_at
+from gridrel.physics.components.converter import current_at, loss_slope
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.controls import Controls
 from gridrel.physics.network import Network
@@ -41,6 +41,7 @@ class DCGrid:
         self._converters, self._controls = network.converters, controls
         self._rating = conditions.converter * network.converters.rating
         self._v_set = network.converters.values("v_set_pu")
+        self._sets_ac = network.converters.where("p_set_side", "ac")
         self._buses = len(network.dc_buses)
         self._from, self._to = branches.from_bus, branches.to_bus
         capacity = branches.capacity(conditions.capacity)
@@ -91,11 +92,14 @@ class DCGrid:
         """Return the current of the converters that do not hold the voltage, and its slope with the voltage."""
         converters, controls, rating = self._converters, self._controls, self._rating[rows]
         u, droop = v[:, converters.dc_bus], controls.droop[rows]
-        by_law = (controls.p_set[rows] - droop * (u - self._v_set)) / u
-        by_ac, by_ac_slope = current_at(*converters.losses, rating, p_ac, u)
         follows, injects = controls.follows_ac[rows], (rating > 0) & ~controls.holds_voltage[rows]
-        slope = np.where(follows, by_ac_slope, -(droop + by_law) / u)
-        return np.where(injects, np.where(follows, by_ac, by_law), 0.0), np.where(injects, slope, 0.0)
+        ordered = controls.p_set[rows] - droop * (u - self._v_set)
+        by_ac, by_ac_slope = current_at(*converters.losses, rating, np.where(follows, p_ac, ordered), u)
+        if self._sets_ac.any():
+            by_ac_slope -= droop / (u + loss_slope(*converters.losses[1:], rating, by_ac))
+        at_ac, by_dc = follows | self._sets_ac, ordered / u
+        current, slope = np.where(at_ac, by_ac, by_dc), np.where(at_ac, by_ac_slope, -(droop + by_dc) / u)
+        return np.where(injects, current, 0.0), np.where(injects, slope, 0.0)
 
     def _ratios(self, rows: Ints, v: Floats, current: Floats) -> Floats:
         needed = (v[:, self._to] + self._resistance[rows] * current) / v[:, self._from]

@@ -8,12 +8,12 @@ import pandas as pd
 
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.model.grid import Grid
-from gridrel.model.understood import BALANCED_GRID, STATED_CONTROLS, Understood
+from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, STATED_CONTROLS, Understood
 from gridrel.physics.components.converter import loss_mw
 from gridrel.physics.components.kind import Limit, Point
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.ac_flow import ac_flows
-from gridrel.physics.flow.controls import Controls, controls_of, shared_by_rating
+from gridrel.physics.flow.controls import Controls, controls_of, shared_by_rating, weights
 from gridrel.physics.flow.dc_flow import DCFlows, DCGrid
 from gridrel.physics.islands import conditions_of, has_generation
 from gridrel.physics.network import Network, Out
@@ -21,7 +21,10 @@ from gridrel.physics.numerics.groups import of_group, shares, sum_by
 from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits, state_fields
 from gridrel.wording import counted
 
-_UNDERSTOOD = Understood(BALANCED_GRID, STATED_CONTROLS, follows_controls=True)
+_CONTROLS = {"generator": "max_consumption_mw slack_angle_degree", "converter": "p_set_side"}
+_UNDERSTOOD = Understood(
+    BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, STATED_CONTROLS, _CONTROLS, follows_controls=True
+)
 _MAX_ROUNDS = 50
 
 
@@ -89,19 +92,13 @@ def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None) -> PowerFl
 def flows_of(network: Network, states: Floats, hours: Ints) -> Flows:
     """Solve the power flow of each state of a batch."""
     _UNDERSTOOD.require(network.contents, "the power flow")
-    conditions = conditions_of(network, states, hours)
+    conditions = conditions_of(network, states, hours, with_slacks=True)
     controls = controls_of(network, conditions)
     dc, p_dc, p_ac = _dc_side(network, conditions, controls)
     shed, size = conditions.load * ~has_generation(network, conditions), len(network.ac_buses)
 
     drawn = conditions.load - shed + sum_by(network.converters.ac_bus, p_ac, size)
-    of_unit = conditions.ac_island[:, network.generators.bus]
-    mismatch = sum_by(conditions.ac_island, drawn, size) - sum_by(of_unit, controls.generator_p, size)
-    # Schedules are kept as long as the AC island has a generator without one.
-    unscheduled = conditions.max_p * np.isnan(network.generators.values("p_mw"))
-    absorbing = np.where(of_group(sum_by(of_unit, unscheduled, size), of_unit) > 0, unscheduled, conditions.max_p)
-    generator_p = controls.generator_p + of_group(mismatch, of_unit) * shares(absorbing, of_unit, size)
-    ac_branch_p = ac_flows(network, conditions, sum_by(network.generators.bus, generator_p, size) - drawn)
+    generator_p, ac_branch_p = _ac_side(network, conditions, controls.generator_p, drawn)
 
     point = {"v_pu": dc.v, "converter_p_dc_mw": p_dc, "converter_p_ac_mw": p_ac, "generator_p_mw": generator_p}
     for branches, flow in ((network.ac_branches, ac_branch_p), (network.dc_branches, dc.branch_current)):
@@ -111,6 +108,25 @@ def flows_of(network: Network, states: Floats, hours: Ints) -> Flows:
     for quantity in point.values():
         quantity[~converged] = np.nan
     return Flows(conditions, controls, converged, point | {"shed_mw": shed})
+
+
+def _ac_side(network: Network, conditions: Conditions, dispatched: Floats, drawn: Floats) -> tuple[Floats, Floats]:
+    """Return the output of the generators and the power on the AC branches, given what is ``drawn`` at each bus."""
+    units, lines, size = network.generators, network.ac_branches, len(network.ac_buses)
+    of_unit, weight = conditions.ac_island[:, units.bus], weights(conditions)
+    mismatch = sum_by(conditions.ac_island, drawn, size) - sum_by(of_unit, dispatched, size)
+    # It falls on the AC island's slacks, or else on its generators without a schedule, or else on all.
+    absorbing = weight
+    for preferred in (weight * np.isnan(units.values("p_mw")), weight * units.is_slack):
+        absorbing = np.where(of_group(sum_by(of_unit, preferred, size), of_unit) > 0, preferred, absorbing)
+    output = dispatched + of_group(mismatch, of_unit) * shares(absorbing, of_unit, size)
+    injection = sum_by(units.bus, output, size) - drawn
+    flows = ac_flows(network, conditions, injection)
+    if units.is_slack.any():
+        lacking = sum_by(lines.from_bus, flows, size) - sum_by(lines.to_bus, flows, size) - injection
+        at_bus = np.broadcast_to(units.bus, weight.shape)
+        output += lacking[:, units.bus] * shares(weight * units.is_slack, at_bus, size)
+    return output, flows
 
 
 def _dc_side(network: Network, conditions: Conditions, controls: Controls) -> tuple[DCFlows, Floats, Floats]:

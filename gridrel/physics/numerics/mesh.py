@@ -6,7 +6,7 @@ import numpy as np
 
 from gridrel.arrays import Floats, Ints
 from gridrel.physics.numerics.kernel import subroutine
-from gridrel.physics.numerics.ldl import Pattern, Places, factorise, pattern_of
+from gridrel.physics.numerics.ldl import Pattern, Places, factorise, pattern_of, substitute
 
 _PERFECT = 1e-7
 _TO_GROUND = 1e6
@@ -20,20 +20,23 @@ class Mesh(NamedTuple):
     other: Places
     slot: Places
     conductance: Floats
+    offset: Floats
     matrix: Floats
     potential: Floats
     zeros: Floats
 
 
-def mesh_of(nodes: int, one: Ints, other: Ints, impedance: Floats) -> Mesh:
-    """Return the mesh of these branches."""
+def mesh_of(nodes: int, one: Ints, other: Ints, impedance: Floats, offset: Floats | float = 0.0) -> Mesh:
+    """Return the mesh of these branches. ``offset`` is the drop along each when nothing flows."""
     pattern, slots = pattern_of(nodes, one, other)
     # A perfect conductor is one so much better than all others that no flow shows the difference.
     conductance = 1 / np.where(
         impedance == 0, _PERFECT * np.abs(impedance[impedance != 0]).min(initial=1e-3), impedance
     )
     scratch = np.zeros(len(pattern.row_of)), np.zeros(nodes), np.zeros(nodes)
-    return Mesh(pattern, pattern.place[one], pattern.place[other], slots, conductance, *scratch)
+    return Mesh(
+        pattern, pattern.place[one], pattern.place[other], slots, conductance, np.zeros(len(one)) + offset, *scratch
+    )
 
 
 @subroutine
@@ -54,9 +57,23 @@ def factorise_mesh(mesh: Mesh, capacity: Floats, label: Ints) -> None:
 
 
 @subroutine
+def solve_mesh(mesh: Mesh, capacity: Floats, injection: Floats) -> None:
+    """Find the potentials of a factorised mesh. An offset acts as a pair of injections at the ends of its branch."""
+    for place in range(len(injection)):
+        mesh.potential[place] = injection[place]
+    for branch in range(len(capacity)):
+        if mesh.offset[branch] != 0:
+            pushed = capacity[branch] * mesh.conductance[branch] * mesh.offset[branch]
+            mesh.potential[mesh.one[branch]] += pushed
+            mesh.potential[mesh.other[branch]] -= pushed
+    substitute(mesh.pattern, mesh.matrix, mesh.potential)
+
+
+@subroutine
 def flow_on(mesh: Mesh, branch: int) -> float:
     """Return the flow on the whole of a branch, from ``one`` to ``other``, once the potentials are solved for."""
-    flow: float = (mesh.potential[mesh.one[branch]] - mesh.potential[mesh.other[branch]]) * mesh.conductance[branch]
+    drop = mesh.potential[mesh.one[branch]] - mesh.potential[mesh.other[branch]]
+    flow: float = (drop - mesh.offset[branch]) * mesh.conductance[branch]
     return flow
 
 

@@ -8,12 +8,13 @@ import dataclasses
 
 import numpy as np
 
-from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.model.components import Converter
+from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import sum_by
 
-_UNDERSTOOD = Understood(BALANCED_GRID)
+_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
 
 
 class MergedConverters:
@@ -30,10 +31,16 @@ class MergedConverters:
         rating = np.bincount(self._group, converters.rating).astype(np.float64)
         self._share = converters.rating / rating[self._group]
         merged = zip(first, rating, strict=True)
-        members = [dataclasses.replace(converters.members[member], rating_mw=total) for member, total in merged]
+        members = [_resized(converters.members[member], total) for member, total in merged]
         self.network = network.with_members("converter", members)
 
     def conditions(self, real: Conditions) -> Conditions:
         """Return the same states with the capacities of the merged converters."""
         capacity = sum_by(self._group, real.converter * self._share, len(self.network.converters))
         return real._replace(capacity=real.capacity | {"converter": capacity})
+
+
+def _resized(converter: Converter, rating_mw: float) -> Converter:
+    limits = {field: getattr(converter, field) for field in ("max_rectifier_mw", "max_inverter_mw")}
+    scaled = {field: mw and mw / converter.rating_mw * rating_mw for field, mw in limits.items()}
+    return dataclasses.replace(converter, rating_mw=rating_mw, **scaled)

@@ -9,16 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.components.converter import ConverterArrays
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.kernel import kernel
-from gridrel.physics.numerics.ldl import substitute
-from gridrel.physics.numerics.mesh import Mesh, carries, factorise_mesh, mesh_of
+from gridrel.physics.numerics.mesh import Mesh, carries, factorise_mesh, mesh_of, solve_mesh
 from gridrel.physics.shortcuts.trial_flow import TOLERANCE_MW, Balance, TrialFlow
 
-_UNDERSTOOD = Understood(BALANCED_GRID)
+_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
 
 
 class _ACSide(NamedTuple):
@@ -40,7 +39,7 @@ class Preliminary:
         self._applies = _UNDERSTOOD.covers(network.contents)
         lines, buses = network.ac_branches, len(network.ac_buses)
         # Any flow suits a controllable tie, so it may as well be the one that a reactance would give.
-        self._ac = mesh_of(buses, lines.from_bus, lines.to_bus, np.nan_to_num(lines.impedance, nan=1e-3))
+        self._ac = mesh_of(buses, lines.from_bus, lines.to_bus, np.nan_to_num(lines.impedance, nan=1e-3), lines.offset)
         self._merit_order = np.argsort(network.ac_buses.cost, kind="stable")
         self._scratch = np.zeros((2, buses))
         if intact.converter.any() and self.settle(intact)[1].all():
@@ -91,8 +90,9 @@ def _least_shed(
             least[row, ac_of[bus]] += side.min_p[row, unit]
             most[row, ac_of[bus]] += side.max_p[row, unit]
         for k, bus in enumerate(converters.ac_bus):
-            can_import[row, ac_of[bus]] += side.converter[row, k] * converters.rating[k] * converters.inverts[k]
-            can_export[row, ac_of[bus]] += side.converter[row, k] * converters.rating[k] * converters.rectifies[k]
+            rating = side.converter[row, k] * converters.rating[k]
+            can_import[row, ac_of[bus]] += rating * converters.max_inverter[k] * converters.inverts[k]
+            can_export[row, ac_of[bus]] += rating * converters.max_rectifier[k] * converters.rectifies[k]
         first = buses
         for island in range(buses):
             deficit[island] = max(served[row, island] - most[row, island] - can_import[row, island], 0.0)
@@ -156,8 +156,6 @@ def _check_ac(
             if not same:
                 factorise_mesh(ac, lines, ac_of)
                 factorised = row
-            for bus in range(len(level)):
-                ac.potential[bus] = injection[bus]
-            substitute(ac.pattern, ac.matrix, ac.potential)
+            solve_mesh(ac, lines, injection)
             met = carries(ac, lines, limit, injection, TOLERANCE_MW)
         feasible[row] = met

@@ -168,6 +168,12 @@ def _update_voltages(
 
 
 @subroutine
+def _limit_for(converters: ConverterArrays, k: int, p_ac: float) -> float:
+    limit: float = converters.rating[k] * (converters.max_rectifier[k] if p_ac > 0 else converters.max_inverter[k])
+    return limit
+
+
+@subroutine
 def _holds(
     converters: ConverterArrays,
     capacity: Floats,
@@ -185,7 +191,7 @@ def _holds(
         surplus[bus] = 0.0
     for k, bus in enumerate(converters.dc_bus):
         if capacity[k] > 0:
-            met &= abs(p_ac[k]) <= capacity[k] * converters.rating[k] + TOLERANCE_MW
+            met &= abs(p_ac[k]) <= capacity[k] * _limit_for(converters, k, p_ac[k]) + TOLERANCE_MW
             met &= converters.rectifies[k] or scratch.current[k] <= TOLERANCE_MW
             met &= converters.inverts[k] or scratch.current[k] >= -TOLERANCE_MW
             surplus[dc.pattern.place[bus]] += scratch.current[k]
@@ -252,7 +258,7 @@ def _attempt_each(
                 whole = (
                     flow_on(sharing, k)
                     if interlinked
-                    else dispatch.export[ac] * converters.rating[k] / max(ratings, 1e-9)
+                    else dispatch.export[ac] * _limit_for(converters, k, dispatch.export[ac]) / max(ratings, 1e-9)
                 )
                 p_ac[row, k] = capacity[k] * whole
             met = _update_voltages(converters, capacity, p_ac[row], dc_of, max_v, dc, voltages)

@@ -34,8 +34,8 @@ def _infeed_loss_mw(network: Network, before: Flows, after: Flows) -> Floats:
 
     By the island's balance, that is what its remaining generators must pick up, plus the load left unserved.
     """
-    max_p, island = before.conditions.max_p, after.conditions.ac_island
-    remaining = after.conditions.max_p / np.where(max_p > 0, max_p, 1.0)
+    capacity, island = before.conditions.capacity["generator"], after.conditions.ac_island
+    remaining = after.conditions.capacity["generator"] / np.where(capacity > 0, capacity, 1.0)
     picked_up = after.point["generator_p_mw"] - remaining * before.point["generator_p_mw"]
     unserved = after.point["shed_mw"] - before.point["shed_mw"]
     size = island.shape[1]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.islands import capacities
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import labels, of_group, sum_by
 
-UNDERSTOOD = Understood(BALANCED_GRID)
+UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
 
 
 class SupplyPaths:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gridrel.arrays import Flags, Floats
-from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.islands import capacities
 from gridrel.physics.network import Network
 
-UNDERSTOOD = Understood(BALANCED_GRID)
+UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
 
 
 def terminals_out(network: Network, states: Floats) -> Flags:

@@ -3,18 +3,19 @@
 Without converters and minimum outputs, a state is a linear programme. The loads that it can serve then form a
 convex set, which holds zero load and grows with every generator's capacity. So a span is safe if, with each
 generator at the least that it has in the span, the highest and the lowest load are served. When all load
-follows one profile, the lowest load lies between zero and the highest, and needs no evaluation.
+follows one profile, the lowest load lies between zero and the highest, and needs no evaluation. A phase
+shift can overload a line at zero load, so the set need not hold that, and the lowest load is then always evaluated.
 """
 
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.islands import capacities
 from gridrel.physics.network import Network
 
-_UNDERSTOOD = Understood(BALANCED_GRID)
+_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
 
 
 def can_prove(network: Network) -> bool:
@@ -33,7 +34,8 @@ def proved_safe(evaluator: Evaluator, states: Floats, first: Ints, last: Ints) -
     """Return which states shed nothing from hour ``first`` to ``last``, and the stages of the evaluations."""
     network, profiles = evaluator.network, _load_profiles(evaluator.network)
     load = network.multipliers[:-1, max(profiles, default=-1)]
-    corners = [_highest(load, first, last), *([_highest(-load, first, last)] if len(profiles) > 1 else [])]
+    low_too = len(profiles) > 1 or network.ac_branches.offset.any()
+    corners = [_highest(load, first, last), *([_highest(-load, first, last)] if low_too else [])]
     outcomes = [evaluator.evaluate(_weakest(network, states, hours, first, last), hours) for hours in corners]
     doubtful = np.any([corner.sheds | corner.unsolved for corner in outcomes], axis=0)
     # An unsolved corner settles nothing: its span is evaluated hour by hour.

@@ -59,6 +59,14 @@ def second_source(grid):
     grid.add(gr.Generator("local", bus="town", max_p_mw=320))
 
 
+def pumping(grid):
+    grid.add(gr.Generator("local", bus="plant", max_p_mw=50, p_mw=-10, max_consumption_mw=20))
+
+
+def second_slack(grid):
+    grid.update("G", slack_angle_degree=0).add(gr.Generator("second", bus="yard", max_p_mw=9, slack_angle_degree=0))
+
+
 def scheduled(grid):
     second_source(grid)
     grid.update("out", control="power", p_set_mw=-100, droop_mw_per_kv=10)
@@ -99,6 +107,8 @@ CHANGES = {
         "min_p_mw": ("near", 100, triangle),
         "profile": ("G", "half"),
         "p_mw": ("local", 50, second_source),
+        "max_consumption_mw": ("local", 80, pumping),
+        "slack_angle_degree": ("second", 1, second_slack),
     },
     "converter": {
         "in_service": ("in", False),
@@ -114,6 +124,9 @@ CHANGES = {
         "p_set_mw": ("out", -50, scheduled),
         "v_set_pu": ("in", 1.02),
         "droop_mw_per_kv": ("out", 30, drooping),
+        "p_set_side": ("out", "ac", scheduled, given("out", loss_b_pu=0.01)),
+        "max_rectifier_mw": ("in", 200),
+        "max_inverter_mw": ("out", 200),
     },
     "dc_line": {
         "in_service": ("cable", False),
@@ -142,6 +155,9 @@ CHANGES = {
         "to_bus": ("one", "idle"),
         "rating_mw": ("one", 100),
         "x_pu": ("one", 0.02),
+        "shift_degree": ("one", 9),
+        "min_shift_degree": ("one", 0, given("one", shift_degree=9, min_shift_degree=9, max_shift_degree=9)),
+        "max_shift_degree": ("one", 0, given("one", shift_degree=-9, min_shift_degree=-9, max_shift_degree=-9)),
         "length_km": ("one", 200, given("one", length_km=100, failure_rate_per_100km_year=1, repair_hours=10)),
     },
     "common_outage": {
