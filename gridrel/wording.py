@@ -65,10 +65,3 @@ def remark(note: str, stacklevel: int = 2) -> list[str]:
     """Warn of something, and return it for a result's notes."""
     warnings.warn(note, GridrelWarning, stacklevel=stacklevel + 1)
     return [note]
-
-
-def unsolved_remark(count: int, weight: str) -> list[str]:
-    """Warn of unsolved states, if there are any. ``weight`` says how much of the result they make up."""
-    counts = "count" if count > 1 else "counts"
-    note = f"{counted(count, 'state')} could not be solved and {counts} as shedding all load"
-    return remark(f"{note}: {weight}." if weight else f"{note}.", stacklevel=3) if count else []

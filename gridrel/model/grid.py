@@ -11,6 +11,7 @@ import pandas as pd
 from gridrel.errors import InputError, UnknownNameError, raise_faults, require_positive, suggestion
 from gridrel.model import graph as store
 from gridrel.model.components import KINDS, ACBus, CommonOutage, Component, Generator, Line, bus_fields, fields_of, noun
+from gridrel.model.fields import as_known
 from gridrel.model.profiles import HOURLY, profile_table, step_minutes_of
 from gridrel.model.validation import duplicate, grid_faults
 from gridrel.results import page_fragment
@@ -140,8 +141,8 @@ class Grid:
         """Change a component's fields. A new ``name`` is followed by all that refers to the old one."""
         record = self._record(name)
         changed = store.component_of(self._graph, record, fields)
-        if changed.name != name:
-            return self._rebuild(changed if old.name == name else _renaming(old, name, changed.name) for old in self)
+        if changed.name != (was := str(record[0])):
+            return self._rebuild(changed if old.name == was else _renaming(old, was, changed.name) for old in self)
         store.erase(self._graph, record)
         store.insert(self._graph, changed)
         return self
@@ -191,7 +192,7 @@ class Grid:
         return store.component_of(self._graph, self._record(name))
 
     def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and store.find(self._graph, name) is not None
+        return self._found(name) is not None
 
     def __iter__(self) -> Iterator[Component]:
         return iter([store.component_of(self._graph, record) for record in store.records(self._graph)])
@@ -232,8 +233,16 @@ class Grid:
         """Return the components of a grid that has no fault."""
         return _components_in(self._graph, profile_table(self.profiles).columns)
 
+    def _found(self, name: object) -> store.Record | None:
+        if not isinstance(name, str):
+            return None
+        record = store.find(self._graph, name)
+        if record is None and not name.isascii():
+            return store.find(self._graph, as_known(name, [str(known) for known, _, _ in store.records(self._graph)]))
+        return record
+
     def _record(self, name: str) -> store.Record:
-        record = store.find(self._graph, name) if isinstance(name, str) else None
+        record = self._found(name)
         if record is None:
             names = (str(known) for known, _, _ in store.records(self._graph))
             raise UnknownNameError(f"the grid has no component called {name!r}{suggestion(name, names)}")

@@ -82,8 +82,8 @@ def _in_the_hardest_hours(network: Network) -> list[str]:
     shed_mw = Evaluator(network).evaluate(np.ones((len(hours), len(network.names))), hours).total
     if not shed_mw.any():
         return []
-    tried = "hours" if len(hours) == network.hours else "hardest hours"
+    tried = "hardest " * (len(hours) < network.hours) + ("hours" if network.step_hours == 1 else "rows")
     return [
         f"With nothing out, load is shed in {np.count_nonzero(shed_mw)} of the {len(hours)} {tried} of the profiles: "
-        f"{shed_mw.max():,.2f} MW in hour {hours[shed_mw.argmax()]}."
+        f"{shed_mw.max():,.2f} MW in {network.when(hours[shed_mw.argmax()])}."
     ]

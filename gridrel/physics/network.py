@@ -75,6 +75,8 @@ class Network:
         followed = sorted({name for c in self.contents if (name := getattr(c, "profile", None))})
         self.profile_position = {name: number for number, name in enumerate(followed)}
         self.hours = len(profiles) if followed else 0
+        self.step_hours = grid.profile_step_minutes / 60 if followed else 1.0
+        """How long a row of the profiles lasts. Whatever that is, the code calls a row an hour."""
         # A last row and a last column of ones serve the index -1: the stated hour, and no profile.
         self.multipliers = np.ones((self.hours + 1, len(followed) + 1))
         if self.hours:
@@ -142,6 +144,10 @@ class Network:
         if require_count("hour", hour, least=0) >= self.hours:
             raise InputError(f"hour must be from 0 to {self.hours - 1}, as the profiles have {self.hours} rows")
         return int(hour)
+
+    def when(self, hour: int) -> str:
+        """Word a row of the profiles, so that nobody takes that of a quarter of an hour for an hour."""
+        return f"hour {hour}" if self.step_hours == 1 else f"row {hour} of the {self.step_hours * 60:g}-minute profiles"
 
     def load_mw(self, hours: Ints) -> Floats:
         """Return the load of each AC bus, a row for each of ``hours``."""

@@ -41,6 +41,7 @@ class StateResult(Result):
     hour: int | None
     notes: tuple[str, ...]
     _by_kind: dict[str, pd.DataFrame]
+    _when: str
 
     def __post_init__(self) -> None:
         vars(self).update(self._by_kind)
@@ -63,7 +64,7 @@ class StateResult(Result):
         """Say what became of the state."""
 
     def _headline(self) -> str:
-        hour = "" if self.hour is None else f", at hour {self.hour}"
+        hour = "" if self.hour is None else f", at {self._when}"
         return f"With {out_in_words(list(self.out), self.out.values())} out{hour}, {self._outcome()}"
 
 
@@ -74,6 +75,7 @@ def state_fields(
     return {
         "out": network.out(state),
         "hour": None if hour is None else int(hour),
+        "_when": "" if hour is None else network.when(hour),
         "notes": (*_island_notes(network, conditions), *notes),
         "_by_kind": _point_tables(network, conditions, point),
     }

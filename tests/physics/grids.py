@@ -99,7 +99,8 @@ def assert_physical(grid, result, tolerance=2e-3):
             if np.isnan(row.loading):
                 assert row.p_from_mw == 0
             elif part.kind == "ac_line":
-                angle_equations += [(part, row.p_from_mw * part.x_pu / share)] if part.x_pu is not None else []
+                shift = 100 * np.radians(row.get("shift_degree", 0))
+                angle_equations += [(part, row.p_from_mw * part.x_pu / share + shift)] if part.x_pu is not None else []
             else:
                 _assert_ohms_law(grid, part, row, share, kv)
     assert into == approx(dict.fromkeys(into, 0), abs=tolerance)
@@ -137,7 +138,8 @@ def assert_within_limits(grid, result, tolerance=2e-3):
         elif part.kind == "generator":
             assert share * part.min_p_mw * (not dropped) - tolerance <= row.p_mw <= share * part.max_p_mw + tolerance
         elif part.kind == "converter":
-            assert abs(row.p_ac_mw) <= share * part.rating_mw + tolerance
+            limit_mw = (part.max_rectifier_mw if row.p_ac_mw > 0 else part.max_inverter_mw) or part.rating_mw
+            assert abs(row.p_ac_mw) <= share * limit_mw + tolerance
             assert row.p_dc_mw * {"both": 0, "rectifier": 1, "inverter": -1}[part.direction] >= -tolerance
         elif part.kind == "dc_line":
             assert abs(row.i_ka) <= share * (part.max_i_ka or 1e9) + 1e-6

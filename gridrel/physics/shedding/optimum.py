@@ -21,6 +21,7 @@ class Optimum:
     solution: Solution
     conditions: Conditions
     minimum_dropped: Flags
+    infeasible_island: Instances | None = None
 
 
 def optimum_of(formulation: Formulation, state: Floats, hour: int, must_take: Flags | None = None) -> Optimum:
@@ -43,7 +44,7 @@ def optimum_of(formulation: Formulation, state: Floats, hour: int, must_take: Fl
         if solution.status is Status.INFEASIBLE and (starved := _starved(formulation, part)).any():
             return _switched_off(formulation, state, hour, must_take, starved)
         if solution.status is not Status.OPTIMAL:
-            return Optimum(solution, conditions, dropped)
+            return Optimum(solution, conditions, dropped, part if solution.status is Status.INFEASIBLE else None)
         x = np.where(part.lower[0] < part.upper[0], solution.x, x)
         price += solution.bound_price
     kept = conditions._replace(min_p=conditions.min_p * ~dropped)

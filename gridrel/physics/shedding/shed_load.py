@@ -10,6 +10,7 @@ from gridrel.model.grid import Grid
 from gridrel.physics.components.kind import Point
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out
 from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits, state_fields
+from gridrel.physics.shedding.conflict import conflict_in_words
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.ols_model import build_model, equations_of
 from gridrel.physics.shedding.optimum import Optimum, optimum_of
@@ -58,11 +59,13 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None) -> LoadShed
     optimum = optimum_of(formulation, state, network.hour(hour))
     status, conditions = optimum.solution.status, optimum.conditions
     point = _operating_point(formulation, optimum)
+    conflict = conflict_in_words(formulation, optimum)
     if status is not Status.OPTIMAL:
-        remark(f"the state could not be solved: {status}")
+        remark(f"the state could not be solved: {status}{f'; {conflict}' * bool(conflict)}")
         point = {name: np.full_like(quantity, np.nan) for name, quantity in point.items()}
     units = network.generators.listed(optimum.minimum_dropped)
     notes = [f"Minimum outputs dropped to 0 because their island cannot take them: {units}."] if units else []
+    notes += [f"Whatever is shed, {conflict}."] if conflict else []
     return LoadShed(
         **state_fields(network, state, hour, conditions, point, notes),
         shed_mw=float(point["shed_mw"].sum()),

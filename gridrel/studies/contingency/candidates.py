@@ -8,6 +8,7 @@ import numpy as np
 
 from gridrel.errors import InputError, UnknownNameError, names_in, raise_faults, require_count
 from gridrel.model.components import fallible_kinds
+from gridrel.model.fields import as_known
 from gridrel.physics.network import Network
 from gridrel.studies.contingency.contingencies import Contingency, Loss
 from gridrel.studies.core.state_space import StateSpace
@@ -65,7 +66,7 @@ def checked_kinds(kinds: Names) -> list[str]:
 
 
 def _columns(network: Network, names: Names) -> list[int]:
-    asked = names_in("candidates", names)
+    asked = [as_known(name, network.column) for name in names_in("candidates", names)]
     faults = []
     for name in asked:
         if name not in network.column:

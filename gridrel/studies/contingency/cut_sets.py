@@ -34,8 +34,8 @@ from gridrel.studies.contingency.likelihood import Likelihood
 from gridrel.studies.contingency.supply_paths import UNDERSTOOD, SupplyPaths
 from gridrel.studies.contingency.topological_cuts import Columns, CutSearch, Subsearch, minimal_among
 from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.core.unsolved import unsolved_remark
 from gridrel.studies.core.workers import Progress, Workers
-from gridrel.wording import unsolved_remark
 
 _SEARCHES_APART = 32
 _EMPTY = -1
@@ -146,7 +146,9 @@ def cut_sets(
         notes.append("These are the cut sets at the stated MW; the hours of the profiles may have others.")
     if len(unsolved):
         doubtful = f"{(table['cause'] == 'unsolved').sum():,} of the {len(table):,} cut sets"
-        notes += unsolved_remark(len(unsolved), f"{doubtful}. A cut set that holds one of them may not be minimal")
+        notes += unsolved_remark(
+            network, unsolved, f"{doubtful}. A cut set that holds one of them may not be minimal", hour
+        )
     pool.progress(1.0)
     return CutSets(
         table=table,
@@ -159,6 +161,7 @@ def cut_sets(
         left_out=left_out_of(network, (levels[0].column for levels in eligible)),
         notes=tuple(notes),
         _candidates=len(eligible),
+        _when=network.when(criterion.hour),
     )
 
 

@@ -28,6 +28,7 @@ class CutSets(Result):
     left_out: dict[str, tuple[str, ...]]
     notes: tuple[str, ...]
     _candidates: int
+    _when: str
 
     @property
     def counts(self) -> dict[int, int]:
@@ -37,7 +38,7 @@ class CutSets(Result):
 
     def summary(self) -> str:
         where = "" if self.bus is None else f" at {self.bus}"
-        when = "" if self.hour is None else f" at hour {self.hour}"
+        when = "" if self.hour is None else f" at {self._when}"
         verb = "strand" if self.topological else "shed"
         if 0 in self.counts and self.table["cause"][0] != "unsolved":
             verdict = (

@@ -31,8 +31,9 @@ from gridrel.studies.contingency.contingencies import Contingency, Loss, in_batc
 from gridrel.studies.contingency.likelihood import Likelihood
 from gridrel.studies.contingency.screening_result import COLUMNS, Screening, ranked
 from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.core.unsolved import unsolved_remark, why_infeasible
 from gridrel.studies.core.workers import Progress, Workers
-from gridrel.wording import remark, some_of, unsolved_remark
+from gridrel.wording import remark, some_of
 
 
 class _Selection(NamedTuple):
@@ -92,7 +93,7 @@ def screen(
     missed = {loss.column for levels in eligible for loss in levels if loss not in singles}
     notes = likelihood.notes(table["probability"].to_numpy(), table["frequency_per_year"].to_numpy())
     if network.hours and table["eens_mwh_per_year"].gt(0).any():
-        lasting = "the stated MW" if hour is None else f"hour {at}"
+        lasting = "the stated MW" if hour is None else network.when(at)
         notes.append(f"Yearly energies are as if {lasting} lasted all year; `assess` follows the profiles.")
     return Screening(
         table=ranked(table, rank).reset_index(drop=True) if rank else table,
@@ -100,7 +101,7 @@ def screen(
         order=order,
         hour=None if hour is None else at,
         left_out=left_out_of(network, {loss.column for loss in singles} - missed),
-        notes=(*notes, *_idle_notes(network, table), *_warn_of_unsolved(table, intact["solved"])),
+        notes=(*notes, *_idle_notes(network, table), *_warn_of_unsolved(network, table, intact["solved"], hour)),
         _rank=rank or "risk",
         _every_single=not missed,
     )
@@ -142,7 +143,7 @@ def _contingency(network: Network, row: int, out: Out) -> Contingency:
         if not all(isinstance(name, str) for name in names):
             raise InputError(f"an outage is a name, a list of names or a mapping, not {repr(out)[:80]}")
         state = network.state(out if isinstance(out, Mapping) else names)
-    columns = dict.fromkeys(network.column[name] for name in names)
+    columns = dict.fromkeys(network.column_of(name, "out") for name in names)
     return tuple(Loss(column, float(state[column])) for column in columns if state[column] < 1)
 
 
@@ -196,8 +197,11 @@ def _idle_notes(network: Network, table: pd.DataFrame) -> list[str]:
     return [f"Not in service, so that their outage changes nothing: {some_of(idle)}."] if idle else []
 
 
-def _warn_of_unsolved(table: pd.DataFrame, intact_solved: bool) -> list[str]:
+def _warn_of_unsolved(network: Network, table: pd.DataFrame, intact_solved: bool, hour: int | None) -> list[str]:
     unsolved, risk = table[~table["solved"]], table["eens_mwh_per_year"].sum()
     share = f"{unsolved['eens_mwh_per_year'].sum() / risk:.1%} of the expected energy" if risk else ""
-    of_intact = [] if intact_solved else remark("The intact grid could not be solved; it counts as shedding all load.")
-    return of_intact + unsolved_remark(len(unsolved), share)
+    of_intact = []
+    if not intact_solved:
+        why = why_infeasible(network, {}, hour)
+        of_intact = remark(f"The intact grid could not be solved; it counts as shedding all load.{why}")
+    return of_intact + unsolved_remark(network, unsolved, share, hour)

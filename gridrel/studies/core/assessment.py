@@ -17,7 +17,7 @@ from gridrel.studies.core.indices import INDICES, indices_of
 from gridrel.studies.core.quantities import CAUSES
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.study import Study
-from gridrel.wording import unsolved_remark
+from gridrel.studies.core.unsolved import unsolved_remark
 
 _MOST_BINS = 30
 _NET_OF_GAINS = (
@@ -123,7 +123,7 @@ def common_fields(
         if gain.value > 0.01 * abs(undelivered.value[-1]):
             notes = [*notes, _NET_OF_GAINS.format(gain=cell_text(float(f"{gain.value:.2g}")))]
     share = content["by_cause"]["share_of_eens"].get("unsolved", 0.0)
-    notes = [*notes, *unsolved_remark(len(unsolved), f"{share:.1%} of the EENS")]
+    notes = [*notes, *unsolved_remark(network, unsolved, f"{share:.1%} of the EENS")]
     return content | {
         "unsolved": unsolved,
         "stages": {stage.name.lower(): int(stages[stage]) for stage in Stage},

@@ -86,9 +86,10 @@ class Onsets:
         sequence = self._enumerator.hours.sequence
         steps, count = np.unique(np.array([sequence, np.roll(sequence, -1)]), axis=1, return_counts=True)
         changes = steps[0] != steps[1]
+        network = self._enumerator.study.network
         steps, per_year = (
             steps[:, changes],
-            count[changes] * self._enumerator.study.network.hours_per_year / len(sequence),
+            count[changes] * network.hours_per_year / network.step_hours / len(sequence),
         )
 
         def onsets(weights: Floats, before: Flags, after: Flags) -> float:

@@ -109,7 +109,9 @@ def fingerprint(space: StateSpace) -> str:
         ]
         for outage in space.outages
     ]
-    return digest([components, levels, network.hours_per_year, network.multipliers.tolist()])
+    # Hourly profiles add nothing, so that their stored checkpoints still fit.
+    step = [network.step_hours] if network.step_hours != 1 else []
+    return digest([components, levels, network.hours_per_year, network.multipliers.tolist(), *step])
 
 
 def digest(content: Any) -> str:

@@ -54,7 +54,8 @@ def yearly_table(network: Network, rows: YearlyRows, with_undelivered: bool) -> 
     if with_undelivered:
         table["undelivered_mwh"] = index["undelivered_mwh_per_year"]
     if network.hours:
-        table["first_hour"] = rows.first_hour.astype(np.int64)
+        hours = rows.first_hour * network.step_hours
+        table["first_hour"] = hours.astype(np.int64) if network.step_hours == 1 else hours
     return table.rename_axis("year")
 
 
@@ -63,8 +64,9 @@ def _mean_load_mw(network: Network, first_hour: Floats, length: Floats) -> Float
     if not network.hours:
         return np.full(len(length), load[0])
     so_far = np.append(0.0, np.cumsum(load))
-    rounds, last = np.divmod((first_hour + length).astype(np.int64), network.hours)
-    return np.asarray((rounds * so_far[-1] + so_far[last] - so_far[first_hour.astype(np.int64)]) / length)
+    count = np.rint(length / network.step_hours)
+    rounds, last = np.divmod((first_hour + count).astype(np.int64), network.hours)
+    return np.asarray((rounds * so_far[-1] + so_far[last] - so_far[first_hour.astype(np.int64)]) / count)
 
 
 def over_years(yearly: pd.DataFrame) -> pd.DataFrame:

@@ -45,11 +45,12 @@ class Chronology:
     def years_at_once(self, network: Network) -> int:
         """Return how many years fit in a modest memory."""
         spans = self.histories.spans_per_year
-        hourly = network.hours_per_year if network.hours and not self._skips_safe_spans(network) else 0
+        rows = network.hours_per_year / network.step_hours
+        hourly = rows if network.hours and not self._skips_safe_spans(network) else 0
         pieces = spans + self.histories.clock_count + hourly
         most = min(_LEVELS_AT_ONCE / (spans * (self.histories.width + 1)), _PIECES_AT_ONCE / pieces)
         # Safe spans are usually most of a year, but that is not known beforehand.
-        return max(1, int(min(most, 4 * _PIECES_AT_ONCE / network.hours_per_year if network.hours else most)))
+        return max(1, int(min(most, 4 * _PIECES_AT_ONCE / rows if network.hours else most)))
 
     def draw(self, evaluator: Evaluator, numbers: range) -> tuple[Tally, Quantities]:
         """Simulate years. A year is one sample, whose quantities are their means over its hours."""
@@ -127,7 +128,9 @@ class Chronology:
         """Leave out the spans that are proved to shed nothing. Return the stages of the proofs too."""
         if not self._skips_safe_spans(evaluator.network):
             return spans, np.zeros(0, dtype=np.int64)
-        first, last = (hours + years.first_hour[spans.year] for hours in _hours_touched(spans))
+        first, last = (
+            hours + years.first_hour[spans.year] for hours in _rows_touched(spans, evaluator.network.step_hours)
+        )
         proofs = [
             proved_safe(evaluator, self.histories.states(spans.levels[rows]), first[rows], last[rows])
             for rows in _batches(len(first), evaluator.batch_size)
@@ -178,26 +181,29 @@ def _measure(evaluator: Evaluator, states: Floats, hours: Ints, must_take: Flags
 
 
 def _cut(network: Network, years: Years, spans: Spans) -> tuple[Pieces, _Cases]:
-    """Cut spans at the hours, if there are profiles."""
+    """Cut spans at the rows of the profiles, if there are any."""
     padded = np.pad(spans.levels, ((0, 0), (0, 1)))
     rows = np.ascontiguousarray(padded).view(f"V{padded[0].nbytes}").ravel()
     _, example, state = np.unique(rows, return_index=True, return_inverse=True)
     pieces = Pieces(spans.year, spans.start, spans.end, np.full(len(state), STATED))
     if network.hours:
-        first, last = _hours_touched(spans)
+        step = network.step_hours
+        first, last = _rows_touched(spans, step)
         count = last + 1 - first
         span = np.repeat(np.arange(len(count)), count)
         hour = np.arange(len(span)) + (first + count - np.cumsum(count))[span]
         year, state = spans.year[span], state[span]
-        start, end = np.maximum(spans.start[span], hour), np.minimum(spans.end[span], hour + 1)
+        start, end = np.maximum(spans.start[span], hour * step), np.minimum(spans.end[span], (hour + 1) * step)
         pieces = Pieces(year, start, end, (years.first_hour[year] + hour) % network.hours)
     keys, of_piece = np.unique(state * (network.hours + 1) + pieces.hour - STATED, return_inverse=True)
     state, hour = np.divmod(keys, network.hours + 1)
     return pieces, _Cases(spans.levels[example], state, hour + STATED, of_piece)
 
 
-def _hours_touched(spans: Spans) -> tuple[Ints, Ints]:
-    return np.floor(spans.start).astype(np.int64), np.ceil(spans.end).astype(np.int64) - 1
+def _rows_touched(spans: Spans, step_hours: float) -> tuple[Ints, Ints]:
+    # Row k starts at exactly k · step_hours, which a division can miss by its rounding.
+    first, after = (np.rint(time / step_hours).astype(np.int64) for time in (spans.start, spans.end))
+    return first - (first * step_hours > spans.start), after - (after * step_hours >= spans.end)
 
 
 def _batches(stop: int, size: int, start: int = 0) -> Iterator[slice]:

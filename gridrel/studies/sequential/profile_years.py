@@ -1,11 +1,13 @@
 """Which hours of the profiles a simulated year runs through."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gridrel.arrays import Floats, Ints
+from gridrel.errors import InputError
 from gridrel.physics.network import Network
 from gridrel.studies.core.state_space import HOUR_STREAM, uniforms
 
@@ -13,10 +15,14 @@ MOMENT = 1e-6
 """Hours. A year runs from a moment before its start to a moment after its end, to see cut events."""
 
 _LENGTH_TOLERANCE = 0.01
+_MOST_ROWS_A_YEAR = 10_000_000
 
 
 class Years(NamedTuple):
-    """Consecutive simulated years. ``first_hour`` is a row of the profiles, which wrap round at their end."""
+    """Consecutive simulated years. ``first_hour`` is a row of the profiles, which wrap round at their end.
+
+    ``length`` is in hours.
+    """
 
     numbers: range
     first_hour: Ints
@@ -35,16 +41,23 @@ def years_of(network: Network, seed: int, numbers: range) -> Years:
     edges = profile_years(network)
     hours = uniforms(seed, HOUR_STREAM, numbers.start, len(numbers)) * edges[-1]
     picked = np.searchsorted(edges, hours, side="right") - 1
-    return Years(numbers, edges[picked] % network.hours, np.diff(edges)[picked].astype(np.float64))
+    return Years(numbers, edges[picked] % network.hours, np.diff(edges)[picked] * network.step_hours)
 
 
 def profile_years(network: Network) -> Ints:
-    """Return the edges of the fewest years that whole rounds of the profiles fill, each to within 1 %."""
-    year = max(network.hours_per_year, 1.0)
+    """Return, as rows, the edges of the fewest years that whole rounds of the profiles fill, each to within 1 %."""
+    year = max(network.hours_per_year / network.step_hours, 1.0)
+    if year > _MOST_ROWS_A_YEAR:
+        raise InputError(
+            f"a year has {year:,.0f} rows of these profiles, and a sequential simulation takes "
+            f"{_MOST_ROWS_A_YEAR:,} at most; average them over a longer time step"
+        )
     for count in itertools.count(1):
         hours = max(1, round(count * year / network.hours)) * network.hours
         if abs(hours / count - year) <= _LENGTH_TOLERANCE * year:
             break
     # Years start at midnight, so that maintenance keeps its time of day.
-    day = 24 if network.hours % 24 == 0 and _LENGTH_TOLERANCE * year >= 24 else 1
+    day = round(24 / network.step_hours)
+    if not math.isclose(day * network.step_hours, 24) or network.hours % day or _LENGTH_TOLERANCE * year < day:
+        day = 1
     return np.arange(count + 1) * (hours // day) // count * day

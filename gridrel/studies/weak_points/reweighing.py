@@ -17,12 +17,13 @@ from gridrel.studies.core.evaluated_states import EvaluatedStates, Question
 from gridrel.studies.core.method import Method, procedure_of
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.study import Study
+from gridrel.studies.core.unsolved import unsolved_remark
 from gridrel.studies.enumeration.method import DEFAULT_MAX_STATES, Enumeration, evaluations_needed, is_small
 from gridrel.studies.enumeration.result import effort
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
 from gridrel.studies.sampling.sampled_states import SampledStates
 from gridrel.studies.sampling.stopping_rule import DEFAULT_COV, StoppingRule
-from gridrel.wording import remark, some_of, unsolved_remark
+from gridrel.wording import remark, some_of
 
 # Without a method, it enumerates if this little is left unvisited after this many evaluations.
 _LITTLE_UNVISITED, _FEW_EVALUATIONS = 1e-4, 30_000
@@ -85,7 +86,7 @@ def evaluate_states(study: Study, question: Question, method: Method | None, see
 def shared_fields(study: Study, states: EvaluatedStates, bus: str | None, notes: Iterable[str]) -> dict[str, Any]:
     """Return the fields of :class:`Reweighed` but its table."""
     unsolved = states.origin["unsolved"]
-    doubt = unsolved_remark(len(unsolved), f"a probability of {unsolved['probability'].sum():.2g}")
+    doubt = unsolved_remark(study.network, unsolved, f"a probability of {unsolved['probability'].sum():.2g}")
     notes = (*states.origin["notes"], *doubt, *notes)
     return states.origin | {"bus": bus, "lolp": states.means["lolp"].at(), "notes": notes, "elapsed_s": study.elapsed_s}
 
