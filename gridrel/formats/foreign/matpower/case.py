@@ -1,23 +1,23 @@
 """One ``.m`` file as named tables."""
 
-import codecs
-import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn, Self
 
 from gridrel.errors import InputError, located
-from gridrel.formats.files import read_bytes, read_text
 from gridrel.formats.foreign.matpower import columns
-from gridrel.formats.foreign.matpower.syntax import Assignment, Code, statements
+from gridrel.formats.foreign.matpower.script import Script
+from gridrel.formats.foreign.matpower.syntax import Assignment, text_of
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.rows import Row, printable
 from gridrel.formats.native.document import MAX_COMPONENTS
 
+MISLEADING_NAME = "name in gen_name that looks like the number of another row"
+
 _SPELLINGS = {"dcbus": "busdc", "dcconv": "convdc", "dcbranch": "branchdc", "pol": "dcpol"}
 _SCALARS = ("baseMVA", "baseMVAac", "baseMVAdc", "dcpol")
-_READ = (*columns.LEAST_COLUMNS, *_SCALARS, "gendc", "bus_name", "gen_name", "version")
-_EMPTY_START = re.compile(r"(clc|clear|close)( \w+)*|\w+ ?= ?struct(\(\))?")
+_READ = (*columns.LEAST_COLUMNS, *columns.POWER_MODELS, *_SCALARS, "bus_name", "gen_name", "version")
 _MEANINGS = {"gencost": "cost of a generator", "dclinecost": "cost of a dcline", "storage": "storage unit"}
 
 
@@ -26,17 +26,21 @@ class Case:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        text, self._guessed_encoding = _text_of(path)
+        text, self._guessed_encoding = text_of(path)
         with located(path):
-            found = list(itertools.dropwhile(_is_preamble, statements(text)))
-            assignments = [statement for statement in found if isinstance(statement, Assignment)]
-            struct = _struct(assignments)
-            self._skipped = [statement for statement in found if isinstance(statement, Code)]
-            _refuse_changes(found, struct)
-        own = [(name, assignment) for assignment in assignments if (name := _field(assignment.name, struct))]
-        self._tables = dict(own)
-        self._outside = len(assignments) - len(own)
-        self._overwritten = len(own) - len(self._tables)
+            script = Script(text)
+            struct = _struct(script)
+            for whole in (struct or "mpc", script.output):
+                script.require_known(whole)
+            own = [(name, variable) for variable in script.variables if (name := _field(variable, struct))]
+            self._tables = {
+                name: script.table(variable) for name, variable in own if name in _READ or script.knows(variable)
+            }
+        self._skipped = script.skipped
+        self._uncomputed = [name for name, _ in own if struct and name not in self._tables]
+        self._outside = sum(not _field(variable, struct) for variable in script.unused)
+        replaced = [name for variable in script.replaced if (name := _field(variable, struct))]
+        self._overwritten = len(replaced) + len(own) - len(dict(own))
 
     def __contains__(self, table: str) -> bool:
         return table in self._tables and bool(self._tables[table].value.rows)
@@ -71,6 +75,7 @@ class Case:
         if len(names) == count:
             doubtful = sum(not str(name).isascii() for name in names) * self._guessed_encoding
             omissions.assume("encoding of a name: Windows-1252; if it looks wrong, save as UTF-8", doubtful)
+            omissions.assume(MISLEADING_NAME, _misleading(names) if table == "gen" else 0)
             return names
         omissions.drop(f"name in {table}_name, which does not match {table} in length", len(names))
         return [None] * count
@@ -82,12 +87,13 @@ class Case:
         table = self._tables[name]
         with located(self.path):
             header = self._columns(name, _width(table), omissions)
+        repeats = _repeats(header, columns.POWER_MODELS.get(name, ()))
         return [
             Row(
                 name,
                 number,
                 f"{self.path}: line {line}: row {number} of {table.name}",
-                dict(zip(header, values, strict=False)),
+                _by_column(header, values, repeats),
             )
             for number, (values, line) in enumerate(zip(table.value.rows, table.value.lines, strict=True), 1)
         ]
@@ -97,7 +103,9 @@ class Case:
         for name, table in self._tables.items():
             if name not in _READ:
                 omissions.drop(_MEANINGS.get(name, f"row of the table {name}"), len(table.value.rows))
-        omissions.drop("line of code that changes no table", len(self._skipped))
+        for name in self._uncomputed:
+            omissions.drop(f"table {name}, which code computes")
+        omissions.drop("line of code that changes no table", self._skipped)
         omissions.drop("variable outside the case's structure", self._outside)
         omissions.drop("table that a later one of the same name replaces", self._overwritten)
 
@@ -117,8 +125,8 @@ class Case:
             least += name == "busdc"
         else:
             usual = columns.POWER_MODELS[name]
-            if named := columns.named_columns(table, usual, width, omissions):
-                for extra in (column for column in named if column not in usual):
+            if named := _named_columns(table, usual, width, omissions):
+                for extra in (column for column in dict.fromkeys(named) if column not in usual):
                     omissions.drop(f"value in the column {extra!r} of {name}", len(table.value.rows))
                 return named
             least = len(usual)
@@ -131,37 +139,87 @@ class Case:
         return usual
 
 
-def _text_of(path: Path) -> tuple[str, bool]:
-    """Return a file's text, and whether its encoding had to be guessed."""
-    content = read_bytes(path)
-    if b"\0" in content or content.startswith(codecs.BOM_UTF8):
-        return read_text(path), False
-    try:
-        text, guessed = content.decode("utf-8"), False
-    except UnicodeDecodeError:
-        # MATLAB long saved in the system's code page. The numbers are ASCII in every one of them.
-        text, guessed = content.decode("cp1252", errors="replace"), True
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a"), guessed
+class _Disputed(float):
+    """The cell of a column that is given twice, with different values. Only reading it as a number is a fault."""
+
+    fault: str
+
+    @classmethod
+    def between(cls, column: str, cells: Sequence[object]) -> Self:
+        cell = cls(1.0)
+        shown = " and ".join(printable(value)[:20] or str(value)[:20] for value in cells)
+        cell.fault = f"the header names {column} twice, and this row gives it {shown}; correct the header"
+        return cell
+
+    def __float__(self) -> NoReturn:
+        raise InputError(self.fault)
 
 
-def _is_preamble(statement: Assignment | Code) -> bool:
-    return isinstance(statement, Code) and _EMPTY_START.fullmatch(statement.text) is not None
+def _named_columns(table: Assignment, usual: Sequence[str], width: int, omissions: Omissions) -> list[str]:
+    """Return the columns by a header that may repeat a name, or nothing if the usual order applies."""
+    header = columns.header_of(table, usual)
+    first = {word.lower(): word for word in reversed(header)}
+    once = list(dict.fromkeys(first[word.lower()] for word in header))
+    if len(once) < len(header):
+        # Repeats beyond the end of the rows have no values, and so move no column.
+        fits = len(header) == width or (len(once) == width and header[:width] == once)
+        if fits:
+            named = columns.named_columns(
+                table._replace(comments=[f"%column_names% {' '.join(once)}"]), usual, len(once), omissions
+            )
+            meant = dict(zip(once, named, strict=False))
+            return [meant[first[word.lower()]] for word in header[:width]] if named else []
+    return columns.named_columns(table, usual, width, omissions)
 
 
-def _struct(assignments: Sequence[Assignment]) -> str:
+def _repeats(header: Sequence[str], usual: Sequence[str]) -> dict[str, tuple[list[int], list[str]]]:
+    """Return the positions of each repeated name, with the absent columns for which it may be a slip."""
+    positions: dict[str, list[int]] = {}
+    for position, column in enumerate(header):
+        positions.setdefault(column, []).append(position)
+    return {
+        column: (places, [usual[at] for at in places if at < len(usual) and usual[at] not in positions])
+        for column, places in positions.items()
+        if len(places) > 1
+    }
+
+
+def _by_column(
+    header: Sequence[str], values: Sequence[object], repeats: dict[str, tuple[list[int], list[str]]]
+) -> dict[str, object]:
+    cells = dict(zip(header, values, strict=False))
+    for column, (positions, displaced) in repeats.items():
+        given = [values[position] for position in positions]
+        if any(value != given[0] for value in given):
+            cells |= dict.fromkeys([column, *displaced], _Disputed.between(column, given))
+    return cells
+
+
+def _misleading(gen_names: Sequence[object]) -> int:
+    return sum(
+        name != f"gen{row}" and re.fullmatch(r"gen\d+", name) is not None
+        for row, name in enumerate(map(printable, gen_names), 1)
+    )
+
+
+def _struct(script: Script) -> str:
     """Return the name of the structure that holds the tables, or nothing if they are plain variables."""
     holders: dict[str, int] = {}
-    for assignment in assignments:
-        holder, _, name = assignment.name.rpartition(".")
+    written: dict[str, int] = {}
+    for variable, line in script.variables.items():
+        holder, _, name = variable.rpartition(".")
         if "." not in holder and _SPELLINGS.get(name, name) in (*columns.LEAST_COLUMNS, "baseMVA"):
-            holders.setdefault(holder, assignment.line)
-    structs = [holder for holder in holders if holder]
+            holders.setdefault(holder, line)
+            if variable in script.written:
+                written.setdefault(holder, line)
+    # A copy, as in `old.bus = mpc.bus`, is no second case.
+    structs = [holder for holder in written or holders if holder]
     if len(structs) > 1:
         raise InputError(
             f"line {holders[structs[1]]}: the file has tables in both {structs[0]} and {structs[1]}; "
             "keep one case in a file"
         )
-    return structs[0] if structs else ""
+    return next((struct for struct in (script.output, *structs, "mpc") if struct and struct in holders), "")
 
 
 def _field(variable: str, struct: str) -> str:
@@ -170,20 +228,6 @@ def _field(variable: str, struct: str) -> str:
         return ""
     name = variable.removeprefix(f"{struct}.")
     return _SPELLINGS.get(name, name)
-
-
-def _refuse_changes(found: Sequence[Assignment | Code], struct: str) -> None:
-    for statement in found:
-        if isinstance(statement, Assignment):
-            continue
-        roots = {target.partition(".")[0] for target in statement.targets or ()}
-        changes = roots & ({struct} if struct else {"mpc", *_READ, *_SPELLINGS})
-        if statement.targets is None or changes:
-            effect = "computes or changes a table" if changes else "could change a table"
-            raise InputError(
-                f"line {statement.line}: `{printable(statement.text)}` is code that {effect}, and gridrel "
-                "never runs a case; write the values out, as MATPOWER's savecase does"
-            )
 
 
 def _width(table: Assignment) -> int:

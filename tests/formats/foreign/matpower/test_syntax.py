@@ -22,6 +22,7 @@ from tests.formats.foreign.matpower_texts import AC, MATACDC_AC, MATACDC_DC, loa
         ("a = [1\n%{\n2\n %{\n3\n %}\n4\n%}\n5]", [[1], [5]]),
         ("a = {'x; y' 1; 'it''s 5%' 2; \"q]\"\"\" true};", [["x; y", 1], ["it's 5%", 2], ['q]"', 1]]),
         ("a = [];", []),
+        ("a = ...\n 5;", [[5]]),
         ("a = '...';", [["..."]]),
     ],
 )
@@ -30,56 +31,24 @@ def test_literals(text, rows):
     assert assignment.value.rows == rows
 
 
-def test_nothing_after_return_counts():
-    assert [found.name for found in statements("function a = f\na = 1, b = 2;\nreturn\na = 3;")] == ["a", "b"]
-
-
 @pytest.mark.parametrize(
-    "code",
-    [
-        "mpc.bus(:, 3) = 2 * mpc.bus(:, 3);",
-        "mpc.bus = [mpc.bus; 9 1 0 0 0 0 1 1 0 400 1 1.1 0.9];",
-        "mpc.gen(2, :) = [];",
-        "mpc = scale_load(2, mpc);",
-        "[mpc.bus, x] = deal(1, 2);",
-        "mpc.('bus') = [];",
-        "mpc.baseMVA = 50 * 2;",
-        "mpc.baseMVA += 1;",
-        "mpc.branch = [1 2 0 1 - 0.5 0 0 0 0 0 0 1];",
-        "mpc.branch = [1 2 0 1-0.5 0 0 0 0 0 0 1];",
-        "mpc.branch = [1 2 0 0.1 0 0 0 0 0 0 1]';",
-        "x = 1; mpc.bus(1, 3) = x;",
-        "if true, mpc.baseMVA = 1; end",
-        "for k = 1:2",
-        "eval('mpc.baseMVA = 1');",
-        "load other_case",
-        "clear mpc",
-        "!touch made_by_the_case",
-    ],
+    "row", ["1 -2 3.5", "\t1\t-2\t3.5;", "1 -2 35e-1 % 4", "1 -2 ...\n3.5", "1 -2, 3.5", "1 -2 .35d1"]
 )
-def test_code_that_can_change_a_table_is_refused_with_its_line(tmp_path, code):
-    line = AC.count("\n") + 1
-    with pytest.raises(gr.InputError, match=rf"case\.m: line {line}: .* never runs"):
-        loaded(tmp_path, AC + code)
+def test_lines_of_plain_numbers(row):
+    (assignment,) = statements(f"a = [\n{row}\n{row}\n]")
+    assert assignment.value.rows == [[1, -2, 3.5]] * 2
+    assert assignment.value.lines == [2, 3 + row.count("\n")]
 
 
-def test_code_on_plain_variables_is_refused(tmp_path):
-    with pytest.raises(gr.InputError, match=r"line 15: `bus\(2, 3\) = 0`"):
-        loaded(tmp_path, MATACDC_AC.replace("return;", "bus(2, 3) = 0;"))
-
-
-def test_the_line_is_that_of_the_expression_inside_a_table(tmp_path):
-    with pytest.raises(gr.InputError, match=r"line 6: .*180/2"):
-        loaded(tmp_path, AC.replace(" 90 ", " 180/2 "))
-
-
-def test_code_that_changes_no_table_is_skipped_and_counted(tmp_path):
-    start = AC.replace("mpc.version", "clear all; mpc = struct();\nmpc.version")
-    code = "define_constants;\n[PQ, PV] = idx_bus;\ntotal = sum(mpc.bus(:, 3)');\nscale = 2;\nend\n"
-    grid = loaded(tmp_path, start + code)
-    assert set(grid) == set(loaded(tmp_path, AC))
-    assert "3 × line of code that changes no table" in grid.description
-    assert "1 × variable outside the case's structure" in grid.description
+def test_keywords_need_no_comma():
+    found = statements("if a, b = c(end) else d = e end")
+    assert [(code.keyword, code.source) for code in found] == [
+        ("if", "if a"),
+        ("", "b = c(end)"),
+        ("else", "else"),
+        ("", "d = e"),
+        ("end", "end"),
+    ]
 
 
 @pytest.mark.parametrize(
