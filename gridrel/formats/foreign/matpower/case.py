@@ -219,7 +219,7 @@ def _struct(script: Script) -> str:
             f"line {holders[structs[1]]}: the file has tables in both {structs[0]} and {structs[1]}; "
             "keep one case in a file"
         )
-    return next((struct for struct in (script.output, *structs, "mpc") if struct and struct in holders), "")
+    return next((struct for struct in (script.output, "mpc", *structs) if struct and struct in holders), "")
 
 
 def _field(variable: str, struct: str) -> str:

@@ -3,7 +3,15 @@ import random
 import pytest
 
 import gridrel as gr
-from tests.formats.foreign.matpower_texts import AC, CONVERTER_HEADER, CONVERTERS, MATACDC_AC, loaded, power_models
+from tests.formats.foreign.matpower_texts import (
+    AC,
+    AC_TABLES,
+    CONVERTER_HEADER,
+    CONVERTERS,
+    MATACDC_AC,
+    loaded,
+    power_models,
+)
 
 NEXT_LINE = AC.count("\n") + 1
 
@@ -107,6 +115,11 @@ def test_the_case_is_what_the_function_returns(tmp_path):
     assert loaded(tmp_path, text + "result = mpc; result.bus(2, PD) = 5;")["bus2"].load_mw == 5
     with pytest.raises(gr.InputError, match=r"`result = scale_load\(2, mpc\)` sets result"):
         loaded(tmp_path, text + "result = scale_load(2, mpc);")
+
+
+def test_the_case_of_a_script_is_mpc(tmp_path):
+    text = AC_TABLES.replace("mpc.", "raw.") + "mpc = raw; mpc.bus(2, PD) = 5;"
+    assert loaded(tmp_path, text)["bus2"].load_mw == 5
 
 
 def test_code_on_plain_variables(tmp_path):
