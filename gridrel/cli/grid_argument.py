@@ -19,6 +19,9 @@ READING = {
     ),
     "aggregate_ac": click.option("--aggregate-ac", is_flag=True, help="Take each synchronous AC area as one bus."),
     "keep_min_p": click.option("--keep-min-p", is_flag=True, help="Keep the minimum outputs of imported generators."),
+    "lift_placeholders": click.option(
+        "--lift-placeholders", is_flag=True, help="Take imported ratings such as 9999 or 99.999 as no limit."
+    ),
     "ac_file": click.option("--ac-file", metavar="FILE", help="The AC case that goes with a MatACDC DC case."),
 }
 
@@ -61,7 +64,7 @@ def load_grids(sources: Sequence[str], options: dict[str, Any]) -> list["Grid"]:
     from gridrel.formats.study_inputs.outage_table import each_with_outages
 
     outages, aggregate_ac = options.pop("outages"), options.pop("aggregate_ac")
-    imports = {name: value for name in ("keep_min_p", "ac_file") if (value := options.pop(name))}
+    imports = {name: value for name in ("keep_min_p", "lift_placeholders", "ac_file") if (value := options.pop(name))}
     taken = [options_taken(source) if imports and len(sources) > 1 else () for source in sources]
     # An option that suits no file goes to all of them, for `load` to refuse with the reason.
     unsuited = imports.keys() - {name for names in taken for name in names}

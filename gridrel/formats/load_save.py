@@ -31,18 +31,23 @@ def load(
     aggregate_ac: bool = False,
     keep_min_p: bool = False,
     ac_file: PathOrName | None = None,
+    lift_placeholders: bool = False,
 ) -> Grid:
     """Return a bundled grid by its name, or the grid in a file or in a folder of CSV files.
 
     A file can be TOML, JSON, an Excel workbook, pandapower's JSON, or a MATPOWER-style ``.m`` case.
     ``aggregate_ac`` makes one AC bus of each synchronous area. ``keep_min_p`` keeps the minimum outputs of
-    imported generators. ``ac_file`` is the AC case that goes with a MatACDC DC case.
+    imported generators. ``ac_file`` is the AC case that goes with a MatACDC DC case. ``lift_placeholders``
+    takes imported ratings such as 99.999 MVA and 9,900 MW as no limit.
 
     >>> load("cigre_b4")["Cm-A1"].rating_mw
     800.0
     """
     ac_path = None if ac_file is None else as_path(ac_file)
-    return _read(locate(source), ImportOptions(keep_min_p=keep_min_p, ac_file=ac_path, aggregate_ac=aggregate_ac))
+    options = ImportOptions(
+        keep_min_p=keep_min_p, lift_placeholders=lift_placeholders, ac_file=ac_path, aggregate_ac=aggregate_ac
+    )
+    return _read(locate(source), options)
 
 
 def _read(path: Path, options: ImportOptions) -> Grid:
@@ -52,6 +57,8 @@ def _read(path: Path, options: ImportOptions) -> Grid:
         raise InputError(f"{path}: {term('ac_file')} goes with a MatACDC .m file only")
     if options.keep_min_p and content is not None:
         raise InputError(f"{path}: {term('keep_min_p')} is for imported files; this one keeps its min_p_mw")
+    if options.lift_placeholders and content is not None:
+        raise InputError(f"{path}: {term('lift_placeholders')} is for imported files; this one keeps its ratings")
     if content is not None:
         grid = content.grid() if isinstance(content, GridTables) else _document_grid(content, path)
         return aggregation.aggregate_ac(grid) if options.aggregate_ac else grid

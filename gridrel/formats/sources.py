@@ -62,7 +62,7 @@ def options_taken(source: PathOrName) -> tuple[str, ...]:
     path = quietly(locate, source)
     if quietly(native_document, path) is not None:
         return ()
-    return ("keep_min_p", "ac_file") if path.suffix.lower() == ".m" else ("keep_min_p",)
+    return ("keep_min_p", "lift_placeholders", *(["ac_file"] if path.suffix.lower() == ".m" else []))
 
 
 def native_document(path: Path) -> Mapping[str, Any] | None:
@@ -93,7 +93,10 @@ def _native_json(path: Path) -> dict[str, Any] | None:
     if isinstance(document, dict) and "format" in document:
         return document
     from gridrel.formats.foreign.pandapower.reader import is_pandapower_json
+    from gridrel.formats.foreign.pandapower.tables import VERSION_1, is_version_1
 
     if not is_pandapower_json(text):
+        if is_version_1(document):
+            raise InputError(f"{path}: {VERSION_1}")
         raise InputError(f'{path}: this is neither a grid, which has "format": "gridrel/1", nor a pandapower network')
     return None

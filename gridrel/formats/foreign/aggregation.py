@@ -12,13 +12,16 @@ import pandas as pd
 from gridrel.errors import raise_faults
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.rows import Names
-from gridrel.model.components import ACBus, ACLine, CommonOutage, Component, Converter, bus_fields
+from gridrel.model.components import ACBus, ACLine, CommonOutage, Component, Converter, Generator, bus_fields
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
 from gridrel.model.understood import BALANCED_GRID, Understood
 
 _Node = TypeVar("_Node")
-_UNDERSTOOD = Understood(BALANCED_GRID)
+_UNDERSTOOD = Understood(
+    BALANCED_GRID,
+    {"ac_line": "shift_degree min_shift_degree max_shift_degree", "converter": "max_rectifier_mw max_inverter_mw"},
+)
 
 
 def aggregate_ac(grid: Grid) -> Grid:
@@ -72,8 +75,25 @@ def merge_areas(grid: Grid, omissions: Omissions) -> Grid:
     omissions.drop("outage data of such a line", sum(outage_of(line).can_fail for line in inside))
     gone = {line.name for line in inside}
     kept = [c for c in components if c.name not in gone and not isinstance(c, ACBus)]
-    merged = Grid(grid.name, description=grid.description, hours_per_year=grid.hours_per_year, profiles=profiles)
-    return merged.add(*buses.values(), *_reconnected(kept, new_name, gone, omissions))
+    merged = Grid(
+        grid.name,
+        description=grid.description,
+        hours_per_year=grid.hours_per_year,
+        profiles=profiles,
+        profile_step_minutes=grid.profile_step_minutes,
+    )
+    return merged.add(*buses.values(), *_one_angle_a_bus(_reconnected(kept, new_name, gone, omissions)))
+
+
+def _one_angle_a_bus(components: Iterable[Component]) -> Iterator[Component]:
+    """Give the slacks that now share a bus the angle of the first."""
+    angle_of_bus: dict[str, float] = {}
+    for unit in components:
+        if isinstance(unit, Generator) and unit.slack_angle_degree is not None:
+            angle = angle_of_bus.setdefault(unit.bus, unit.slack_angle_degree)
+            yield dataclasses.replace(unit, slack_angle_degree=angle)
+        else:
+            yield unit
 
 
 def _islands(components: Sequence[Any], bus_kind: str) -> dict[str, str]:

@@ -1,18 +1,19 @@
 """A grid in the making, and the stand-ins for what other tools have and gridrel has not."""
 
 import dataclasses
-import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterable
 
 from gridrel.errors import InputError
 from gridrel.formats.foreign.aggregation import merge_areas
+from gridrel.formats.foreign.angles import count_clashing_shifts, with_slack_angles
 from gridrel.formats.foreign.import_options import ImportOptions
 from gridrel.formats.foreign.omissions import Omissions
+from gridrel.formats.foreign.placeholders import is_placeholder, is_placeholder_power
 from gridrel.formats.foreign.rows import Names
 from gridrel.formats.native.document import MAX_COMPONENTS
-from gridrel.model.components import ACBus, ACLine, Component, Converter, DCBus, DCLine, Generator
+from gridrel.model.components import ACBus, ACLine, Component, Converter, Generator
 from gridrel.model.grid import Grid
 
 NEVER_FAILS = 0.0
@@ -21,10 +22,10 @@ NEVER_FAILS = 0.0
 UNKNOWN_LENGTH_KM = 1.0
 NO_LENGTH = "length of a DC line: 1 km, so give its failure rate per year and not per 100 km"
 
-# A link has no resistance, so its voltage changes no power.
-_LINK_KV = 500.0
-# A converter's loss law holds only while more power in gives more power out.
-_LARGEST_LOSS = 0.25
+LARGEST_LOSS = 0.25
+"""A converter's loss law holds only while more power in gives more power out."""
+
+_SHIFTER_X_PU = 1e-5
 
 
 def no_limit_mw(powers: Iterable[object]) -> float:
@@ -33,21 +34,6 @@ def no_limit_mw(powers: Iterable[object]) -> float:
     twice = max(2.0 * sum(size for size in sizes if size < 1e12), 1.0)
     step = 10.0 ** math.floor(math.log10(twice))
     return step * math.ceil(twice / step)
-
-
-@dataclasses.dataclass(frozen=True)
-class Link:
-    """A point-to-point link between AC buses that delivers ``p − loss_mw − loss_share · p`` of ``p``."""
-
-    name: str
-    sender: str
-    receiver: str
-    p_mw: float
-    rating_mw: float
-    loss_mw: float
-    loss_share: float
-    reversible: bool
-    in_service: bool
 
 
 class Draft:
@@ -60,12 +46,32 @@ class Draft:
         self._options = options
         self._components: list[Component] = []
         self._load_mw: defaultdict[str, float] = defaultdict(float)
+        self._slacks: set[str] = set()
+        self.angle_of_bus: dict[str, float] = {}
 
     def add(self, *components: Component) -> None:
         """Add components as they are."""
         self._components += components
         if len(self._components) > MAX_COMPONENTS:
             raise InputError(f"the grid is over the limit of {MAX_COMPONENTS:,} components")
+
+    def rating(self, stated: float, unit: str = "MW", mw_per_unit: float = 1.0) -> float:
+        """Return a rating in MW, or infinity for a placeholder that is to be lifted. Placeholders are counted."""
+        limit_mw = stated * mw_per_unit
+        if is_placeholder(stated):
+            what = f"placeholder rating of {stated:,.9g} {unit}"
+        elif is_placeholder(limit_mw):
+            what = f"placeholder rating of {limit_mw:,.9g} MW"
+        else:
+            return limit_mw
+        can_bind = limit_mw < self.unlimited_mw
+        if self._options.lift_placeholders:
+            (self.omissions.assume if can_bind else self.omissions.ignore)(f"{what}, lifted")
+            return math.inf
+        what += ", kept as a limit" if can_bind else ", too high to bind"
+        (self.omissions.doubt if can_bind else self.omissions.ignore)(what)
+        self.omissions.advise(what, "lift_placeholders", "lifts it")
+        return limit_mw
 
     def finite(self, limit_mw: float, what: str) -> float:
         """Return a limit, or one that never binds in place of infinity."""
@@ -76,9 +82,9 @@ class Draft:
 
     def converter_rating(self, limit_mw: float, resistance: float) -> float:
         """Return a converter's limit, or a stand-in. ``resistance`` is its loss in MW per MW squared."""
-        if limit_mw == math.inf and resistance * self.unlimited_mw > _LARGEST_LOSS:
+        if limit_mw == math.inf and resistance * self.unlimited_mw > LARGEST_LOSS:
             self.omissions.assume("rating of a converter: the power at which it would lose a quarter")
-            return _LARGEST_LOSS / resistance
+            return LARGEST_LOSS / resistance
         return self.finite(limit_mw, "rating of a converter")
 
     def add_load(self, label: str, bus: str, p_mw: float) -> None:
@@ -91,35 +97,59 @@ class Draft:
         self.add(Generator(name, bus=bus, max_p_mw=-p_mw, p_mw=-p_mw, unavailability=NEVER_FAILS))
 
     def add_generator(
-        self, name: str, bus: str, *, max_p_mw: float, min_p_mw: float, p_mw: float | None, in_service: bool
+        self,
+        name: str,
+        bus: str,
+        *,
+        max_p_mw: float,
+        min_p_mw: float,
+        p_mw: float | None,
+        in_service: bool,
+        is_slack: bool = False,
     ) -> None:
-        """Add a unit. One without a schedule is a slack, and one that can only consume is a load."""
-        consumption = -min(p_mw or 0.0, max_p_mw, 0.0)
-        if max_p_mw <= 0 and (consumption or min_p_mw < 0):
-            self.omissions.approximate("generator that only consumes: a load of its scheduled power")
-            self._load_mw[bus] += consumption * in_service
-            return
-        self.omissions.drop("scheduled consumption of a generator", consumption > 0)
-        self.omissions.drop("ability of a generator to consume", min_p_mw < 0)
+        """Add a unit, which can consume if its lowest output or its schedule is negative."""
+        consumption_mw = -min(min_p_mw if min_p_mw < 0 else p_mw or 0.0, 0.0)
+        self.omissions.approximate(
+            "unit that can consume: it does so in a power flow only, and what it takes is not load that can be shed",
+            0 < consumption_mw < math.inf or (p_mw or 0.0) < 0,
+        )
         if not self._options.keep_min_p:
             self.omissions.drop(what := "minimum output of a generator", min_p_mw > 0)
             self.omissions.advise(what, "keep_min_p", "keeps it")
             min_p_mw = 0.0
+        if max_p_mw != p_mw and is_placeholder_power(max_p_mw):
+            max_p_mw = self.rating(max_p_mw)
+        if is_slack:
+            self._slacks.add(name)
         self.add(
             Generator(
                 name,
                 bus=bus,
-                max_p_mw=self.finite(max_p_mw, "highest output of a generator"),
+                max_p_mw=self.finite(max(max_p_mw, 0.0), "highest output of a generator"),
                 min_p_mw=max(min_p_mw, 0.0),
-                p_mw=None if p_mw is None else max(p_mw, 0.0),
+                p_mw=p_mw,
+                max_consumption_mw=self._intake_mw(consumption_mw),
                 in_service=in_service,
             )
         )
 
-    def add_infinite_bus(self, name: str, bus: str, *, in_service: bool = True) -> None:
-        """Add a source that has no limit and never fails."""
-        supply = self.finite(math.inf, "supply of an external grid that never fails")
-        self.add(Generator(name, bus=bus, max_p_mw=supply, in_service=in_service, unavailability=NEVER_FAILS))
+    def add_infinite_bus(self, name: str, bus: str, *, min_p_mw: float = -math.inf, in_service: bool = True) -> None:
+        """Add a slack that can supply any power and never fails."""
+        self._slacks.add(name)
+        self.omissions.drop("minimum output of an external grid without a maximum", min_p_mw > 0)
+        self.add(
+            Generator(
+                name,
+                bus=bus,
+                max_p_mw=self.finite(math.inf, "supply of an external grid that never fails"),
+                max_consumption_mw=self._intake_mw(-min_p_mw),
+                in_service=in_service,
+                unavailability=NEVER_FAILS,
+            )
+        )
+
+    def _intake_mw(self, limit_mw: float) -> float:
+        return self.unlimited_mw if limit_mw == math.inf else max(0.0, limit_mw)
 
     def add_ac_line(
         self,
@@ -130,11 +160,17 @@ class Draft:
         rating_mw: float,
         in_service: bool,
         length_km: float | None = None,
+        shift_degree: float = 0.0,
+        shift_range: tuple[float, float] | None = None,
     ) -> None:
         """Add an AC branch. A rating of 0 means no limit."""
         if ends[0] == ends[1]:
             self.omissions.drop("AC branch with both ends on one bus")
             return
+        if x_pu == 0 and (shift_degree or shift_range):
+            self.omissions.assume(f"reactance of a phase shifter that has none: {_SHIFTER_X_PU:g} pu")
+            x_pu = _SHIFTER_X_PU
+        low, high = shift_range or (None, None)
         self.add(
             ACLine(
                 name,
@@ -142,6 +178,9 @@ class Draft:
                 to_bus=ends[1],
                 x_pu=x_pu,
                 rating_mw=rating_mw or None,
+                shift_degree=shift_degree,
+                min_shift_degree=low,
+                max_shift_degree=high,
                 length_km=length_km,
                 in_service=in_service,
             )
@@ -179,57 +218,17 @@ class Draft:
         )
         return name
 
-    def add_link(self, link: Link) -> None:
-        """Add a link as two converters and a DC line without resistance, which bears the link's name."""
-        if link.rating_mw == 0:
-            self.omissions.drop("dcline with a limit of 0 MW")
-            return
-        self.omissions.approximate("dcline: two converters and a DC line without resistance")
-        self.omissions.assume(NO_LENGTH)
-        rating = self.finite(link.rating_mw, "rating of a dcline")
-        start, end, sending, receiving = (
-            self.names.new(f"{link.name}.{part}") for part in ("dc1", "dc2", "conv1", "conv2")
-        )
-        station = functools.partial(Converter, rating_mw=rating, in_service=link.in_service)
-        self.add(
-            DCBus(start, vn_kv=_LINK_KV),
-            # At exactly 1 pu the loss in proportion to the current is in proportion to the power.
-            DCBus(end, vn_kv=_LINK_KV, min_v_pu=1, max_v_pu=1),
-            DCLine(
-                link.name,
-                from_bus=start,
-                to_bus=end,
-                length_km=UNKNOWN_LENGTH_KM,
-                r_ohm_per_km=0,
-                in_service=link.in_service,
-            ),
-            station(
-                sending,
-                ac_bus=link.sender,
-                dc_bus=start,
-                direction="both" if link.reversible else "rectifier",
-                control="power",
-                p_set_mw=link.p_mw,
-            ),
-            station(
-                receiving,
-                ac_bus=link.receiver,
-                dc_bus=end,
-                direction="both" if link.reversible else "inverter",
-                loss_a_pu=link.loss_mw / rating,
-                loss_b_pu=link.loss_share,
-                control="voltage",
-            ),
-        )
-
     def finish(self, title: str, source: str) -> Grid:
         """Return the checked grid, and list the omissions in its description and in one warning."""
-        self.omissions.approximate("name used more than once: table and index added", self.names.renamed)
-        grid = Grid(title).add(*map(self._loaded, self._components))
+        self.omissions.ignore("repeated name, given its table and index", self.names.renamed)
+        components = list(map(self._loaded, self._components))
+        grid = Grid(title).add(*with_slack_angles(components, self._slacks, self.angle_of_bus, self.omissions))
         grid.validate()
         if self._options.aggregate_ac:
             grid = merge_areas(grid, self.omissions)
-        grid.description = self.omissions.report(f"Imported from {source}, which has no outage data.")
+        else:
+            count_clashing_shifts(components, self.omissions)
+        grid.description = self.omissions.report(f"Imported from {source}.")
         return grid
 
     def _loaded(self, component: Component) -> Component:

@@ -11,6 +11,9 @@ class ImportOptions:
     keep_min_p: bool = False
     """Keep generators' minimum outputs. They are dropped by default, since units can be shut down."""
 
+    lift_placeholders: bool = False
+    """Take a rating such as 9999 as no limit."""
+
     ac_file: Path | None = None
     """The AC file that pairs with a MatACDC DC file."""
 

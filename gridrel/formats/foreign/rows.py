@@ -121,7 +121,17 @@ class Names:
         if name and self._given[name] == 1:
             return name
         self.renamed += bool(name)
+        return self.labelled(name, label)
+
+    def labelled(self, given: object, label: str) -> str:
+        """Return the given name with the label added, or the label if it is empty."""
+        name = printable(given)
         return self.new(f"{name} ({label})" if name else label)
+
+    def spare(self, given: object, label: str) -> str:
+        """Return a name that was not among those given at the start, and so gives way to them."""
+        name = printable(given)
+        return self.new(name) if name and name not in self._taken else self.labelled(name, label)
 
     def new(self, wanted: str) -> str:
         """Return a name for something that the source does not name."""

@@ -19,7 +19,9 @@ MATPOWER = {
     "branch": _names("fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax"),
     "dcline": _names("fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax QminF QmaxF QminT QmaxT loss0 loss1"),
 }
-POWER_MODELS = {
+_SHIFTER = "f_bus t_bus br_r br_x br_b rate_a rate_b rate_c angle br_status"
+SHIFTERS = {"pst": _names(f"{_SHIFTER} angmin angmax"), "sssc": _names(f"{_SHIFTER} vqmin vqmax")}
+POWER_MODELS = SHIFTERS | {
     "busdc": _names("busdc_i grid Pdc Vdc basekVdc Vdcmax Vdcmin Cdc"),
     "convdc": _names(
         "busdc_i busac_i type_dc type_ac P_g Q_g islcc Vtar rtf xtf transformer tm bf filter rc xc reactor "
@@ -29,7 +31,7 @@ POWER_MODELS = {
     "branchdc": _names("fbusdc tbusdc r l c rateA rateB rateC status"),
     "gendc": _names("gen_bus pmax pmin gen_status control_type pgdcset vgdc"),
 }
-MATACDC = {
+MATACDC = SHIFTERS | {
     "busdc": _names("busdc_i busac_i grid Pdc Vdc basekVdc Vdcmax Vdcmin Cdc"),
     "convdc": _names(
         "busdc_i type_dc type_ac P_g Q_g Vtar rtf xtf bf rc xc basekVac Vmmax Vmmin Imax status "
@@ -38,6 +40,16 @@ MATACDC = {
     "branchdc": POWER_MODELS["branchdc"],
 }
 LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "busdc": 8, "convdc": 20, "branchdc": 9}
+LEAST_COLUMNS |= {table: len(usual) for table, usual in SHIFTERS.items()}
+POLE_STATUS = _names("status_p status_n status_r")
+POLE_BY_POLE = (*_names("conv_confi line_confi connect_at ground_type ground_z return_type return_z"), *POLE_STATUS)
+"""The columns that PowerModelsMCDC adds."""
+
+# PowerModelsACDC has renamed the columns of its phase shifters twice.
+_OTHER_NAMES = {f"{table}_{part}": f"br_{part}" for table in SHIFTERS for part in ("r", "x", "b", "status")} | {
+    f"rate{grade}": f"rate_{grade}" for grade in "abc"
+}
+_ADDED = {name.lower(): name for name in ("Pacset", *POLE_BY_POLE)}
 
 _MARKER = re.compile(r"[%\s]*+col\w*+ ?\w*+\s*+%", re.IGNORECASE)
 
@@ -71,8 +83,9 @@ def named_columns(table: Assignment, usual: Sequence[str], width: int, omissions
 
 
 def _respelled(header: Sequence[str], usual: Sequence[str], omissions: Omissions) -> list[str]:
-    spelling = {name.lower(): name for name in usual}
-    absent = set(spelling) - {word.lower() for word in header}
+    header = [other if (other := _OTHER_NAMES.get(word.lower(), "")) in usual else word for word in header]
+    spelling = _ADDED | {name.lower(): name for name in usual}
+    absent = {name.lower() for name in usual} - {word.lower() for word in header}
     columns = []
     for position, word in enumerate(header):
         meant = word.lower()

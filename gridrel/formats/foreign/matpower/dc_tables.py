@@ -1,26 +1,31 @@
 """The DC grid of a MatACDC or PowerModelsACDC case: ``busdc``, ``convdc`` and ``branchdc``."""
 
-from collections.abc import Mapping
-from typing import Any, Literal
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from gridrel.errors import InputError
-from gridrel.formats.foreign.draft import NO_LENGTH, UNKNOWN_LENGTH_KM, Draft
-from gridrel.formats.foreign.matpower.ac_tables import UNEQUAL_LIMITS, Bus, has_other_ratings, status
+from gridrel.formats.foreign.draft import LARGEST_LOSS, NO_LENGTH, UNKNOWN_LENGTH_KM, Draft
+from gridrel.formats.foreign.matpower.ac_tables import Bus, has_other_ratings, require_order, status
 from gridrel.formats.foreign.matpower.case import Case
-from gridrel.formats.foreign.matpower.station import Station
+from gridrel.formats.foreign.matpower.lcc import Schedules
+from gridrel.formats.foreign.matpower.station import AC_DROOP, DC_DROOP, POWER, SLACK, Station, ac_side_reference_mw
+from gridrel.formats.foreign.omissions import EMERGENCY_RATING, REACTIVE_POWER
 from gridrel.formats.foreign.rows import Row
-from gridrel.model.components import Converter, DCBus, DCLine
+from gridrel.model.components import Converter, DCBus, DCDCConverter, DCLine
 
-_POWER, _SLACK, _DROOP = 1, 2, 3
 _HOLDS_AC_VOLTAGE = 2
-
-Direction = Literal["both", "rectifier", "inverter"]
+_DYNAMICS = "DC capacitance or inductance"
 
 
 class DCTables:
     """Turns the rows of the DC tables into components."""
 
-    def __init__(self, draft: Draft, case: Case, ac_buses: Mapping[int, Bus], base_mva: float) -> None:
+    def __init__(
+        self, draft: Draft, case: Case, rows: Mapping[str, Sequence[Row]], ac_buses: Mapping[int, Bus], base_mva: float
+    ) -> None:
+        self._rows = rows
         self._draft = draft
         self._omissions = draft.omissions
         self._ac_buses = ac_buses
@@ -31,6 +36,10 @@ class DCTables:
         self._omissions.assume("number of poles: 2", "busdc" in case and "dcpol" not in case)
         self._buses: dict[int, DCBus] = {}
         self._bus_rows: dict[int, Row] = {}
+
+    @functools.cached_property
+    def _schedules(self) -> Schedules:
+        return Schedules(self._rows)
 
     def read_bus(self, row: Row) -> None:
         """Add a DC bus. ``Pdc`` is a load in PowerModelsACDC, and only a result in MatACDC."""
@@ -47,34 +56,31 @@ class DCTables:
         self._buses[number], self._bus_rows[number] = bus, row
         self._draft.add(bus)
         if self._is_matacdc:
-            self._omissions.drop("Pdc of a DC bus, which is a result in MatACDC", row.any_set("Pdc"))
+            self._omissions.ignore("Pdc, which is a result in MatACDC", row.any_set("Pdc"))
         elif p_mw := row.real("Pdc"):
             name = self._draft.names.new(f"{bus.name}.{'load' if p_mw > 0 else 'source'}")
             self._draft.add_dc_load(name, bus.name, p_mw)
-        self._omissions.drop("capacitance or inductance in the DC grid", row.any_set("Cdc"))
+        self._omissions.ignore(_DYNAMICS, row.any_set("Cdc"))
 
     def read_branch(self, row: Row) -> None:
-        """Add a DC line. ``r`` is that of one pole, in pu of the bus's voltage."""
+        """Add a DC line, or a DC/DC converter between two voltages. ``r`` is that of one pole, in pu."""
         if self._is_stray(row, "fbusdc", "tbusdc"):
             return
         start, end = (row.lookup(column, self._buses, "busdc") for column in ("fbusdc", "tbusdc"))
-        if start.vn_kv != end.vn_kv:
-            raise InputError(f"its ends differ in basekVdc: {start.vn_kv:g} and {end.vn_kv:g}")
-        self._draft.add(
-            DCLine(
-                self._draft.names.new(row.label),
-                from_bus=start.name,
-                to_bus=end.name,
-                length_km=UNKNOWN_LENGTH_KM,
-                r_ohm_per_km=row.real("r") * start.vn_kv**2 / self._dc_base_mva,
-                max_i_ka=row.limit("rateA") / (self._poles * start.vn_kv) or None,
-                in_service=status(row),
-            )
-        )
-        self._omissions.assume(NO_LENGTH)
-        self._omissions.approximate("MW limit of a DC line: the current at 1 pu", row.any_set("rateA"))
-        self._omissions.drop("capacitance or inductance in the DC grid", row.any_set("l", "c"))
-        self._omissions.drop("short-term or emergency rating", has_other_ratings(row))
+        name, limit_mw = self._draft.names.new(row.label), self._draft.rating(row.limit("rateA")) or math.inf
+        r_ohm = row.real("r") * end.vn_kv**2 / self._dc_base_mva
+        shared: dict[str, Any] = {"from_bus": start.name, "to_bus": end.name, "in_service": status(row)}
+        if start.vn_kv == end.vn_kv:
+            max_i_ka = limit_mw / (self._poles * end.vn_kv)
+            self._draft.add(DCLine(name, length_km=UNKNOWN_LENGTH_KM, r_ohm_per_km=r_ohm, max_i_ka=max_i_ka, **shared))
+            self._omissions.assume(NO_LENGTH)
+            self._omissions.approximate("MW limit of a DC line: the current at 1 pu", limit_mw < math.inf)
+        else:
+            rating = self._draft.finite(limit_mw, "rating of a DC/DC converter")
+            self._draft.add(DCDCConverter(name, rating_mw=rating, r_ohm=r_ohm, min_ratio=1, max_ratio=1, **shared))
+            self._omissions.assume("DC branch whose ends differ in basekVdc: a DC/DC converter of ratio 1 in pu")
+        self._omissions.ignore(_DYNAMICS, row.any_set("l", "c"))
+        self._omissions.drop(EMERGENCY_RATING, has_other_ratings(row))
 
     def read_converter(self, row: Row) -> None:
         """Add a station, with the resistance of its transformer and reactor among its losses."""
@@ -84,19 +90,22 @@ class DCTables:
         bus_row = self._bus_rows[row.whole("busdc_i")]
         ac_bus = (bus_row if self._is_matacdc else row).lookup("busac_i", self._ac_buses, "bus")
         station = Station.of(row, self._ac_base_mva)
-        limit_mw, direction = self._limits(row)
-        if limit_mw == 0:
+        rectifier_mw, inverter_mw = self._limits(row, station)
+        if not (rectifier_mw or inverter_mw):
             self._omissions.drop("converter with a limit of 0 MW")
             return
-        rating = self._draft.converter_rating(limit_mw, station.resistance)
+        rating = self._rating(rectifier_mw, inverter_mw, station)
+        both_ways = rectifier_mw and inverter_mw
         self._draft.add(
             Converter(
                 self._draft.names.new(f"conv{row.number}"),
                 ac_bus=ac_bus.name,
                 dc_bus=dc_bus.name,
                 rating_mw=rating,
-                technology="lcc" if row.flag("islcc", False) else "vsc",
-                direction=direction,
+                technology="lcc" if row.flag("islcc", False) and not both_ways else "vsc",
+                direction="both" if both_ways else "rectifier" if rectifier_mw else "inverter",
+                max_rectifier_mw=rectifier_mw if 0 < rectifier_mw < rating else None,
+                max_inverter_mw=inverter_mw if 0 < inverter_mw < rating else None,
                 loss_a_pu=station.no_load_mw / rating,
                 loss_b_pu=station.linear,
                 loss_c_pu=station.resistance * rating,
@@ -108,13 +117,13 @@ class DCTables:
         self._omissions.approximate(
             "unequal rectifier and inverter losses: the larger", row.real("LossCrec") != row.real("LossCinv")
         )
-        self._omissions.drop("reactive power and AC voltage control of a converter")
+        self._omissions.ignore(REACTIVE_POWER)
 
     def read_generator(self, row: Row) -> None:
         """Add a generator on a DC bus, which holds its voltage or its power."""
-        kind, max_p_mw = row.whole("control_type", _POWER), row.limit("pmax")
-        p_mw = None if kind == _SLACK else row.real("pgdcset", 0)
-        self._omissions.drop("droop of a generator on a DC bus", kind == _DROOP)
+        kind, max_p_mw = row.whole("control_type", POWER), row.limit("pmax")
+        p_mw = None if kind == SLACK else row.real("pgdcset", 0)
+        self._omissions.drop("droop of a generator on a DC bus", kind == DC_DROOP)
         name = self._draft.names.new(row.label)
         in_service = row.flag("gen_status")
         if not in_service or max_p_mw <= 0:
@@ -134,36 +143,49 @@ class DCTables:
     def _is_stray(self, row: Row, *ends: str) -> bool:
         # PowerModelsACDC needs a row in every table, so cases hold dummies that lead nowhere.
         stray = not status(row) and any(row.whole(end) not in self._buses for end in ends)
-        self._omissions.drop(f"row of {row.table} that is out of service and on no known bus", stray)
+        self._omissions.ignore(f"row of {row.table} that is out of service and on no known bus", stray)
         return stray
 
-    def _limits(self, row: Row) -> tuple[float, Direction]:
+    def _limits(self, row: Row, station: Station) -> tuple[float, float]:
+        """Return the most that a station takes from its AC bus, and the most that it gives."""
         if self._is_matacdc:
             self._omissions.approximate("rating of a converter: the power of Imax at 1 pu")
-            return row.limit("Imax") * self._ac_base_mva, "both"
+            limit_mw = self._draft.rating(row.limit("Imax"), "pu", self._ac_base_mva)
+            return limit_mw, limit_mw
+        require_order(row, "Pacmin", "Pacmax")
         low, high = row.limit("Pacmin"), row.limit("Pacmax")
-        if low > high:
-            raise InputError(f"Pacmin ({low:g}) is above Pacmax ({high:g})")
         self._omissions.drop("minimum power of a converter", low > 0 or high < 0)
-        inverts = high <= 0 or (low < 0 and row.real("P_g") > 0)
-        limit_mw = -low if inverts else high
-        if low < 0 < high:
-            if not row.flag("islcc", False):
-                self._omissions.approximate(UNEQUAL_LIMITS, high != -low)
-                return limit_mw, "both"
-            self._omissions.assume("direction of an LCC: that of P_g")
-        return limit_mw, "inverter" if inverts else "rectifier"
+        rectifier_mw = self._draft.rating(max(high, 0.0))
+        inverter_mw = rectifier_mw if -low == high else self._draft.rating(max(-low, 0.0))
+        if rectifier_mw <= station.no_load_mw < inverter_mw:
+            return 0.0, inverter_mw
+        if not (rectifier_mw and inverter_mw and row.flag("islcc", False)):
+            return rectifier_mw, inverter_mw
+        if drawn_mw := self._schedules.drawn_mw(row):
+            self._omissions.assume(
+                "direction of an LCC: only that of its schedule, or of the balance if it is the slack"
+            )
+            return (0.0, inverter_mw) if drawn_mw > 0 else (rectifier_mw, 0.0)
+        self._omissions.assume("LCC with no schedule: a vsc that runs both ways, as PowerModelsACDC lets it")
+        return rectifier_mw, inverter_mw
+
+    def _rating(self, rectifier_mw: float, inverter_mw: float, station: Station) -> float:
+        smaller, larger = sorted((rectifier_mw, inverter_mw))
+        if 0 < smaller < larger and larger * station.resistance > LARGEST_LOSS:
+            larger = math.inf
+        rating = self._draft.converter_rating(larger, station.resistance)
+        return max(rating, smaller) if smaller < math.inf else rating
 
     def _control(self, row: Row, station: Station, bus_row: Row) -> dict[str, Any]:
         kind = row.whole("type_dc")
-        if kind == _POWER:
+        if kind == POWER:
             q_mvar = 0.0 if row.real("type_ac", 1) == _HOLDS_AC_VOLTAGE else row.real("Q_g", 0)
             return {"control": "power", "p_set_mw": station.dc_power_mw(complex(row.real("P_g"), q_mvar))}
-        if kind == _SLACK:
+        if kind == SLACK:
             stated = not self._is_matacdc and row.any_set("Vdcset")
             v_pu = row.positive("Vdcset") if stated else bus_row.positive("Vdc")
             return {"control": "voltage", "v_set_pu": v_pu}
-        if kind != _DROOP:
+        if kind not in (DC_DROOP, AC_DROOP) or (kind == AC_DROOP and self._is_matacdc):
             self._omissions.drop(f"control of a converter with type_dc {kind}")
             return {}
         self._omissions.drop("dead band of a droop", row.any_set("dVdcset"))
@@ -171,13 +193,20 @@ class DCTables:
             return {"control": "voltage", "v_set_pu": row.positive("Vdcset")}
         # The same column is in pu per MW in MatACDC, and in pu per pu in PowerModelsACDC.
         mw_per_pu = (1.0 if self._is_matacdc else self._dc_base_mva) / row.positive("droop")
-        self._omissions.approximate(
-            "droop with Pdcset of 0 or more: it steadies the voltage, as in MatACDC",
-            not self._is_matacdc and row.real("Pdcset") >= 0,
-        )
-        return {
+        droop = {
             "control": "droop",
-            "p_set_mw": -row.real("Pdcset"),
             "v_set_pu": row.positive("Vdcset"),
             "droop_mw_per_kv": mw_per_pu / bus_row.real("basekVdc"),
         }
+        if kind == AC_DROOP:
+            p_set_mw = ac_side_reference_mw(row)
+            self._omissions.assume(
+                "direction of a droop on the AC side: that of P_g or Pdcset, where PowerModelsACDC takes the other",
+                p_set_mw != row.real("Pacset", row.real("P_g", 0)),
+            )
+            return droop | {"p_set_mw": p_set_mw, "p_set_side": "ac"}
+        self._omissions.approximate(
+            "droop on the DC side: it steadies the voltage, as in MatACDC; PowerModelsACDC's slope has the other sign",
+            not self._is_matacdc,
+        )
+        return droop | {"p_set_mw": -row.real("Pdcset")}

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from gridrel.errors import InputError, located
@@ -10,33 +10,45 @@ from gridrel.formats.foreign.draft import Draft, no_limit_mw
 from gridrel.formats.foreign.import_options import ImportOptions
 from gridrel.formats.foreign.matpower.ac_tables import ACTables
 from gridrel.formats.foreign.matpower.case import Case
-from gridrel.formats.foreign.matpower.columns import MATPOWER, POWER_MODELS
+from gridrel.formats.foreign.matpower.columns import MATPOWER, POLE_BY_POLE, POLE_STATUS, POWER_MODELS, SHIFTERS
 from gridrel.formats.foreign.matpower.dc_tables import DCTables
 from gridrel.formats.foreign.omissions import Omissions
-from gridrel.formats.foreign.rows import Names, printable, read_each
+from gridrel.formats.foreign.rows import Names, Row, printable, read_each
 from gridrel.model.grid import Grid
 from gridrel.wording import term
 
 _POWERS = ("Pd", "Gs", "Pg", "Pf", "Pdc", "P_g")
+_HARMLESS = (
+    *("cost of a generator", "cost of a dcline"),
+    *("line of code that changes no table", "variable outside the case's structure"),
+    *(f"row of the table {name}" for name in ("areas", "gentype", "genfuel", "branch_name", "inertia_constants")),
+)
 
 
 def read_matpower(path: Path, options: ImportOptions) -> Grid:
     """Return the grid of a MATPOWER, PowerModelsACDC, PGLib-HVDC or MatACDC case."""
-    omissions = Omissions()
+    omissions = Omissions(_HARMLESS)
     dc_case = Case(path)
     ac_case = _ac_case(dc_case, options.ac_file, omissions)
     rows = {table: ac_case.rows(table, omissions) for table in MATPOWER}
-    rows |= {table: dc_case.rows(table, omissions) for table in POWER_MODELS}
+    rows |= {table: (ac_case if table in SHIFTERS else dc_case).rows(table, omissions) for table in POWER_MODELS}
     bus_names, gen_names = (ac_case.names(table, len(rows[table]), omissions) for table in ("bus", "gen"))
     powers = (row.values.get(power) for row in itertools.chain(*rows.values()) for power in _POWERS)
-    draft = Draft(options, omissions, Names([*bus_names, *gen_names]), no_limit_mw(powers))
+    demands = (
+        row.values["Pmin"] for row in rows["gen"] if row.values["Pmax"] == 0 and row.values["Pg"] != row.values["Pmin"]
+    )
+    draft = Draft(options, omissions, Names([*bus_names, *gen_names]), no_limit_mw([*powers, *demands]))
+    _count_added_columns(rows, omissions)
 
     base_mva = ac_case.scalar("baseMVA")
     ac = ACTables(draft, base_mva)
     read_each(rows["bus"], lambda row: ac.read_bus(row, bus_names[row.number - 1]))
+    read_each(rows["gen"], ac.survey_gen)
     read_each(rows["gen"], lambda row: ac.read_gen(row, gen_names[row.number - 1]))
     read_each(rows["branch"], ac.read_branch)
-    dc = DCTables(draft, dc_case, ac.buses, base_mva)
+    read_each(rows["pst"], ac.read_pst)
+    read_each(rows["sssc"], ac.read_sssc)
+    dc = DCTables(draft, dc_case, rows, ac.buses, base_mva)
     read_each(rows["busdc"], dc.read_bus)
     read_each(rows["convdc"], dc.read_converter)
     read_each(rows["branchdc"], dc.read_branch)
@@ -48,6 +60,22 @@ def read_matpower(path: Path, options: ImportOptions) -> Grid:
         case.count_unread(omissions)
     with located(path):
         return draft.finish(printable(path.stem), " with ".join(printable(case.path.name) for case in cases))
+
+
+def _count_added_columns(rows: Mapping[str, Sequence[Row]], omissions: Omissions) -> None:
+    """Count PowerModelsMCDC's columns as one thing, and ``Pacset``, which is read, not at all."""
+    for table, column in itertools.product(("convdc", "branchdc"), ("Pacset", *POLE_BY_POLE)):
+        omissions.withdraw(f"value in the column {column!r} of {table}")
+    equipment = [*rows["convdc"], *rows["branchdc"]]
+    omissions.drop(
+        "outage of one pole or conductor (status_p, status_n or status_r is 0): it is taken to be in service",
+        sum(any(row.values.get(column) == 0 for column in POLE_STATUS) for row in equipment),
+    )
+    found = [column for column in POLE_BY_POLE if any(column in row.values for row in equipment)]
+    omissions.drop(
+        f"converter's or DC line's data by pole ({', '.join(found)})",
+        sum(any(column in row.values for column in found) for row in equipment),
+    )
 
 
 def _ac_case(case: Case, ac_file: Path | None, omissions: Omissions) -> Case:

@@ -1,4 +1,4 @@
-"""The losses of a converter station, as MatACDC and PowerModelsACDC model it (Beerten et al. 2012)."""
+"""The losses and the set point of a converter station, as MatACDC and PowerModelsACDC model it."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,24 @@ from typing import Self
 
 from gridrel.formats.foreign.rows import Row
 
+POWER, SLACK, DC_DROOP, AC_DROOP = 1, 2, 3, 4
+"""The values of ``type_dc``."""
+
+
+def ac_side_reference_mw(row: Row) -> float:
+    """Return the reference of a droop on the AC side, as the power that the station takes from its AC bus.
+
+    ``Pacset`` has that sign in PowerModelsACDC's equation, but files also give it the sign of ``P_g``.
+    """
+    if not row.has("Pacset"):
+        return 0.0 - row.real("P_g")
+    injected_mw = row.real("P_g", 0) or row.real("Pdcset", 0)
+    return math.copysign(row.real("Pacset"), -injected_mw) + 0.0 if injected_mw else row.real("Pacset")
+
 
 @dataclass(frozen=True)
 class Station:
-    """Transformer, filter, phase reactor and valves, in that order from the AC bus.
+    """Transformer, filter, phase reactor and valves, in that order from the AC bus (Beerten et al. 2012).
 
     A current is given as its MVA at 1 pu, and an impedance as the drop in pu for one such MVA.
     """

@@ -3,14 +3,15 @@
 import math
 
 from gridrel.errors import InputError
-from gridrel.formats.foreign.draft import Draft, Link
+from gridrel.formats.foreign.draft import Draft
+from gridrel.formats.foreign.links import Link, add_link
+from gridrel.formats.foreign.omissions import AC_LOSSES, EMERGENCY_RATING
 from gridrel.formats.foreign.pandapower.buses import Bus, Reader, name_of
 from gridrel.formats.foreign.pandapower.transformers import SIDES, Taps, Winding, star_of, winding_of
 from gridrel.formats.foreign.rows import Row
 from gridrel.model.components import AC_BASE_MVA, ACBus, CommonOutage
 
 MAX_PARALLEL = 1000
-_LOSSES = "resistance and shunt admittance of an AC branch"
 
 
 def circuit_names(row: Row, draft: Draft, count: int) -> list[str]:
@@ -19,6 +20,13 @@ def circuit_names(row: Row, draft: Draft, count: int) -> list[str]:
         raise InputError(f"parallel must be from 1 to {MAX_PARALLEL:,}, not {count}")
     name = name_of(row, draft)
     return [name] if count == 1 else [draft.names.new(f"{name}.{n + 1}") for n in range(count)]
+
+
+def count_emergency_rating(row: Row, draft: Draft) -> None:
+    """Count a branch that pandapower's contingency analysis lets carry another load after an outage."""
+    normal = row.limit("max_loading_percent", 100)
+    differs = row.limit("max_loading_percent_nminus1", normal) != normal
+    draft.omissions.drop(f"{EMERGENCY_RATING} (max_loading_percent_nminus1)", differs)
 
 
 def allowed_share(row: Row) -> float:
@@ -37,12 +45,11 @@ class Branches(Reader):
 
     def _line(self, row: Row) -> None:
         start, length_km = self._buses.at(row, "from_bus"), row.real("length_km")
-        rating_mw = start.rating_mw(row.limit("max_i_ka", math.inf) or math.inf) * allowed_share(row)
+        nominal_mw = self._draft.rating(row.limit("max_i_ka", math.inf) or math.inf, "kA", start.mw_per_ka)
         x_pu = start.x_pu(row.real("x_ohm_per_km") * length_km)
-        self._add(row, ("from_bus", "to_bus"), x_pu, rating_mw, length_km)
-        self._omissions.drop(_LOSSES, row.any_set("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"))
-        self._omissions.approximate("current limit of an AC line: its MW at 1 pu", rating_mw < math.inf)
-        self._omissions.drop("route of a line", row.has("geo"))
+        self._add(row, ("from_bus", "to_bus"), x_pu, nominal_mw * allowed_share(row), length_km=length_km)
+        self._omissions.ignore(AC_LOSSES, row.any_set("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"))
+        self._omissions.ignore("route of a line", row.has("geo"))
 
     def _trafo(self, row: Row) -> None:
         winding = winding_of(row, self._taps)
@@ -51,7 +58,8 @@ class Branches(Reader):
             row,
             ("hv_bus", "lv_bus"),
             winding.x_pu(high.vn_kv, low.vn_kv),
-            winding.sn_mva * allowed_share(row),
+            self._draft.rating(winding.sn_mva, "MVA") * allowed_share(row),
+            shift_degree=winding.shift_degree,
         )
         self._count_transformer(row, winding)
 
@@ -68,22 +76,27 @@ class Branches(Reader):
                 arms[-1],
                 (high.name, low.name),
                 x_pu=winding.x_pu(high.vn_kv, low.vn_kv),
-                rating_mw=winding.sn_mva * allowed_share(row),
+                rating_mw=self._draft.rating(winding.sn_mva, "MVA") * allowed_share(row),
+                shift_degree=winding.shift_degree,
                 in_service=self._buses.is_live(row, f"{side}_bus"),
             )
         self._draft.add(CommonOutage(name, components=arms))
+        count_emergency_rating(row, self._draft)
         self._count_transformer(row, *windings)
 
     def _count_transformer(self, row: Row, *windings: Winding) -> None:
-        self._omissions.drop(_LOSSES, any(w.impedance.real or w.magnetising_mva for w in windings))
-        self._omissions.drop("phase shift", any(winding.shifts for winding in windings))
-        self._omissions.approximate("tap changer: held at its position", row.has("tap_pos"))
+        self._omissions.ignore(AC_LOSSES, any(w.impedance.real or w.magnetising_mva for w in windings))
+        if self._taps.shifts_phase(row):
+            self._omissions.assume("phase-shifting tap changer: held at its position, as in pandapower's OPF")
+        else:
+            self._omissions.ignore("tap changer held at its position", row.has("tap_pos"))
+        self._omissions.drop("spline of a transformer's impedance by tap", row.flag("tap_dependent_impedance", False))
 
     def _impedance(self, row: Row) -> None:
         sn_mva, x_pu = row.positive("sn_mva"), row.real("xft_pu")
-        self._add(row, ("from_bus", "to_bus"), x_pu * AC_BASE_MVA / sn_mva, sn_mva)
+        self._add(row, ("from_bus", "to_bus"), x_pu * AC_BASE_MVA / sn_mva, self._draft.rating(sn_mva, "MVA"))
         self._omissions.assume("limit of an impedance: sn_mva, as in pandapower's OPF")
-        self._omissions.drop(_LOSSES, row.any_set("rft_pu", "rtf_pu", "gf_pu", "bf_pu", "gt_pu", "bt_pu"))
+        self._omissions.ignore(AC_LOSSES, row.any_set("rft_pu", "rtf_pu", "gf_pu", "bf_pu", "gt_pu", "bt_pu"))
         self._omissions.approximate("asymmetric impedance: xft_pu both ways", row.real("xtf_pu", x_pu) != x_pu)
 
     def _tcsc(self, row: Row) -> None:
@@ -101,19 +114,21 @@ class Branches(Reader):
         p_mw = row.real("p_mw")
         ends = ("from_bus", "to_bus") if p_mw >= 0 else ("to_bus", "from_bus")
         self._omissions.assume("direction of a dcline: only that of p_mw, as in pandapower's OPF", p_mw != 0)
-        self._draft.add_link(
-            Link(
-                name_of(row, self._draft),
-                sender=self._buses.at(row, ends[0]).name,
-                receiver=self._buses.at(row, ends[1]).name,
-                p_mw=abs(p_mw),
-                rating_mw=abs(row.limit("max_p_mw", math.inf)),
-                loss_mw=row.real("loss_mw", 0),
-                loss_share=row.real("loss_percent", 0) / 100,
-                reversible=p_mw == 0,
-                in_service=self._buses.is_live(row, *ends),
-            )
+        limit_mw, loss_mw = self._draft.rating(abs(row.limit("max_p_mw", math.inf))), row.real("loss_mw", 0)
+        link = Link(
+            name_of(row, self._draft),
+            sender=self._buses.at(row, ends[0]).name,
+            receiver=self._buses.at(row, ends[1]).name,
+            p_mw=abs(p_mw),
+            # pandapower draws the loss of an idle link at its from bus.
+            is_set_at_receiver=p_mw == 0 and loss_mw > 0,
+            forward_mw=limit_mw,
+            backward_mw=0.0 if p_mw else limit_mw,
+            loss_mw=loss_mw,
+            loss_share=row.real("loss_percent", 0) / 100,
+            in_service=self._buses.is_live(row, *ends),
         )
+        add_link(self._draft, link)
 
     def _add(
         self,
@@ -121,8 +136,11 @@ class Branches(Reader):
         ends: tuple[str, str],
         x_pu: float | None,
         rating_mw: float,
+        *,
         length_km: float | None = None,
+        shift_degree: float = 0.0,
     ) -> None:
+        count_emergency_rating(row, self._draft)
         for name in circuit_names(row, self._draft, row.whole("parallel", 1)):
             self._draft.add_ac_line(
                 name,
@@ -131,4 +149,5 @@ class Branches(Reader):
                 rating_mw=rating_mw,
                 in_service=self._buses.is_live(row, *ends),
                 length_km=length_km,
+                shift_degree=shift_degree,
             )

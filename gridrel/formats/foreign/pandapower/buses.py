@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gridrel.errors import InputError
 from gridrel.formats.foreign.aggregation import first_joined
 from gridrel.formats.foreign.draft import Draft
+from gridrel.formats.foreign.omissions import AC_VOLTAGE
 from gridrel.formats.foreign.pandapower.tables import Tables, position
 from gridrel.formats.foreign.rows import Row, read_each
 from gridrel.model.components import AC_BASE_MVA, ACBus
@@ -24,9 +25,10 @@ class Bus(NamedTuple):
         """Return a reactance at this bus's voltage in pu."""
         return x_ohm * AC_BASE_MVA / self.vn_kv**2
 
-    def rating_mw(self, i_ka: float) -> float:
-        """Return the power of a three-phase current at this bus's voltage."""
-        return math.sqrt(3) * self.vn_kv * i_ka
+    @property
+    def mw_per_ka(self) -> float:
+        """The power of a three-phase current at this bus's voltage."""
+        return math.sqrt(3) * self.vn_kv
 
 
 def name_of(row: Row, draft: Draft) -> str:
@@ -56,7 +58,7 @@ class Buses:
                 x, y = position(drawn.get(row.number, row))
                 draft.add(ACBus(self._buses[row.number].name, x=x, y=y))
             else:
-                draft.omissions.approximate("AC bus behind a closed switch: merged with the bus before it")
+                draft.omissions.ignore("bus merged across a closed switch")
         read_each(self._impedances, self._add_switch)
 
     def at(self, row: Row, column: str = "bus") -> Bus:
@@ -73,12 +75,12 @@ class Buses:
         if row.number in self._buses:
             raise InputError("this index is used twice")
         self._buses[row.number] = Bus(name_of(row, self._draft), row.positive("vn_kv"), row.flag("in_service"))
-        self._draft.omissions.drop("voltage and voltage limits of an AC bus")
+        self._draft.omissions.ignore(AC_VOLTAGE)
 
     def _read_switch(self, row: Row) -> None:
         kind, bus = row.word("et"), self.at(row)
         if kind in _SWITCHED:
-            self._draft.omissions.approximate("switch of a branch: the branch is out of service if it is open")
+            self._draft.omissions.ignore("switch of a branch")
             if not row.flag("closed"):
                 self._open.add((_SWITCHED[kind], row.whole("element"), row.whole("bus")))
         elif kind != "b":
@@ -88,15 +90,15 @@ class Buses:
         elif self.at(row, "element").in_service and bus.in_service and row.flag("closed"):
             self._joined.append((row.whole("bus"), row.whole("element")))
         else:
-            self._draft.omissions.drop("open switch between buses")
+            self._draft.omissions.ignore("open switch between buses")
 
     def _add_switch(self, row: Row) -> None:
         start, end = self.at(row), self.at(row, "element")
         self._draft.add_ac_line(
-            name_of(row, self._draft),
+            self._draft.names.labelled(row.values.get("name"), row.label),
             (start.name, end.name),
             x_pu=start.x_pu(row.real("z_ohm") * _SWITCH_X_OVER_Z),
-            rating_mw=start.rating_mw(row.limit("in_ka", math.inf)),
+            rating_mw=self._draft.rating(row.limit("in_ka", math.inf), "kA", start.mw_per_ka),
             in_service=row.flag("closed") and start.in_service and end.in_service,
         )
 

@@ -4,13 +4,15 @@ import math
 from typing import Any
 
 from gridrel.errors import InputError
-from gridrel.formats.foreign.pandapower.branches import allowed_share, circuit_names
+from gridrel.formats.foreign.omissions import REACTIVE_POWER
+from gridrel.formats.foreign.pandapower.branches import allowed_share, circuit_names, count_emergency_rating
 from gridrel.formats.foreign.pandapower.buses import Reader, name_of
 from gridrel.formats.foreign.pandapower.tables import position
 from gridrel.formats.foreign.rows import Row
 from gridrel.model.components import Converter, DCBus, DCLine
 
 _RATINGS = ("rating_mw", "max_p_mw", "sn_mva")
+_LIMITS_BY_DIRECTION = ("max_rectifier_mw", "max_inverter_mw")
 _NO_RETURN_PATH = (
     "gridrel has no neutral or return conductor; give each pole its own vsc, between an AC bus and a bus_dc"
 )
@@ -53,6 +55,10 @@ class DCGrid(Reader):
         circuits, odd = divmod(row.whole("parallel", 1), start.poles)
         if odd:
             raise InputError("parallel must be even, since it counts both poles of buses with poles = 2")
+        max_i_ka = row.limit("max_i_ka", math.inf) or math.inf
+        if self._draft.rating(max_i_ka, "kA", start.vn_kv) == math.inf:
+            max_i_ka = math.inf
+        count_emergency_rating(row, self._draft)
         for name in circuit_names(row, self._draft, circuits):
             self._draft.add(
                 DCLine(
@@ -61,13 +67,13 @@ class DCGrid(Reader):
                     to_bus=end.name,
                     length_km=row.real("length_km"),
                     r_ohm_per_km=row.real("r_ohm_per_km"),
-                    max_i_ka=(row.limit("max_i_ka", math.inf) or math.inf) * allowed_share(row),
+                    max_i_ka=max_i_ka * allowed_share(row),
                     construction="cable" if row.word("type") == "cs" else "overhead",
                     in_service=row.flag("in_service"),
                 )
             )
         self._omissions.drop("leakage of a DC line", row.any_set("g_us_per_km"))
-        self._omissions.drop("route of a line", row.has("geo"))
+        self._omissions.ignore("route of a line", row.has("geo"))
 
     def _vsc(self, row: Row) -> None:
         self._add_converter(row, name_of(row, self._draft), self._at(row), 1.0)
@@ -80,14 +86,17 @@ class DCGrid(Reader):
     def _vsc_bipolar(self, row: Row) -> None:
         if row.flag("in_service"):
             raise InputError(_NO_RETURN_PATH)
-        self._omissions.drop("vsc_bipolar that is out of service")
+        self._omissions.ignore("vsc_bipolar that is out of service")
 
     def _add_converter(self, row: Row, name: str, dc_bus: DCBus, share: float) -> None:
         """Add a converter that has this share of the row's resistances and rating."""
         ac_bus = self._buses.at(row)
         resistance = share * (row.real("r_ohm") / ac_bus.vn_kv**2 + row.real("r_dc_ohm", 0) / dc_bus.vn_kv**2)
         limit_mw = next((row.limit(column) for column in _RATINGS if row.any_set(column)), math.inf)
-        rating = self._draft.converter_rating(share * limit_mw, resistance)
+        rating = self._draft.converter_rating(share * self._draft.rating(limit_mw), resistance)
+        one_way: dict[str, Any] = {
+            column: share * row.limit(column) for column in _LIMITS_BY_DIRECTION if row.has(column)
+        }
         direction: Any = row.word("direction") or "both"
         self._draft.add(
             Converter(
@@ -96,6 +105,7 @@ class DCGrid(Reader):
                 dc_bus=dc_bus.name,
                 rating_mw=rating,
                 direction=direction,
+                **one_way,
                 loss_a_pu=max(row.real("pl_dc_mw", 0), 0) / rating,
                 loss_c_pu=resistance * rating,
                 in_service=self._buses.is_live(row, "bus"),
@@ -104,7 +114,7 @@ class DCGrid(Reader):
         )
         self._omissions.approximate("losses of a converter: those at 1 pu AC voltage, without reactive power")
         self._omissions.drop("negative no-load loss of a converter", row.real("pl_dc_mw", 0) < 0)
-        self._omissions.drop("reactive power and AC voltage control of a converter")
+        self._omissions.ignore(REACTIVE_POWER)
 
     def _control(self, row: Row) -> dict[str, Any]:
         mode = row.word("control_mode_dc")
@@ -127,11 +137,11 @@ class DCGrid(Reader):
             p_mw = row.real("p_dc_mw") * row.real("scaling", 1)
             self._draft.add_dc_load(name_of(row, self._draft), bus.name, p_mw)
         else:
-            self._omissions.drop("load_dc that is out of service")
+            self._omissions.ignore("load_dc that is out of service")
 
     def _source(self, row: Row) -> None:
         if not row.flag("in_service"):
-            self._omissions.drop("source_dc that is out of service")
+            self._omissions.ignore("source_dc that is out of service")
             return
         name = name_of(row, self._draft)
         bus = self._draft.add_dc_terminal(

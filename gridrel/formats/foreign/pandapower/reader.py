@@ -37,20 +37,25 @@ _POWERS = (
     "pl_dc_mw",
     "loss_mw",
 )
-_MEANINGS = {
-    "storage": "storage unit, with its scheduled power",
-    "poly_cost": "cost function",
-    "pwl_cost": "cost function",
-    "line_geodata": "route of a line",
+_HARMLESS = {"poly_cost": "cost function", "pwl_cost": "cost function", "line_geodata": "route of a line"} | {
+    table: f"row of the table {table}"
+    for table in (
+        *("svc", "ssc", "measurement", "group", "loadcases", "substation"),
+        *("q_capability_curve_table", "q_capability_characteristic"),
+        *("trafo_characteristic_spline", "shunt_characteristic_spline"),
+    )
 }
 
 
-def from_pandapower(net: Any, *, aggregate_ac: bool = False, keep_min_p: bool = False) -> Grid:
+def from_pandapower(
+    net: Any, *, aggregate_ac: bool = False, keep_min_p: bool = False, lift_placeholders: bool = False
+) -> Grid:
     """Return the grid of a pandapower network, which is left as it is.
 
-    AC branches get the reactances of ``pandapower.rundcpp``, and a ``line_dc`` is one pole. One warning, and
+    AC branches get the reactances and shifts of ``pandapower.rundcpp``, and a ``line_dc`` is one pole. One warning, and
     the grid's description, list what was dropped, approximated or assumed. ``aggregate_ac`` takes each
     synchronous area as one AC bus, as Xie et al. 2017 do. ``keep_min_p`` keeps minimum outputs.
+    ``lift_placeholders`` takes ratings such as 99.999 MVA and 9,900 MW as no limit.
 
     >>> import warnings
     >>> import gridrel as gr
@@ -60,7 +65,7 @@ def from_pandapower(net: Any, *, aggregate_ac: bool = False, keep_min_p: bool = 
     <Grid 'case9': 9 AC buses, 3 generators, 9 AC lines; 315 MW of load, 820 MW of generation>
     """
     tables = tables_of_net(net)
-    options = ImportOptions(keep_min_p=keep_min_p, aggregate_ac=aggregate_ac)
+    options = ImportOptions(keep_min_p=keep_min_p, lift_placeholders=lift_placeholders, aggregate_ac=aggregate_ac)
     return _drafted(tables, options).finish(tables.name, "pandapower")
 
 
@@ -81,13 +86,13 @@ def read_pandapower(path: Path, options: ImportOptions) -> Grid:
 
 def _drafted(tables: Tables, options: ImportOptions) -> Draft:
     names = Names(row.values.get("name") for table in _NAMED for row in tables.rows.get(table, ()))
-    draft = Draft(options, Omissions(), names, _no_limit_mw(tables))
+    draft = Draft(options, Omissions(_HARMLESS.values()), names, _no_limit_mw(tables))
     buses = Buses(tables, draft)
     Injections(tables, draft, buses).read()
     DCGrid(tables, draft, buses).read()
     Branches(tables, draft, buses).read()
     for table, rows in tables.unread().items():
-        draft.omissions.drop(_MEANINGS.get(table, f"row of the table {table}"), len(rows))
+        draft.omissions.drop(_HARMLESS.get(table, f"row of the table {table}"), len(rows))
     return draft
 
 

@@ -16,6 +16,12 @@ from gridrel.formats.foreign.rows import Row, printable
 from gridrel.formats.native.document import MAX_COMPONENTS
 
 _RENAMED = {"b2b_vsc": "vsc_stacked", "bi_vsc": "vsc_bipolar"}
+_IN_KILO = {"p_kw": "p_mw", "sn_kva": "sn_mva", "sn_hv_kva": "sn_hv_mva", "ps_kw": "ps_mw"}
+
+VERSION_1 = (
+    "this network is from pandapower 1.x, which counts in kW and with other signs; "
+    "open it with a current pandapower (from_json, or convert_format) and save it again with to_json"
+)
 
 
 class Tables:
@@ -24,6 +30,7 @@ class Tables:
     def __init__(self, name: object, rows: Mapping[str, list[Row]]) -> None:
         if "bus" not in rows:
             raise InputError("this is not a pandapower network: it has no bus table")
+        _refuse_version_1(rows)
         self.name = printable(name)
         self.rows = {_RENAMED.get(table, table): found for table, found in rows.items() if found}
         self._read: set[str] = set()
@@ -35,6 +42,20 @@ class Tables:
     def unread(self) -> dict[str, list[Row]]:
         """Return the tables that nothing has asked for."""
         return {table: rows for table, rows in self.rows.items() if table not in self._read}
+
+
+def _refuse_version_1(rows: Mapping[str, list[Row]]) -> None:
+    for table in ("load", "gen", "sgen", "storage", "shunt", "ward", "trafo", "trafo3w", "impedance", "dcline"):
+        for row in rows.get(table, [])[:1]:
+            for old, new in _IN_KILO.items():
+                # Converted networks can keep an sn_kva beside their p_mw.
+                if old in row.values and not {new, "p_mw"} & row.values.keys():
+                    raise InputError(f"{row.place}: {new} is missing, and {old} is there: {VERSION_1}")
+
+
+def is_version_1(document: object) -> bool:
+    """Say whether parsed JSON is a network as pandapower 1.x wrote it, with tables that name no class."""
+    return isinstance(document, dict) and {"bus", "line", "ext_grid"} <= document.keys()
 
 
 def tables_of_net(net: Any) -> Tables:

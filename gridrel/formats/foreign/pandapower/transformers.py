@@ -1,4 +1,4 @@
-"""The series reactance of pandapower's transformers: its T model, at the tap's position."""
+"""The series reactance and the phase shift of pandapower's transformers: its T model, at the tap's position."""
 
 import cmath
 import dataclasses
@@ -14,11 +14,11 @@ SIDES = ("hv", "mv", "lv")
 
 
 class Tap(NamedTuple):
-    """What a tap changer does to the rated voltage of its side."""
+    """What a tap changer does to the rated voltage of its side: it scales it, and turns it."""
 
     side: str
-    factor: float
-    shifts: bool
+    factor: float = 1.0
+    degree: float = 0.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,20 +30,24 @@ class Winding:
     magnetising_mva: complex
     high_kv: float
     low_kv: float
-    shifts: bool
+    shift_degree: float
+    high_side_share: complex = 0.5 + 0.5j
+    """The shares of the resistance and of the reactance that lie before the magnetising branch."""
 
     def tapped(self, tap: Tap) -> Self:
-        """Return it with the rated voltage that the tap gives."""
+        """Return it with the rated voltage and the shift that the tap gives."""
         return dataclasses.replace(
             self,
             high_kv=self.high_kv * (tap.factor if tap.side == "hv" else 1),
             low_kv=self.low_kv * (tap.factor if tap.side == "lv" else 1),
-            shifts=self.shifts or tap.shifts,
+            shift_degree=self.shift_degree + tap.degree * {"hv": 1, "lv": -1}.get(tap.side, 0),
         )
 
     def x_pu(self, high_bus_kv: float, low_bus_kv: float) -> float:
         """Return the reactance times the off-nominal ratio, which is what a DC power flow divides by."""
-        series = self.impedance + self.impedance**2 / 4 * self.magnetising_mva / self.sn_mva
+        share = self.high_side_share
+        high = complex(self.impedance.real * share.real, self.impedance.imag * share.imag)
+        series = self.impedance + high * (self.impedance - high) * self.magnetising_mva / self.sn_mva
         return series.imag * AC_BASE_MVA / self.sn_mva * self.high_kv / high_bus_kv * self.low_kv / low_bus_kv
 
 
@@ -56,6 +60,7 @@ class Taps:
             characteristics,
             lambda row: self._steps.setdefault((row.real("id_characteristic"), row.real("step")), row),
         )
+        self._turning = {number for (number, _), step in self._steps.items() if step.any_set("angle_deg")}
 
     def values(self, row: Row) -> Row:
         """Return the row that holds a transformer's short-circuit voltages: its own, or its tap's."""
@@ -70,18 +75,35 @@ class Taps:
         """Return the effect of the first tap changer, or of ``"tap2"``."""
         side = row.word(f"{tap}_side")
         if tap == "tap" and (step := self.values(row)) is not row:
-            return Tap(side, step.positive("voltage_ratio"), step.any_set("angle_deg"))
+            return Tap(side, step.positive("voltage_ratio"), step.real("angle_deg", 0))
         if not row.has(f"{tap}_pos") or not row.has(f"{tap}_neutral"):
-            return Tap(side, 1.0, False)
-        steps = row.real(f"{tap}_pos") - row.real(f"{tap}_neutral")
-        kind = row.word(f"{tap}_changer_type")
-        if f"{tap}_changer_type" not in row.values:  # pandapower 2
-            kind = "Ideal" if row.flag(f"{tap}_phase_shifter", False) else "Ratio"
-        if kind not in ("Ratio", "Symmetrical"):
-            return Tap(side, 1.0, kind == "Ideal" and steps != 0)
-        added = steps * row.real(f"{tap}_step_percent", 0) / 100
-        ratio = 1 + cmath.rect(added, math.radians(row.real(f"{tap}_step_degree", 0)))
-        return Tap(side, abs(ratio), abs(ratio.imag) > 1e-12)
+            return Tap(side)
+        return _stepped(row, tap, row.real(f"{tap}_pos") - row.real(f"{tap}_neutral"))
+
+    def shifts_phase(self, row: Row) -> bool:
+        """Say whether a transformer's shift depends on the position of a tap changer."""
+        if self.values(row) is not row:
+            return row.real("id_characteristic_table") in self._turning
+        turns = (_stepped(row, tap, 1, strict=False).degree for tap in ("tap", "tap2") if row.has(f"{tap}_pos"))
+        return any(abs(degree) > 1e-9 for degree in turns)
+
+
+def _stepped(row: Row, tap: str, steps: float, *, strict: bool = True) -> Tap:
+    """Return the effect of a tap changer that stands this many steps from its neutral position."""
+    side, kind = row.word(f"{tap}_side"), row.word(f"{tap}_changer_type")
+    if f"{tap}_changer_type" not in row.values:  # pandapower 2
+        kind = "Ideal" if row.flag(f"{tap}_phase_shifter", False) else "Ratio"
+    if kind not in ("Ratio", "Symmetrical", "Ideal"):
+        return Tap(side)
+    added, degree = steps * row.real(f"{tap}_step_percent", 0) / 100, row.real(f"{tap}_step_degree", 0)
+    if kind != "Ideal":
+        ratio = 1 + cmath.rect(added, math.radians(degree))
+        return Tap(side, abs(ratio), round(math.degrees(cmath.phase(ratio)), 12))
+    if added and degree and strict:
+        raise InputError(f"an ideal phase shifter has {tap}_step_degree or {tap}_step_percent, not both")
+    if abs(added) > 2:
+        raise InputError(f"{tap}_step_percent is too large for a phase shift")
+    return Tap(side, 1.0, steps * degree or 2 * math.degrees(math.asin(added / 2)))
 
 
 def winding_of(row: Row, taps: Taps) -> Winding:
@@ -93,7 +115,8 @@ def winding_of(row: Row, taps: Taps) -> Winding:
         _magnetising_mva(row, sn_mva),
         row.positive("vn_hv_kv"),
         row.positive("vn_lv_kv"),
-        row.any_set("shift_degree"),
+        row.real("shift_degree", 0),
+        complex(row.real("leakage_resistance_ratio_hv", 0.5), row.real("leakage_reactance_ratio_hv", 0.5)),
     )
     return nominal.tapped(taps.of(row)).tapped(taps.of(row, "tap2"))
 
@@ -115,12 +138,12 @@ def star_of(row: Row, taps: Taps) -> list[Winding]:
             _magnetising_mva(row, ratings[n]) if side == (row.word("loss_side") or "hv") else 0,
             row.positive("vn_hv_kv"),
             row.positive(f"vn_{side}_kv"),
-            row.any_set(f"shift_{side}_degree"),
+            0.0 if side == "hv" else row.real(f"shift_{side}_degree", 0),
         )
         if tap.side == side:
             outer, inner = ("hv", "lv") if side == "hv" else ("lv", "hv")
             at_star = row.flag("tap_at_star_point", False)
-            arm = arm.tapped(Tap(inner, 1 / tap.factor, tap.shifts) if at_star else tap._replace(side=outer))
+            arm = arm.tapped(Tap(inner, 1 / tap.factor, -tap.degree) if at_star else tap._replace(side=outer))
         arms.append(arm)
     return arms
 
