@@ -15,13 +15,10 @@ from gridrel.formats.foreign.rows import Names
 from gridrel.model.components import ACBus, ACLine, CommonOutage, Component, Converter, Generator, bus_fields
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
-from gridrel.model.understood import BALANCED_GRID, Understood
+from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 
 _Node = TypeVar("_Node")
-_UNDERSTOOD = Understood(
-    BALANCED_GRID,
-    {"ac_line": "shift_degree min_shift_degree max_shift_degree", "converter": "max_rectifier_mw max_inverter_mw"},
-)
+_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
 
 
 def aggregate_ac(grid: Grid) -> Grid:

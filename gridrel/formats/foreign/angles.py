@@ -40,7 +40,7 @@ def with_slack_angles(
         "slack of an AC area that has none: all its generators, by capacity", len((loaded & supplied) - set(running))
     )
     return [
-        dataclasses.replace(c, p_mw=None, slack_angle_degree=angle_of_bus.get(c.bus, 0.0))
+        dataclasses.replace(c, slack_angle_degree=angle_of_bus.get(c.bus, 0.0))
         if isinstance(c, Generator) and c.name in slacks and area_of[c.bus] in held
         else c
         for c in components

@@ -26,6 +26,8 @@ LARGEST_LOSS = 0.25
 """A converter's loss law holds only while more power in gives more power out."""
 
 _SHIFTER_X_PU = 1e-5
+# A power flow scales a schedule by the share of max_p_mw that is left, so it needs some.
+_ONE_WATT_MW = 1e-6
 
 
 def no_limit_mw(powers: Iterable[object]) -> float:
@@ -105,9 +107,8 @@ class Draft:
         min_p_mw: float,
         p_mw: float | None,
         in_service: bool,
-        is_slack: bool = False,
     ) -> None:
-        """Add a unit, which can consume if its lowest output or its schedule is negative."""
+        """Add a unit. One without a schedule is a slack, and a negative schedule or lowest output lets it consume."""
         consumption_mw = -min(min_p_mw if min_p_mw < 0 else p_mw or 0.0, 0.0)
         self.omissions.approximate(
             "unit that can consume: it does so in a power flow only, and what it takes is not load that can be shed",
@@ -119,7 +120,10 @@ class Draft:
             min_p_mw = 0.0
         if max_p_mw != p_mw and is_placeholder_power(max_p_mw):
             max_p_mw = self.rating(max_p_mw)
-        if is_slack:
+        if p_mw and max_p_mw <= 0:
+            self.omissions.doubt("unit scheduled above a highest output of 0: it runs in a power flow only", p_mw > 0)
+            max_p_mw = _ONE_WATT_MW
+        if p_mw is None:
             self._slacks.add(name)
         self.add(
             Generator(

@@ -59,7 +59,18 @@ def test_a_grid_with_nothing_to_merge_is_unchanged_and_quiet():
 
 def test_an_import_gives_one_list(tmp_path):
     loaded(tmp_path, power_models())
-    with pytest.warns(gr.GridrelWarning, match="(?s)2 × AC bus: merged.*minimum output") as caught:
+    with pytest.warns(gr.GridrelWarning, match="(?s)minimum output.*2 × AC bus: merged") as caught:
         grid = gr.load(tmp_path / "case.m", aggregate_ac=True)
     assert len(caught) == 1
     assert grid.table("ac_bus")["load_mw"].to_dict() == {"area_bus1": 90, "bus7": 150}
+
+
+def test_shifts_slacks_limits_by_direction_and_the_time_step():
+    grid = two_areas().update("AB", shift_degree=5, min_shift_degree=-9, max_shift_degree=9)
+    grid.update("G", slack_angle_degree=3).update("CC", max_inverter_mw=20)
+    grid.add(gr.Generator("H", bus="A", max_p_mw=25, slack_angle_degree=7))
+    grid.profile_step_minutes = 15
+    merged = aggregate_ac(grid)
+    assert merged.profile_step_minutes == 15
+    assert gr.shed_load(merged).shed_mw == approx(50 - 20, abs=1e-3)
+    assert gr.power_flow(merged).generator["p_mw"].tolist() == approx([72, 18])

@@ -15,6 +15,9 @@ _REFERENCE, _ISOLATED = 3, 4
 _INFINITE = math.inf  # MatACDC's type for an infinite bus
 _FULL_TURN = 360.0
 
+STRAY = "row of {} that is out of service and on no known bus"
+"""PowerModelsACDC needs a row in every table, so cases hold dummies that lead nowhere."""
+
 
 class Bus(NamedTuple):
     name: str
@@ -74,9 +77,8 @@ class ACTables:
             bus.name,
             max_p_mw=max_p_mw,
             min_p_mw=min_p_mw,
-            p_mw=None if bus.is_reference and max_p_mw > 0 else row.real("Pg"),
+            p_mw=None if bus.is_reference else row.real("Pg"),
             in_service=in_service,
-            is_slack=bus.is_reference,
         )
 
     def _add_dispatchable_load(self, row: Row, bus: Bus, in_service: bool) -> None:
@@ -128,6 +130,9 @@ class ACTables:
         self._add_shifter(row, -low, high)
 
     def _add_shifter(self, row: Row, low: float, high: float) -> None:
+        if row.real("br_status") <= 0 and any(row.whole(end) not in self.buses for end in ("f_bus", "t_bus")):
+            self._omissions.ignore(STRAY.format(row.table))
+            return
         start, end = self._ends(row, "f_bus", "t_bus")
         shift = min(max(row.real("angle", 0), low), high)
         self._omissions.assume(

@@ -7,7 +7,7 @@ from typing import Any
 
 from gridrel.errors import InputError
 from gridrel.formats.foreign.draft import LARGEST_LOSS, NO_LENGTH, UNKNOWN_LENGTH_KM, Draft
-from gridrel.formats.foreign.matpower.ac_tables import Bus, has_other_ratings, require_order, status
+from gridrel.formats.foreign.matpower.ac_tables import STRAY, Bus, has_other_ratings, require_order, status
 from gridrel.formats.foreign.matpower.case import Case
 from gridrel.formats.foreign.matpower.lcc import Schedules
 from gridrel.formats.foreign.matpower.station import AC_DROOP, DC_DROOP, POWER, SLACK, Station, ac_side_reference_mw
@@ -141,9 +141,8 @@ class DCTables:
         )
 
     def _is_stray(self, row: Row, *ends: str) -> bool:
-        # PowerModelsACDC needs a row in every table, so cases hold dummies that lead nowhere.
         stray = not status(row) and any(row.whole(end) not in self._buses for end in ends)
-        self._omissions.ignore(f"row of {row.table} that is out of service and on no known bus", stray)
+        self._omissions.ignore(STRAY.format(row.table), stray)
         return stray
 
     def _limits(self, row: Row, station: Station) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from gridrel.formats.foreign.draft import Draft, no_limit_mw
 from gridrel.formats.foreign.import_options import ImportOptions
 from gridrel.formats.foreign.matpower.ac_tables import ACTables
 from gridrel.formats.foreign.matpower.case import Case
-from gridrel.formats.foreign.matpower.columns import MATPOWER, POLE_BY_POLE, POLE_STATUS, POWER_MODELS, SHIFTERS
+from gridrel.formats.foreign.matpower.columns import MATPOWER, POLE_BY_POLE, POLE_STATUS, POWER_MODELS
 from gridrel.formats.foreign.matpower.dc_tables import DCTables
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.rows import Names, Row, printable, read_each
@@ -31,7 +31,7 @@ def read_matpower(path: Path, options: ImportOptions) -> Grid:
     dc_case = Case(path)
     ac_case = _ac_case(dc_case, options.ac_file, omissions)
     rows = {table: ac_case.rows(table, omissions) for table in MATPOWER}
-    rows |= {table: (ac_case if table in SHIFTERS else dc_case).rows(table, omissions) for table in POWER_MODELS}
+    rows |= {table: (dc_case if table in dc_case else ac_case).rows(table, omissions) for table in POWER_MODELS}
     bus_names, gen_names = (ac_case.names(table, len(rows[table]), omissions) for table in ("bus", "gen"))
     powers = (row.values.get(power) for row in itertools.chain(*rows.values()) for power in _POWERS)
     demands = (

@@ -1,5 +1,6 @@
 """The AC side of an exported network."""
 
+import itertools
 import math
 from typing import Any
 
@@ -19,6 +20,10 @@ _LEAST_X_PU = 1e-7
 def geodata(bus: Any) -> tuple[float, float] | None:
     """Return a bus's position as pandapower takes it."""
     return None if bus.x is None or bus.y is None else (bus.x, bus.y)
+
+
+def _shifts(line: Any) -> bool:
+    return bool(line.shift_degree or line.min_shift_degree or line.max_shift_degree)
 
 
 class ACExport:
@@ -45,16 +50,20 @@ class ACExport:
         self._net.bus["geo"] = [
             point and f'{{"coordinates": [{point[0]}, {point[1]}], "type": "Point"}}' for point in map(geodata, buses)
         ]
-        self._omissions.assume(f"voltage of an AC bus: {AC_KV:g} kV", len(buses))
+        self._omissions.ignore(f"AC bus put at {AC_KV:g} kV", len(buses))
         if names := [bus.name for bus in buses if bus.load_mw]:
             shed = [self._snapshot.value(name, "shed_mw") * after_shedding for name in names]
             served = [self._snapshot.value(name, "load_mw") - lost for name, lost in zip(names, shed, strict=True)]
             self._pp.create_loads(self._net, [self.index[name] for name in names], served, name=names)
 
     def _generators(self) -> None:
-        units, snapshot = self._snapshot.of_kind["generator"], self._snapshot
+        snapshot = self._snapshot
+        for unit in filter(snapshot.holds_angle, snapshot.of_kind["generator"]):
+            self._add_ext_grid(unit)
+        units = [unit for unit in snapshot.of_kind["generator"] if not snapshot.holds_angle(unit)]
         if not units:
             return
+        self._omissions.drop("slack_angle_degree of a generator", sum(u.slack_angle_degree is not None for u in units))
         slacks = snapshot.slack_generators()
         live = [snapshot.capacity[unit.name] > 0 and snapshot.ac_island[unit.bus] in slacks for unit in units]
         highest = [snapshot.value(u.name, "max_p_mw") if on else u.max_p_mw for u, on in zip(units, live, strict=True)]
@@ -64,19 +73,36 @@ class ACExport:
             [snapshot.value(unit.name, "p_mw", unit.p_mw or 0.0) for unit in units],
             name=[unit.name for unit in units],
             max_p_mw=highest,
-            min_p_mw=[
-                min(u.min_p_mw * (snapshot.capacity[u.name] or 1), p) for u, p in zip(units, highest, strict=True)
-            ],
+            min_p_mw=[self._lowest_mw(unit, p_mw) for unit, p_mw in zip(units, highest, strict=True)],
             slack=[slacks.get(snapshot.ac_island[unit.bus]) is unit for unit in units],
             controllable=True,
             in_service=live,
         )
+
+    def _add_ext_grid(self, unit: Any) -> None:
+        highest = self._snapshot.value(unit.name, "max_p_mw")
+        self._pp.create_ext_grid(
+            self._net,
+            self.index[unit.bus],
+            va_degree=unit.slack_angle_degree,
+            name=unit.name,
+            max_p_mw=highest,
+            min_p_mw=self._lowest_mw(unit, highest),
+        )
+
+    def _lowest_mw(self, unit: Any, highest_mw: float) -> float:
+        self._omissions.drop("min_p_mw of a unit that can consume", bool(unit.min_p_mw and unit.max_consumption_mw))
+        lowest_mw = -unit.max_consumption_mw or unit.min_p_mw
+        return float(min(lowest_mw * (self._snapshot.capacity[unit.name] or 1), highest_mw))
 
     def _lines(self) -> None:
         in_loops = self._ties_in_loops()
         for tie in in_loops.values():
             self._add_dcline(tie)
         lines = [line for line in self._snapshot.of_kind["ac_line"] if line.name not in in_loops]
+        for shifter in filter(_shifts, lines):
+            self._add_trafo(shifter)
+        lines = list(itertools.filterfalse(_shifts, lines))
         if not lines:
             return
         shares = [self._snapshot.capacity[line.name] or 1.0 for line in lines]
@@ -96,10 +122,31 @@ class ACExport:
             in_service=[self._snapshot.capacity[line.name] > 0 for line in lines],
         )
 
+    def _add_trafo(self, line: Any) -> None:
+        """Add a phase shifter at its present angle. A ``max_loading_percent`` of 0 is no limit."""
+        share, sn_mva = self._snapshot.capacity[line.name], line.rating_mw or AC_BASE_MVA
+        self._omissions.drop("range of a phase shifter", line.min_shift_degree != line.max_shift_degree)
+        self._pp.create_transformer_from_parameters(
+            self._net,
+            self.index[line.from_bus],
+            self.index[line.to_bus],
+            sn_mva=sn_mva * (share or 1),
+            vn_hv_kv=AC_KV,
+            vn_lv_kv=AC_KV,
+            vkr_percent=0.0,
+            vk_percent=100 * line.x_pu * sn_mva / AC_BASE_MVA,
+            pfe_kw=0.0,
+            i0_percent=0.0,
+            shift_degree=self._snapshot.value(line.name, "shift_degree", line.shift_degree),
+            max_loading_percent=100.0 if line.rating_mw else 0.0,
+            name=line.name,
+            in_service=share > 0,
+        )
+
     def _x_ohm_per_km(self, line: Any) -> float:
         self._omissions.approximate(f"controllable tie: a line of {_TIE_X_PU:g} pu", line.x_pu is None)
         self._omissions.approximate(f"AC line without reactance: {_LEAST_X_PU:g} pu", line.x_pu == 0)
-        self._omissions.assume("length of an AC line: 1 km", not line.length_km)
+        self._omissions.ignore("AC line made 1 km long", not line.length_km)
         x_pu = _TIE_X_PU if line.x_pu is None else line.x_pu or _LEAST_X_PU
         return float(x_pu * AC_KV**2 / AC_BASE_MVA / (line.length_km or 1.0))
 

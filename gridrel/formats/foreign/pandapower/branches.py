@@ -7,7 +7,14 @@ from gridrel.formats.foreign.draft import Draft
 from gridrel.formats.foreign.links import Link, add_link
 from gridrel.formats.foreign.omissions import AC_LOSSES, EMERGENCY_RATING
 from gridrel.formats.foreign.pandapower.buses import Bus, Reader, name_of
-from gridrel.formats.foreign.pandapower.transformers import SIDES, Taps, Winding, star_of, winding_of
+from gridrel.formats.foreign.pandapower.transformers import (
+    SIDES,
+    Taps,
+    Winding,
+    is_lost_at_star_point,
+    star_of,
+    winding_of,
+)
 from gridrel.formats.foreign.rows import Row
 from gridrel.model.components import AC_BASE_MVA, ACBus, CommonOutage
 
@@ -83,6 +90,10 @@ class Branches(Reader):
         self._draft.add(CommonOutage(name, components=arms))
         count_emergency_rating(row, self._draft)
         self._count_transformer(row, *windings)
+        self._omissions.assume(
+            "tap at a star point, with no tap_step_degree or of an ideal shifter: applied, though pandapower does not",
+            is_lost_at_star_point(row, self._taps),
+        )
 
     def _count_transformer(self, row: Row, *windings: Winding) -> None:
         self._omissions.ignore(AC_LOSSES, any(w.impedance.real or w.magnetising_mva for w in windings))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.pandapower.ac_export import AC_KV, geodata
+from gridrel.formats.foreign.pandapower.dc_grid import LIMIT_COLUMNS
 from gridrel.formats.foreign.pandapower.snapshot import Joint, Snapshot, voltage_roles
 from gridrel.formats.foreign.rows import Names
 
@@ -37,6 +38,7 @@ class Vsc(NamedTuple):
     v_set_pu: float = 1.0
     direction: str = "both"
     rank: int = _DCDC_RANK
+    limits_by_direction: tuple[tuple[str, float], ...] = ()
 
 
 class DCExport:
@@ -77,7 +79,9 @@ class DCExport:
         self._omissions.approximate(
             "control of a converter: it holds its present power or voltage",
             sum(
-                kept.get(c.control) != roles[c.name] for c in snapshot.of_kind["converter"] if snapshot.capacity[c.name]
+                kept.get(c.control) != roles[c.name] or c.p_set_side == "ac"
+                for c in snapshot.of_kind["converter"]
+                if snapshot.capacity[c.name]
             ),
         )
 
@@ -115,7 +119,8 @@ class DCExport:
 
     def _station(self, converter: Any, ac_index: Mapping[str, int]) -> Vsc:
         snapshot, name = self._snapshot, converter.name
-        rating = converter.rating_mw * (snapshot.capacity[name] or 1)
+        share = snapshot.capacity[name] or 1
+        rating = converter.rating_mw * share
         resistance, no_load_mw = converter.loss_c_pu / rating, converter.loss_a_pu * rating
         p_dc_mw = snapshot.value(name, "p_dc_mw", converter.p_set_mw or 0.0)
         if snapshot.is_solved and snapshot.capacity[name]:
@@ -143,6 +148,7 @@ class DCExport:
             converter.v_set_pu,
             converter.direction,
             _HOLDS_SOONER[converter.control],
+            tuple((field, limit * share) for field in LIMIT_COLUMNS if (limit := getattr(converter, field))),
         )
 
     def _dcdc_halves(self) -> Iterator[Vsc]:
@@ -209,6 +215,7 @@ class DCExport:
             in_service=unit.in_service,
             rating_mw=unit.rating_mw,
             direction=unit.direction,
+            **dict(unit.limits_by_direction),
         )
 
 

@@ -12,7 +12,7 @@ from gridrel.formats.foreign.rows import Row
 from gridrel.model.components import Converter, DCBus, DCLine
 
 _RATINGS = ("rating_mw", "max_p_mw", "sn_mva")
-_LIMITS_BY_DIRECTION = ("max_rectifier_mw", "max_inverter_mw")
+LIMIT_COLUMNS = ("max_rectifier_mw", "max_inverter_mw")
 _NO_RETURN_PATH = (
     "gridrel has no neutral or return conductor; give each pole its own vsc, between an AC bus and a bus_dc"
 )
@@ -94,9 +94,7 @@ class DCGrid(Reader):
         resistance = share * (row.real("r_ohm") / ac_bus.vn_kv**2 + row.real("r_dc_ohm", 0) / dc_bus.vn_kv**2)
         limit_mw = next((row.limit(column) for column in _RATINGS if row.any_set(column)), math.inf)
         rating = self._draft.converter_rating(share * self._draft.rating(limit_mw), resistance)
-        one_way: dict[str, Any] = {
-            column: share * row.limit(column) for column in _LIMITS_BY_DIRECTION if row.has(column)
-        }
+        one_way: dict[str, Any] = {column: share * row.limit(column) for column in LIMIT_COLUMNS if row.has(column)}
         direction: Any = row.word("direction") or "both"
         self._draft.add(
             Converter(

@@ -104,7 +104,6 @@ class Injections(Reader):
         self._add(row, self._draft.names.spare(row.values.get("name"), row.label), low, high, p_mw)
 
     def _add(self, row: Row, name: str, min_p_mw: float, max_p_mw: float, p_mw: float | None) -> None:
-        """Add a unit. One without a schedule is a slack."""
         self._draft.add_generator(
             name,
             self._buses.at(row).name,
@@ -112,6 +111,5 @@ class Injections(Reader):
             min_p_mw=min(min_p_mw, max_p_mw),
             p_mw=p_mw,
             in_service=self._buses.is_live(row, "bus"),
-            is_slack=p_mw is None,
         )
         self._omissions.ignore(REACTIVE_POWER, row.any_set("vm_pu", *_REACTIVE))

@@ -11,13 +11,16 @@ import numpy as np
 from gridrel.errors import InputError
 from gridrel.formats.foreign.aggregation import first_joined
 from gridrel.model.grid import Grid
-from gridrel.model.understood import BALANCED_GRID, STATED_CONTROLS, Understood
-from gridrel.physics.flow.power_flow import power_flow
+from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, STATED_CONTROLS, Understood
+from gridrel.physics.flow.power_flow import PowerFlow, power_flow
 from gridrel.physics.islands import capacities, conditions_of
 from gridrel.physics.network import Network
 from gridrel.physics.operating_point import StateResult
 
-_UNDERSTOOD = Understood(BALANCED_GRID, STATED_CONTROLS, follows_controls=True)
+_CONTROLS = {"generator": "max_consumption_mw slack_angle_degree", "converter": "p_set_side"}
+_UNDERSTOOD = Understood(
+    BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, STATED_CONTROLS, _CONTROLS, follows_controls=True
+)
 
 
 class Snapshot:
@@ -29,8 +32,9 @@ class Snapshot:
         if operating_point is not None:
             _check(operating_point, network)
         point = power_flow(grid) if operating_point is None else operating_point
+        self.is_power_flow = isinstance(point, PowerFlow)
         state = network.state(point.out)[None]
-        conditions = conditions_of(network, state, np.array([network.hour(point.hour)]))
+        conditions = conditions_of(network, state, np.array([network.hour(point.hour)]), with_slacks=self.is_power_flow)
         left = capacities(network, state) | {kind: conditions.capacity[kind] for kind in ("converter", "dcdc")}
 
         self.of_kind = network.of_kind
@@ -52,10 +56,14 @@ class Snapshot:
         found = float(self._results[name][quantity])
         return unsolved if math.isnan(found) else found
 
+    def holds_angle(self, unit: Any) -> bool:
+        """Say whether a generator holds its angle in this state. After load shedding none does."""
+        return self.is_power_flow and unit.slack_angle_degree is not None and self.capacity[unit.name] > 0
+
     def slack_generators(self) -> dict[int, Any]:
-        """Return each supplied AC island's slack: its largest unit, preferring those without a schedule."""
-        units = [unit for unit in self.of_kind["generator"] if self.value(unit.name, "max_p_mw") > 0]
-        units.sort(key=lambda unit: (unit.p_mw is None, self.value(unit.name, "max_p_mw")))
+        """Return each supplied AC island's slack: one that holds an angle, or else has no schedule, and the largest."""
+        units = [u for u in self.of_kind["generator"] if self.holds_angle(u) or self.value(u.name, "max_p_mw") > 0]
+        units.sort(key=lambda unit: (self.holds_angle(unit), unit.p_mw is None, self.value(unit.name, "max_p_mw")))
         return {self.ac_island[unit.bus]: unit for unit in units}
 
 

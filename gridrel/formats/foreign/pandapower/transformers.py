@@ -148,6 +148,13 @@ def star_of(row: Row, taps: Taps) -> list[Winding]:
     return arms
 
 
+def is_lost_at_star_point(row: Row, taps: Taps) -> bool:
+    """Say whether a ``trafo3w`` has a tap that pandapower loses in moving it to the star point."""
+    tap = taps.of(row)
+    is_stepped = row.flag("tap_at_star_point", False) and taps.values(row) is row and tap != Tap(tap.side)
+    return is_stepped and (not row.has("tap_step_degree") or row.word("tap_changer_type") == "Ideal")
+
+
 def _impedance(row: Row, whole: str, real_part: str) -> complex:
     z, r = row.real(whole) / 100, row.real(real_part) / 100
     if abs(r) > abs(z):

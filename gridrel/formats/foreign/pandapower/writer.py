@@ -75,4 +75,4 @@ def _count_left_behind(grid: Grid, snapshot: Snapshot, omissions: Omissions) -> 
             omissions.drop("shed_cost of a bus", "shed_cost" in stated)
     omissions.drop("common outage", len(snapshot.of_kind["common_outage"]))
     omissions.drop("profile", len(grid.profiles.columns))
-    omissions.drop("description", bool(grid.description))
+    omissions.ignore("description", bool(grid.description))

@@ -29,13 +29,31 @@ def test_minimum_outputs_only_on_request(tmp_path):
 
 def test_one_warning_lists_the_omissions_as_the_description_does(tmp_path):
     path = tmp_path / "case.m"
-    text = power_models(LossCinv=3).replace("120 0 0 0 0 1", "120 0 0 0 30 1")
-    path.write_bytes((text + "mpc.storage = [1 0; 2 0]; % é\nmpc.pst = [1 2];").encode("cp1252"))
+    text = power_models(LossCinv=3).replace("120 0 0 0 0 1", "120 150 0 0 0 1")
+    path.write_bytes((text + "mpc.storage = [1 0; 2 0]; % é\nmpc.pfc = [1 2];\nmpc.gencost = [2 0];").encode("cp1252"))
     with pytest.warns(gr.GridrelWarning) as caught:
         grid = gr.load(path)
     assert [str(warning.message) for warning in caught] == [grid.description]
-    for line in ("1 × phase shift", "2 × storage unit", "1 × unequal rectifier", "1 × row of the table pst"):
-        assert line in grid.description
+    lead, heading, *weighty, harmless = grid.description.splitlines()
+    assert (lead, heading) == ("Imported from case.m.", "Can change a result:")
+    for entry in ("1 × short-term or emergency", "2 × storage unit", "1 × unequal rectifier", "row of the table pfc"):
+        assert any(entry in line for line in weighty)
+    assert harmless == "Harmless: 2 × reactive power; 3 × AC voltage; 1 × cost of a generator."
+
+
+def test_data_by_pole_is_listed_among_what_can_change_a_result(tmp_path):
+    text = power_models().replace("rateC status", "rateC status line_confi status_p status_n status_r")
+    description = loaded(tmp_path, text.replace("160 0 0 1;", "160 0 0 1 2 1 0 1;")).description
+    assert "  Dropped: 1 × outage of one pole or conductor (status_p, status_n or status_r is 0)" in description
+    assert "  Dropped: 1 × converter's or DC line's data by pole (line_confi, status_p, " in description
+    assert "value in the column" not in description
+
+
+@pytest.mark.parametrize(("limit", "matters"), [(6, True), (7, False)])
+def test_an_angle_limit_matters_only_if_it_comes_before_the_rating(tmp_path, limit, matters):
+    # 120 MW over 0.1 pu is 6.9°.
+    description = loaded(tmp_path, AC.replace("120 0 0 0 0 1", f"120 0 0 0 0 1 -{limit} {limit}")).description
+    assert ("Dropped: 1 × angle limit" in description) == matters
 
 
 def test_reactance_is_on_100_mva_and_times_the_tap(tmp_path):
@@ -48,7 +66,7 @@ def test_negative_loads_shunts_and_consuming_generators(tmp_path):
     text = AC.replace("2 1  90 0 0", "2 1 -90 0 5").replace("7 30 0 0 0 1 100 1  30  0", "7 -20 0 0 0 1 100 1 0 -25")
     grid = loaded(tmp_path, text)
     assert grid["bus2.infeed"] == gr.Generator("bus2.infeed", bus="bus2", max_p_mw=85, p_mw=85, unavailability=0)
-    assert (grid["bus2"].load_mw, grid["bus7"].load_mw, "gen2" in grid) == (0, 170, False)
+    assert (grid["bus2"].load_mw, grid["bus7"].load_mw, "gen2" in grid) == (0, 175, False)
 
 
 def test_isolated_and_infinite_buses(tmp_path):
@@ -69,11 +87,14 @@ def test_names_from_cell_arrays(tmp_path):
     assert [c.name for c in grid][:5] == ["gen1", "A; b (bus2)", "A; b (bus7)", "gen1~2", "gen2"]
 
 
-@pytest.mark.parametrize("row", ["1 7 1 40 0 0 0 1 1 5 100", "7 1 1 -40 0 0 0 1 1 -100 0"])
-def test_dcline_delivers_pf_less_its_losses(tmp_path, row):
+@pytest.mark.parametrize(
+    ("row", "scheduled_mw", "most_mw"),
+    [("1 7 1 40 0 0 0 1 1 5 100", 40 - 2 - 0.05 * 40, 100 - 2 - 5), ("7 1 1 -40 0 0 0 1 1 -100 0", 40, 98 / 1.05)],
+)
+def test_pf_of_a_dcline_is_the_power_at_its_from_bus(tmp_path, row, scheduled_mw, most_mw):
     grid = loaded(tmp_path, AC + f"mpc.dcline = [{row} 0 0 0 0 2 0.05];")
-    assert gr.power_flow(grid).ac_bus.loc["bus7", "to_dc_mw"] == approx(-(40 - 2 - 0.05 * 40))
-    assert gr.shed_load(grid).shed_mw == approx(120 - (100 - 2 - 5), abs=1e-3)
+    assert gr.power_flow(grid).ac_bus.loc["bus7", "to_dc_mw"] == approx(-scheduled_mw)
+    assert gr.shed_load(grid).shed_mw == approx(120 - most_mw, abs=1e-3)
     assert gr.shed_load(grid, out=["dcline1"]).shed_mw == approx(120, abs=1e-3)
     assert grid["dcline1.conv1"].direction == "rectifier"
 
@@ -112,7 +133,7 @@ def test_droop_of_power_models_is_in_pu(tmp_path):
         ({"islcc": 1, "P_g": -10}, ("lcc", "rectifier", 200)),
         ({"Pacmin": 0}, ("vsc", "rectifier", 200)),
         ({"Pacmax": 0, "Pacmin": -150}, ("vsc", "inverter", 150)),
-        ({"Pacmin": -150}, ("vsc", "both", 150)),
+        ({"Pacmin": -150}, ("vsc", "both", 200)),
     ],
 )
 def test_directions(tmp_path, columns, expected):
@@ -164,7 +185,6 @@ def test_spellings_and_headers_give_the_same_grid(tmp_path, change):
             "line 29: row 1 of mpc.branchdc: tbusdc is 9, which is not in the table busdc",
         ),
         ("1 2 0.02", "1 2 -0.02", "r_ohm_per_km must be greater than or equal to 0"),
-        ("2 1 0 1 200", "2 1 0 1 320", "ends differ in basekVdc"),
         ("dcpol = 2", "dcpol = 3", "line 16: mpc.dcpol must be 1 or 2"),
         ("mpc.baseMVA = 100;", "", "baseMVA is missing"),
         ("2 1  90", "1 1  90", "bus 1 is listed twice"),

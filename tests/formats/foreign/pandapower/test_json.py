@@ -66,6 +66,15 @@ def test_broken_tables(tmp_path, content, message):
         gr.load(saved(tmp_path, load={"_class": "DataFrame", "_object": content}))
 
 
+def test_pandapower_1_is_named_in_either_layout(tmp_path):
+    path = saved(tmp_path, load=frame("bus p_kw", [1, 5000]))
+    with pytest.raises(gr.InputError, match=r"load 0: p_mw is missing, and p_kw is there: .* pandapower 1\.x"):
+        gr.load(path)
+    path.write_text(json.dumps({"bus": {"vn_kv": {"0": 20}}, "line": {}, "ext_grid": {}, "version": 1.4}))
+    with pytest.raises(gr.InputError, match=r"net\.json: this network is from pandapower 1\.x.*to_json"):
+        gr.load(path)
+
+
 def test_recognition(tmp_path):
     assert is_pandapower_json(saved(tmp_path).read_text())
     assert not is_pandapower_json(json.dumps({"description": '"_class": "pandapowerNet"'}))

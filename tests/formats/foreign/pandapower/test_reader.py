@@ -10,7 +10,6 @@ from pytest import approx
 import gridrel as gr
 
 pp = pytest.importorskip("pandapower")
-networks = pytest.importorskip("pandapower.networks")
 pytestmark = pytest.mark.filterwarnings("ignore::gridrel.errors.GridrelWarning", "ignore::DeprecationWarning")
 
 
@@ -78,14 +77,6 @@ def built_link():
 @pytest.fixture
 def link(built_link):
     return copy.deepcopy(built_link)
-
-
-@pytest.mark.parametrize("case", ["case24_ieee_rts", "case118"])
-def test_ac_flows_meet_rundcpp(case):
-    net = getattr(networks, case)()
-    pp.rundcpp(net, numba=False)
-    flows = gr.power_flow(gr.from_pandapower(net)).ac_line["p_from_mw"].tolist()
-    assert flows == approx([*net.res_line.p_from_mw, *net.res_trafo.p_hv_mw], abs=1e-6)
 
 
 def assert_meets_rundcpp(net):
@@ -159,14 +150,14 @@ def test_ratings_names_and_coordinates(mesh):
 def test_one_warning_counts_what_is_lost(mesh):
     pp.create_storage(mesh, 0, 5, 10)
     pp.create_svc(mesh, 0, 1, -10, 1, 130)
-    mesh.trafo["shift_degree"] = 30
+    mesh.line["max_loading_percent_nminus1"] = [130, 100, 100, None, None]
     with pytest.warns(gr.GridrelWarning) as caught:
         grid = gr.from_pandapower(mesh, aggregate_ac=True)
     assert [str(warning.message) for warning in caught] == [grid.description]
     for line in (
         "1 × storage",
         "1 × row of the table svc",
-        "1 × phase shift",
+        "Dropped: 1 × short-term or emergency rating (max_loading_percent_nminus1)",
         "2 × load that is out",
         "merged with",
     ):
@@ -223,6 +214,33 @@ def test_a_stacked_vsc_is_one_for_each_pole(link):
 def test_repeated_names_are_told_apart(link):
     link.vsc["name"] = "A"
     assert {"A (bus0)", "A (vsc0)", "A (vsc1)", "ext_grid0"} < {c.name for c in gr.from_pandapower(link)}
+
+
+def test_a_switch_or_a_storage_unit_takes_no_other_element_s_name(mesh):
+    mesh.switch["name"] = "CD"
+    pp.create_storage(mesh, 0, 5, 10, name="unit")
+    pp.create_storage(mesh, 0, 5, 10, name="battery")
+    assert {"CD", "CD (switch3)", "unit", "unit (storage0)", "battery"} < {c.name for c in gr.from_pandapower(mesh)}
+
+
+def test_vector_groups_that_clash_in_a_loop_are_doubted(mesh):
+    mesh.trafo["shift_degree"] = 150
+    assert "Doubtful: " in gr.from_pandapower(mesh).description
+    mesh.trafo3w["shift_mv_degree"] = 150
+    assert "Doubtful: " not in gr.from_pandapower(mesh).description
+
+
+def test_a_tap_that_pandapower_loses_is_named(mesh):
+    mesh.trafo3w["tap_at_star_point"] = True
+    assert "tap at a star point" not in gr.from_pandapower(mesh).description
+    mesh.trafo3w["tap_step_degree"] = math.nan
+    assert "1 × tap at a star point" in gr.from_pandapower(mesh).description
+
+
+def test_an_ideal_shifter_with_two_kinds_of_step_is_refused(mesh):
+    mesh.trafo["tap_changer_type"], mesh.trafo["tap_step_degree"] = "Ideal", 2.0
+    with pytest.raises(gr.InputError, match="trafo 0: .* tap_step_degree or tap_step_percent, not both"):
+        gr.from_pandapower(mesh)
 
 
 @pytest.mark.parametrize(

@@ -117,6 +117,39 @@ def test_the_round_trip_keeps_poles_ratings_and_shed(tmp_path):
     assert gr.shed_load(back).shed_mw > 50
 
 
+def shifted_mesh():
+    return gr.Grid().add(
+        *(gr.ACBus(name, load_mw=load) for name, load in zip("ABC", (0, 200, 0), strict=True)),
+        gr.Generator("G", bus="A", max_p_mw=300, slack_angle_degree=2),
+        gr.Generator("abroad", bus="C", max_p_mw=0, max_consumption_mw=90, slack_angle_degree=-4),
+        gr.Generator("pump", bus="B", max_p_mw=10, max_consumption_mw=40, p_mw=-30),
+        gr.ACLine("AB", from_bus="A", to_bus="B", x_pu=0.2, rating_mw=90),
+        gr.ACLine("PST", from_bus="A", to_bus="B", x_pu=0.1, rating_mw=90, min_shift_degree=-9, max_shift_degree=9),
+        gr.ACLine("BC", from_bus="B", to_bus="C", x_pu=0.3, shift_degree=-3),
+    )
+
+
+@pytest.mark.parametrize("after_shedding", [False, True])
+def test_shifts_slacks_and_consuming_units_keep_their_flows(after_shedding):
+    grid = shifted_mesh()
+    point = gr.shed_load(grid) if after_shedding else None
+    net = gr.to_pandapower(grid, operating_point=point)
+    pp.rundcpp(net, numba=False)
+    expected = (point or gr.power_flow(grid)).ac_line["p_from_mw"].tolist()
+    assert [*net.res_line.p_from_mw, *net.res_trafo.p_hv_mw] == approx(expected, abs=1e-4)
+    pp.runpp(net, numba=False)
+    assert net.res_line.p_from_mw[0] == approx(expected[0], rel=0.02)
+
+
+def test_the_round_trip_keeps_shifts_slacks_and_limits_by_direction():
+    back = gr.from_pandapower(gr.to_pandapower(shifted_mesh()))
+    for name in ("G", "abroad", "pump", "BC"):
+        assert back[name]._stated() == approx(shifted_mesh()[name]._stated())
+    grid = link().update("CC", max_inverter_mw=650, p_set_side="ac")
+    assert_runpp_finds(grid)
+    assert gr.shed_load(gr.from_pandapower(gr.to_pandapower(grid))).shed_mw == approx(900 - 100 - 650, abs=1e-3)
+
+
 def test_a_grid_whose_power_flow_fails_is_exported_with_its_set_points():
     with pytest.warns(gr.GridrelWarning, match="has not converged"):
         net = gr.to_pandapower(link().update("CC", p_set_mw=-1e6))
