@@ -22,6 +22,7 @@ _HARMLESS = (
     *("cost of a generator", "cost of a dcline"),
     *("line of code that changes no table", "variable outside the case's structure"),
     *(f"row of the table {name}" for name in ("areas", "gentype", "genfuel", "branch_name", "inertia_constants")),
+    *(f"value in the column {name!r} of busdc" for name in ("area", "zone")),
 )
 
 

@@ -91,7 +91,8 @@ class Taps:
 def _stepped(row: Row, tap: str, steps: float, *, strict: bool = True) -> Tap:
     """Return the effect of a tap changer that stands this many steps from its neutral position."""
     side, kind = row.word(f"{tap}_side"), row.word(f"{tap}_changer_type")
-    if f"{tap}_changer_type" not in row.values:  # pandapower 2
+    is_version_2 = f"{tap}_phase_shifter" in row.values or "tap_changer_type" not in row.values
+    if is_version_2 and f"{tap}_changer_type" not in row.values:
         kind = "Ideal" if row.flag(f"{tap}_phase_shifter", False) else "Ratio"
     if kind not in ("Ratio", "Symmetrical", "Ideal"):
         return Tap(side)

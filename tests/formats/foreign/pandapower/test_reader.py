@@ -239,7 +239,7 @@ def test_a_tap_that_pandapower_loses_is_named(mesh):
 
 def test_an_ideal_shifter_with_two_kinds_of_step_is_refused(mesh):
     mesh.trafo["tap_changer_type"], mesh.trafo["tap_step_degree"] = "Ideal", 2.0
-    with pytest.raises(gr.InputError, match="trafo 0: .* tap_step_degree or tap_step_percent, not both"):
+    with pytest.raises(gr.InputError, match=r"trafo 0: .* tap_step_degree or tap_step_percent, not both"):
         gr.from_pandapower(mesh)
 
 
