@@ -35,9 +35,7 @@ def read_matpower(path: Path, options: ImportOptions) -> Grid:
     rows |= {table: (dc_case if table in dc_case else ac_case).rows(table, omissions) for table in POWER_MODELS}
     bus_names, gen_names = (ac_case.names(table, len(rows[table]), omissions) for table in ("bus", "gen"))
     powers = (row.values.get(power) for row in itertools.chain(*rows.values()) for power in _POWERS)
-    demands = (
-        row.values["Pmin"] for row in rows["gen"] if row.values["Pmax"] == 0 and row.values["Pg"] != row.values["Pmin"]
-    )
+    demands = (row.values["Pmin"] for row in rows["gen"] if _only_consumes(row))
     draft = Draft(options, omissions, Names([*bus_names, *gen_names]), no_limit_mw([*powers, *demands]))
     _count_added_columns(rows, omissions)
 
@@ -61,6 +59,10 @@ def read_matpower(path: Path, options: ImportOptions) -> Grid:
         case.count_unread(omissions)
     with located(path):
         return draft.finish(printable(path.stem), " with ".join(printable(case.path.name) for case in cases))
+
+
+def _only_consumes(gen: Row) -> bool:
+    return isinstance(highest := gen.values["Pmax"], float) and highest <= 0
 
 
 def _count_added_columns(rows: Mapping[str, Sequence[Row]], omissions: Omissions) -> None:

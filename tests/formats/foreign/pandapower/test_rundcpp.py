@@ -114,7 +114,9 @@ def add_injections(net, chance):
     pp.create_dcline(net, 1, 5, chance.choice([-40, 0, 40]), chance.choice([0, 2]), chance.choice([0, 1.5]), 1, 1)
 
 
-@pytest.mark.parametrize("seed", [*range(12), 26, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(27, 164))])
+@pytest.mark.parametrize(
+    "seed", [*range(12), 26, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(27, 164))]
+)
 def test_random_networks(rings, seed):
     net, chance = copy.deepcopy(rings), random.Random(seed)
     add_transformers(net, chance)
