@@ -83,12 +83,15 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line}: this is not readable text; save the file as UTF-8") from None
+    del content
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     if guess := _GUESSED.get(encoding):
         remark(f"{path} is not UTF-8 and was read as {guess}; if names look wrong, save it as UTF-8")
     # Python's csv module on Windows, used without newline="", ends lines with CR CR LF.
-    return re.sub(r"\r\r\n|\r\n?", "\n", text.lstrip("\ufeff")).removesuffix("\x1a")
+    for ending in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(ending, "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
 def _encoding(content: bytes) -> str:

@@ -12,20 +12,24 @@ HOURLY = 60.0
 """The time step, in minutes, of profiles that state none."""
 
 
-def profile_table(profiles: Any) -> pd.DataFrame:
-    """Return checked profiles, from a DataFrame, a named Series, a mapping of names to arrays, or None."""
+def profile_table(profiles: Any, *, copy: bool = True) -> pd.DataFrame:
+    """Return checked profiles, from a DataFrame, a named Series, a mapping of names to arrays, or None.
+
+    Without ``copy`` the table may share its numbers with what was given.
+    """
     columns = _columns(profiles)
     faults = [*_alignment_faults(columns)]
     table = {}
     for name, values in columns.items():
-        given = pd.Series(np.asarray(values))
-        table[name] = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        given = pd.Series(np.asarray(values), copy=False)
+        numbers = given if given.dtype == float else pd.to_numeric(given, errors="coerce")
+        table[name] = numbers.to_numpy(dtype=float, na_value=np.nan)
         bad = np.flatnonzero(~(np.isfinite(table[name]) & (table[name] >= 0)))
         for row in bad[: MOST_FAULTY_ROWS + 1]:
             value = given[row : row + 1].item()
             faults.append(f"profile {name!r}: row {row} (from 0) must be a number of at least 0, not {value!r}")
     raise_faults(faults, MOST_FAULTY_ROWS)
-    return pd.DataFrame(table)
+    return pd.DataFrame(table, copy=copy)
 
 
 def step_minutes_of(profiles: Any) -> float | None:
@@ -46,7 +50,9 @@ def _columns(profiles: Any) -> dict[str, Any]:
         name = str(key).strip()
         if name in columns:
             raise InputError(f"profile {name!r} is given twice")
-        if np.asarray(values, dtype=object).ndim != 1 or not len(values):
+        # Ragged lists make an array only as objects, which is slow for what is an array already.
+        array = values if isinstance(values, np.ndarray | pd.Series) else np.asarray(values, dtype=object)
+        if array.ndim != 1 or not len(values):
             raise InputError(f"profile {name!r} must be one value for each time step")
         if np.asarray(values).dtype.kind in "mM":
             raise InputError(f"profile {name!r} holds times, not multipliers; make it the index")

@@ -30,6 +30,7 @@ def write_graphml(grid: Grid, path: Path) -> None:
         name=escaped(grid.name),
         description=escaped(grid.description.strip()),
         hours_per_year=grid.hours_per_year,
+        profile_step_minutes=grid.profile_step_minutes,
     )
     graph.graph |= {key: json.dumps(document[key]) for key in ("common_outage", "equipment") if key in document}
     graph.add_nodes_from((name, attributes(name, fields)) for name, fields in source.nodes(data=True))

@@ -2,28 +2,42 @@
 
 import functools
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gridrel.formats.files import write_text
+import numpy as np
+
+from gridrel.formats.files import new_file
 from gridrel.formats.native.document import grid_to_document
 from gridrel.model.grid import Grid
 
-_dumps = functools.partial(json.dumps, ensure_ascii=False, allow_nan=False)
+_dumps = functools.partial(json.dumps, ensure_ascii=False, allow_nan=False, default=np.ndarray.tolist)
 
 
 def write_json_grid(grid: Grid, path: Path) -> None:
     """Write a grid as JSON, with a line for each component, equipment model and profile."""
     document = grid_to_document(grid)
     if not grid.profiles.empty:
-        document["profiles"] = grid.profiles.to_dict("list")
-    members = ",\n".join(f"  {_dumps(key)}: {_spread(value)}" for key, value in document.items())
-    write_text(path, f"{{\n{members}\n}}\n")
+        document["profiles"] = {name: values.to_numpy() for name, values in grid.profiles.items()}
+    with new_file(path) as file:
+        file.writelines(piece.encode("utf-8") for piece in _pieces(document))
 
 
-def _spread(value: Any) -> str:
-    if isinstance(value, list):
-        return "[\n" + ",\n".join(f"    {_dumps(row)}" for row in value) + "\n  ]"
-    if isinstance(value, dict):
-        return "{\n" + ",\n".join(f"    {_dumps(key)}: {_dumps(item)}" for key, item in value.items()) + "\n  }"
-    return _dumps(value)
+def _pieces(document: dict[str, Any]) -> Iterator[str]:
+    """Yield the text bit by bit, so that only one profile at a time is held as text."""
+    for at, (key, value) in enumerate(document.items()):
+        yield f"{',' if at else '{'}\n  {_dumps(key)}: "
+        if isinstance(value, list):
+            yield from _spread(map(_dumps, value), "[]")
+        elif isinstance(value, dict):
+            yield from _spread((f"{_dumps(name)}: {_dumps(item)}" for name, item in value.items()), "{}")
+        else:
+            yield _dumps(value)
+    yield "\n}\n"
+
+
+def _spread(lines: Iterator[str], brackets: str) -> Iterator[str]:
+    yield brackets[0]
+    yield from (f"{',' if at else ''}\n    {line}" for at, line in enumerate(lines))
+    yield f"\n  {brackets[1]}"

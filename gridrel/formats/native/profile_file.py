@@ -1,33 +1,32 @@
-"""Profiles as a table: a column a profile, a row an hour, each value a multiplier."""
+"""Profiles as a table: a column a profile, a row a time step, each value a multiplier."""
 
 import itertools
 import math
+import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults, suggestion
-from gridrel.formats.native.profile_times import TIME_WORDS, check_hourly, looks_like_time
-from gridrel.formats.tables.cells import Cell, Verbatim, looks_numeric
+from gridrel.arrays import Flags, Floats
+from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults
+from gridrel.formats.native.profile_headings import RESERVED
+from gridrel.formats.native.profile_layout import Columns, is_reserved, read_columns
+from gridrel.formats.native.profile_times import read_times
+from gridrel.formats.tables.cells import Cell, DecimalMark, Verbatim, as_number, doubtful_separator
 from gridrel.formats.tables.sheet import Sheet
 from gridrel.formats.tables.sheet_writer import Page
-from gridrel.formats.tables.table import (
-    NOTE_COLUMNS,
-    Table,
-    find_header,
-    heading,
-    read_sheet,
-    squashed,
-    table_under,
-)
+from gridrel.formats.tables.table import read_sheet
 from gridrel.formats.tables.workbook_reader import WORKBOOK_SUFFIXES
-from gridrel.wording import remark
+from gridrel.model.profiles import HOURLY
+from gridrel.wording import remark, some_of
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
-_UNHEADED = ""
+_ENERGY = re.compile(r"(?<![a-z/])[kMG]Wh(?![a-z/])", re.IGNORECASE)
+_NO_VALUE = ("-", "n/e", "n/a")
 
 
 def profiles_beside(grid_path: Path, profiles: Any, used: Collection[str]) -> Any:
@@ -40,7 +39,7 @@ def profiles_beside(grid_path: Path, profiles: Any, used: Collection[str]) -> An
             f"not {repr(profiles)[:80]}"
         )
     path = grid_path.parent / profiles.strip().replace("\\", "/")
-    return profiles_of(read_sheet(path, [*used, *TIME_WORDS]), used)
+    return profiles_of(read_sheet(path, [*used, *RESERVED]), used)
 
 
 def _is_number_list(values: Any) -> bool:
@@ -48,91 +47,105 @@ def _is_number_list(values: Any) -> bool:
 
 
 def profiles_of(sheet: Sheet, used: Collection[str]) -> pd.DataFrame:
-    """Return the profiles on a sheet. Those that are ``used`` must be there, in any letter case."""
-    header = _header(sheet, used)
-    columns, profiles, times = _columns(sheet, header, used)
-    table = table_under(sheet, header, columns, profiles)
-    place = f"{sheet.place}, row {sheet.lines[header][0]}"
-    missing = [
-        f"{place}: there is no column for the profile {name!r}"
-        + (suggestion(name, profiles) or f"; the columns are {', '.join(map(repr, profiles[:20]))}")
-        for name in used
-        if name not in profiles
-    ]
-    if missing or not (table.rows and profiles):
-        raise InputError(*missing or [f"{place}: there are no profile values under the header"])
+    """Return the profiles on a sheet, with an index of times if the sheet shows their step.
 
-    values: dict[str, list[float]] = {name: [] for name in profiles}
-    raise_faults(_read_values(table, values), MOST_FAULTY_ROWS)
-    if not (times and check_hourly(table, times)):
-        _check_blank_rows(sheet, table, sheet.lines[header][0])
-    return pd.DataFrame(values)
-
-
-def _header(sheet: Sheet, used: Collection[str]) -> int:
-    """Return the position of the row that names the used profiles, or else of the last above the numbers."""
-    if not sheet.lines:
-        raise InputError(f"{sheet.place}: the table is empty")
-    at, matches = find_header(sheet.lines, used)
-    # A profile may be called "1", but a 1 further down is a value.
-    if matches and (at == 0 or not all(map(looks_numeric, sheet.lines[at][1].values()))):
-        return at
-    numbers = (at for at, (_, cells) in enumerate(sheet.lines) if any(map(_is_value, cells.values())))
-    return max(next(numbers, 1) - 1, 0)
+    Those that are ``used`` must be there and be sound. Any other column is kept if it could be used.
+    """
+    columns = read_columns(sheet, used)
+    rows = len(columns.lines)
+    blanks = {name: column.blank[:rows] for name, column in columns.profiles.items()}
+    void = np.logical_and.reduce([np.ones(rows, bool), *(blanks[name] for name in used or blanks)])
+    spacing = read_times(columns.times, void, sheet.place, columns.lines)
+    skipped = spacing.skipped if spacing else []
+    if filled := [row for row in skipped if not all(blank[row] for blank in blanks.values())]:
+        place = f"{sheet.place}, row {columns.lines[filled[0]]}"
+        remark(f"{place}: left out as the hour that summer time skips, though other columns have values in it")
+    profiles = _sound_profiles(columns, used, skipped)
+    if spacing is None:
+        _check_blank_rows(columns)
+    if spacing is None or not spacing.reading.shows_step or not profiles:
+        return pd.DataFrame(profiles, copy=False)
+    if spacing.step != HOURLY and rows > 1 and (energies := [repr(name) for name in used if _ENERGY.search(name)]):
+        remark(
+            f"{sheet.place}: {some_of(energies)} may be the energy in {spacing.step:g} minutes; the values are read "
+            f"as they stand, and times {HOURLY / spacing.step:g} they would be power"
+        )
+    step = pd.Timedelta(microseconds=max(round(spacing.step * 60e6), 1))
+    if step.total_seconds() * rows > pd.Timedelta.max.total_seconds():
+        raise InputError(f"{sheet.place}: the times span more than {pd.Timedelta.max.days // 365} years")
+    return pd.DataFrame(profiles, pd.timedelta_range(0, periods=rows - len(skipped), freq=step), copy=False)
 
 
-def _is_value(cell: Cell) -> bool:
-    return looks_numeric(cell) and not isinstance(cell, Verbatim)
+def _sound_profiles(columns: Columns, used: Collection[str], skipped: list[int]) -> dict[str, Floats]:
+    rows = len(columns.lines)
+    profiles, faulty, guessed = {}, {}, {}
+    has_groups = any(column.has_groups for column in columns.profiles.values())
+    shown = set().union(*(column.shown for column in columns.profiles.values()))
+    for name, column in columns.profiles.items():
+        thousands, unsettled = _settled(columns, name, shown)
+        values = column.numbers(thousands)[:rows]
+        bad = ~((values >= 0) & (values < math.inf)) | unsettled[:rows]
+        bad[skipped] = False
+        if not bad.any():
+            profiles[name] = np.delete(values, skipped) if skipped else values
+        elif name in used:
+            faulty[name] = bad
+        if name in used and thousands.any() and not has_groups:
+            guessed[name] = thousands
+    raise_faults(_faults(columns, faulty), MOST_FAULTY_ROWS)
+    for name, thousands in itertools.islice(guessed.items(), 1):
+        for line, cells in columns.cells_in([int(thousands.argmax())]):
+            remark(
+                f"{columns.sheet.place}, row {line}: {cells[columns.places[name]]!r} and its like are read as "
+                "thousands, since other numbers have another decimal mark"
+            )
+    return profiles
 
 
-def _columns(sheet: Sheet, header: int, used: Collection[str]) -> tuple[dict[int, str], list[str], list[str]]:
-    """Return the column at each position, then those that are profiles and those that tell the time."""
-    cells = {place: _unmarked(cell) for place, cell in sheet.lines[header][1].items()}
-    first = sheet.lines[header + 1][1] if header + 1 < len(sheet.lines) else {}
-    typed = {heading(cell) for cell in cells.values()}
-    respelled = {squashed(name): name for name in used if name not in typed}
-    columns, profiles, times = {}, [], []
-    if 0 not in cells and 0 in first and (looks_like_time(first[0]) or heading(first[0]) in ("0", "1")):
-        columns[0] = _UNHEADED
-        times.append(_UNHEADED)
-    for place, cell in cells.items():
-        name = cell if cell in used else heading(cell)
-        name = columns[place] = str(name if name in used else respelled.get(squashed(str(name)), name))
-        if name in used or isinstance(cell, Verbatim):
-            profiles.append(name)
-        elif squashed(name) in TIME_WORDS or looks_like_time(first.get(place)):
-            times.append(name)
-        elif squashed(name) not in NOTE_COLUMNS and any(place in row for _, row in sheet.lines[header + 1 :]):
-            profiles.append(name)
-    return columns, profiles, times
+def _settled(columns: Columns, name: str, shown_in_file: set[DecimalMark]) -> tuple[Flags, Flags]:
+    """Return the rows in which the likes of ``45.814`` are thousands, and those in which nothing settles it."""
+    column = columns.profiles[name]
+    doubtful = column.doubtful()
+    none = np.zeros_like(doubtful)
+    # No share runs into the thousands.
+    if column.has_percentages or not doubtful.any():
+        return none, none
+    if len(shown := column.shown or shown_in_file) == 1:
+        return column.in_thousands(DecimalMark(*shown)), none
+    # Where commas part the cells, a point is the decimal mark, unless the column says otherwise.
+    return none, column.doubtful(",") if columns.sheet.delimiter == "," and not column.shown else doubtful
 
 
-def _read_values(table: Table, values: dict[str, list[float]]) -> Iterator[str]:
-    """Fill the lists, and yield the faults."""
-    for row in table.rows:
-        for name, column in values.items():
-            try:
-                column.append(row.number(name, share=True))
-            except InputError as error:
-                gap = "; fill the gap, since every hour needs a value" * (name not in row.cells)
-                yield f"{error}{gap}"
-            else:
-                if not 0 <= column[-1] < math.inf:
-                    yield f"{row.place}: {name} must be a finite number of at least 0, not {column[-1]:g}"
+def _faults(columns: Columns, faulty: dict[str, Flags]) -> Iterator[str]:
+    rows = np.flatnonzero(np.logical_or.reduce(list(faulty.values())))[: MOST_FAULTY_ROWS + 1].tolist()
+    for row, (line, cells) in zip(rows, columns.cells_in(rows), strict=True):
+        for name in (name for name, bad in faulty.items() if bad[row]):
+            yield f"{columns.sheet.place}, row {line}: {name} {_cause(cells.get(columns.places[name]))}"
 
 
-def _check_blank_rows(sheet: Sheet, table: Table, header_line: int) -> None:
-    """Without times, a blank row may be a missing hour, and leaving it out would shift all later hours."""
-    lines, hours = [header_line, *(row.line for row in table.rows)], len(table.rows)
-    filled = {*sheet.remarks, *(number for number, _ in sheet.lines)}
-    blank = [line for line in range(header_line, lines[-1]) if line not in filled]
+def _cause(cell: Cell | None) -> str:
+    if cell is None or str(cell).casefold() in _NO_VALUE:
+        return f"is {'blank' if cell is None else repr(cell)}; fill the gap, since every time step needs a value"
+    try:
+        number = as_number(cell, DecimalMark.UNKNOWN, share=True)
+    except InputError as error:
+        is_negative = doubtful_separator(cell) and not str(cell).lstrip("+")[0].isdigit()
+        return f"must be a finite number of at least 0, not {cell}" if is_negative else str(error)
+    return f"must be a finite number of at least 0, not {number:g}"
+
+
+def _check_blank_rows(columns: Columns) -> None:
+    """Without times, a blank row may be a missing step, and leaving it out would shift all later ones."""
+    lines, hours = [columns.header_line, *columns.lines], len(columns.lines)
+    filled = columns.other_lines.union(lines)
+    blank = [line for line in range(lines[0], lines[-1]) if line not in filled]
     double_spaced = hours > 1 and all(below - above == 2 for above, below in itertools.pairwise(lines))
     if not blank or double_spaced or _is_whole_years(hours):
         return
     if hours % 24 == 0 and not _is_whole_years(hours + len(blank)):
         return
-    doubt = f"{table.place}, row {blank[0]}: this blank row may be a gap of an hour"
-    if (hours + len(blank)) % 24 == 0 or (len(table.columns) == 1 and blank[-1] > lines[1]):
+    doubt = f"{columns.sheet.place}, row {blank[0]}: this blank row may be a gap of one time step"
+    if (hours + len(blank)) % 24 == 0 or (columns.width == 1 and blank[-1] > lines[1]):
         raise InputError(f"{doubt}; fill it in, or delete it")
     remark(f"{doubt}; blank rows ({len(blank)}) were left out")
 
@@ -142,18 +155,31 @@ def _is_whole_years(hours: int) -> bool:
     return hours % 8736 == 0 or (leap_hours % 24 == 0 and leap_hours / 24 <= math.ceil(years / 4))
 
 
-def _is_reserved(name: str) -> bool:
-    """Say whether a profile's heading would be taken for something else without a mark."""
-    bare = name.lstrip("'")
-    return squashed(bare) in (*TIME_WORDS, *NOTE_COLUMNS) or looks_numeric(bare) or bare.startswith("sep=")
+def profile_page(profiles: pd.DataFrame, step_minutes: float = HOURLY) -> Page:
+    """Return profiles as a table to write, led by their times unless they are hourly."""
+    columns = [Verbatim(name) if is_reserved(name) else name for name in profiles]
+    values = profiles.to_numpy(dtype=float)
+    seconds = round(step_minutes * 60)
+    # Times show a step to the second, and up to a month. The grid's own setting keeps any other.
+    if step_minutes == HOURLY or seconds / 60 != step_minutes or step_minutes > 31 * 1440:
+        return Page(columns, [_Row([], row) for row in values])
+    unit, step = ("s", seconds) if seconds % 60 else ("min", seconds // 60)
+    return Page([f"Time ({unit})", *columns], [_Row([at * step], row) for at, row in enumerate(values)])
 
 
-def _unmarked(cell: Cell) -> Cell:
-    marked = type(cell) is str and cell.startswith("'") and _is_reserved(cell)
-    return Verbatim(str(cell)[1:]) if marked else cell
+class _Row(Sequence[float]):
+    """A row that becomes Python's numbers, at four times the memory, only while it is written."""
 
+    __slots__ = ("_time", "_values")
 
-def profile_page(profiles: pd.DataFrame) -> Page:
-    """Return profiles as a table to write."""
-    columns: Sequence[str] = [Verbatim(name) if _is_reserved(name) else name for name in profiles]
-    return Page(columns, profiles.to_numpy(dtype=float).tolist())
+    def __init__(self, time: list[int], values: Floats) -> None:
+        self._time, self._values = time, values
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._time + self._values.tolist())
+
+    def __len__(self) -> int:
+        return len(self._time) + len(self._values)
+
+    def __getitem__(self, at: Any) -> Any:
+        return list(self)[at]

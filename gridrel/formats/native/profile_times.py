@@ -1,175 +1,281 @@
-"""The time columns beside profiles. They are not kept, but they show a missing or repeated hour."""
+"""The time columns beside profiles. They are not kept, but they show the step, and any missing or repeated row."""
 
-import re
-import warnings
-from collections.abc import Iterator, Sequence
-from datetime import date, datetime, time, timedelta
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gridrel.arrays import Floats, Ints
+from gridrel.arrays import Flags, Floats
 from gridrel.errors import InputError
-from gridrel.formats.tables.cells import Cell, looks_numeric
-from gridrel.formats.tables.table import Table, squashed
-from gridrel.wording import remark
+from gridrel.formats.native import profile_stamps as stamps
+from gridrel.formats.native.profile_headings import Role, role_of, says_utc
+from gridrel.formats.native.profile_stamps import DAY, Stamps
+from gridrel.formats.native.profile_steps import Reading, Spacing, spacing_of, usual_step
+from gridrel.formats.tables.cells import Cell
+from gridrel.wording import remark, term
 
-_HOUR_WORDS = (
-    "hour",
-    "hours",
-    "h",
-    "hr",
-    "hourofday",
-    "hourofyear",
-    "hourending",
-    "period",
-    "stunde",
-    "heure",
-)
-_DAY_WORDS = ("year", "month", "day")
-TIME_WORDS = (
-    *_HOUR_WORDS,
-    *_DAY_WORDS,
-    *("time", "timeh", "t", "timestamp", "datetime", "date", "utc", "timeutc", "snapshot", "index", "step"),
-    *("timestep", "week", "weekday", "zeit", "datum", "uhrzeit", "fecha", "hora", "时间", "日期"),
-)
-
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?!\d)|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d\d|[A-Za-z]{3,9} \d\d?, \d")
-_CLOCK = re.compile(r"(\d\d?):(\d\d)(?::\d\d)? ?([AaPp][Mm])?(?: ?- ?[\d:]+)?")
-_EPOCH = pd.Timestamp(0)
-_TOLERANCE_HOURS = 0.01
-# An hour as a count, as a spreadsheet's serial date, and in Unix seconds and milliseconds.
-_HOUR_IN_UNITS = (1.0, 1 / 24, 3600.0, 3.6e6)
+_MINUTES_IN = {Role.SECOND: 1 / 60, Role.MINUTE: 1, Role.HOUR: 60, Role.HALF_HOUR: 30}
+_COUNTERS = (Role.HOUR, Role.MINUTE, Role.SECOND, Role.HALF_HOUR, Role.PERIOD, Role.TIME, Role.DATE, Role.INDEX)
+_PERIODS_A_DAY = np.array([1, 2, 3, 4, 6, 8, 12, 24, 48, 72, 96, 144, 288, 1440])
+_CYCLES = tuple(60 * hours for hours in (1, 24, 168, 8736, 8760, 8784))
+_SERIAL_1970 = 25_569
+_ROWS_SAMPLED = 5
 
 
-def looks_like_time(cell: Cell | None) -> bool:
-    """Say whether a cell is a date or a time of day."""
-    return _is_date(cell) or _is_clock(cell)
+@dataclass(frozen=True)
+class TimeColumn:
+    """A column that tells the time, with ``""`` for a blank cell."""
+
+    heading: str
+    cells: Sequence[Cell]
+
+    @functools.cached_property
+    def role(self) -> Role:
+        """What its numbers are."""
+        return role_of(self.heading) or (Role.TIME if self.heading else Role.INDEX)
+
+    @functools.cached_property
+    def numbers(self) -> Floats:
+        """Its cells as numbers."""
+        return stamps.counts(self.cells)
+
+    @functools.cached_property
+    def is_numeric(self) -> bool:
+        """Whether it starts with numbers."""
+        return not np.isnan(stamps.counts(self.cells[:_ROWS_SAMPLED])).all()
+
+    @property
+    def mostly_rises(self) -> bool:
+        """Whether its numbers count, unlike those of a profile."""
+        steps = np.diff(self.numbers)
+        return bool(2 * np.isclose(steps, usual_step(self.numbers), rtol=0.02).sum() >= len(steps))
+
+    def starts_with(self, fits: Callable[[Cell], bool]) -> bool:
+        """Say whether most of its first cells are of a kind."""
+        sample = [fits(cell) for cell in self.cells[:_ROWS_SAMPLED] if cell != ""]
+        return 2 * sum(sample) > len(sample)
 
 
-def _is_date(cell: Cell | None) -> bool:
-    return isinstance(cell, date) or (isinstance(cell, str) and bool(_DATE.match(cell)))
+def read_times(columns: Sequence[TimeColumn], void: Flags, place: str, lines: Sequence[int]) -> Spacing | None:
+    """Return the even spacing of the rows, or refuse them. Returns None if no column shows it."""
+    # T and H are also a temperature and a height.
+    columns = [
+        one for one in columns if one.heading.lower() not in ("t", "h") or not one.is_numeric or one.mostly_rises
+    ]
+    if not columns:
+        return None
+    with np.errstate(all="ignore"):
+        spacings = [spacing_of(reading, void) for reading in _readings(columns, place)]
+    unknown = f"the rows are taken to be an hour apart, unless {term('profile_step_minutes')} says otherwise"
+    if not spacings:
+        remark(f"{place}: the times could not be read, so {unknown}")
+        return None
+    best = max(spacings, key=lambda one: (len(lines) if one.broken is None else one.broken, -one.step))
+    if (row := best.broken) is not None:
+        raise InputError(f"{place}, row {lines[row]}: {_break_in_words(columns, best, row)}")
+    if best.reading.doubt:
+        remark(f"{place}: {best.reading.doubt}, so {unknown}")
+    if best.lacks_a_clock_change:
+        remark(f"{place}: the times follow one change of the clock but not the next, so later rows may be an hour off")
+    return best
 
 
-def _is_clock(cell: Cell | None) -> bool:
-    return isinstance(cell, time | timedelta) or (isinstance(cell, str) and bool(_CLOCK.fullmatch(cell)))
-
-
-def check_hourly(table: Table, columns: Sequence[str]) -> bool:
-    """Refuse rows that are not an hour apart. Returns whether the columns could show that."""
-    with warnings.catch_warnings():
-        # pandas warns of each way of reading a date that it has to guess; here every way is tried.
-        warnings.simplefilter("ignore")
-        breaks = list(_first_breaks(table, columns))
-    if not breaks:
-        remark(f"{table.place}: the times could not be read, so the rows are taken to be an hour apart")
-    elif (at := max(breaks)) < len(table.rows):
-        here, before = (
-            " ".join(_shown(table.rows[row].cells.get(column, "")) for column in columns) for row in (at, at - 1)
-        )
-        raise InputError(
-            f"{table.rows[at].place}: the time {here!r} is not an hour after {before!r}; profiles need a row "
-            "for every hour, in order"
-        )
-    return bool(breaks)
+def _break_in_words(columns: Sequence[TimeColumn], spacing: Spacing, row: int) -> str:
+    here, before = (" ".join(_shown(column.cells[at]) for column in columns).strip() for at in (row, row - 1))
+    if row == 0 or np.isnan(spacing.reading.minutes[row]):
+        return f"the time {here!r} cannot be read" if here else "the time is blank"
+    step = "an hour" if spacing.step == 60 else f"{spacing.step:g} minutes"
+    return (
+        f"the time {here!r} is not {step if spacing.reading.shows_step else 'one step'} after {before!r}; "
+        "profiles need a row for every time step, in order, and steps of one length"
+    )
 
 
 def _shown(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)[:80]
 
 
-def _first_breaks(table: Table, columns: Sequence[str]) -> Iterator[int]:
-    """Yield, for each way of reading the times, the first row that is not an hour after the one before."""
-    cells = {column: [row.cells.get(column) for row in table.rows] for column in columns}
-    named = {squashed(column): values for column, values in cells.items()}
-    dated = next((values for values in cells.values() if _is_date(values[0])), None)
-    clocks = [values for values in cells.values() if _is_clock(values[0])]
-    counters = [named[word] for word in (*_HOUR_WORDS, *named) if word in named and word not in _DAY_WORDS]
-    clocks += [values for values in counters if looks_numeric(values[0] or 0)]
-    clock = np.array([_hours(cell) for cell in clocks[0]]) if clocks else None
-
-    if dated is not None:
-        readings = list(_date_readings(dated))
-    elif all(word in named for word in _DAY_WORDS):
-        parts = pd.DataFrame({word: [_hours(cell) for cell in named[word]] for word in _DAY_WORDS})
-        readings = [_since_epoch(pd.to_datetime(parts, errors="coerce", utc=True))]
-    else:
-        if clock is not None and not np.isnan(clock[0]):
-            yield _counter_break(clock)
-        return
-    for hours in readings:
-        if not np.isnan(hours[0]):
-            yield _calendar_break(_with_time_of_day(hours, clock))
+def _readings(columns: Sequence[TimeColumn], place: str) -> Iterator[Reading]:
+    dated = [column for column in columns if column.starts_with(stamps.is_date) or _numbered_dates(column)]
+    others = [column for column in columns if not any(column is one for one in dated)]
+    from_parts = _dates_from_parts(others)
+    # Of several, the one that tells most rows apart: UTC before local time, and either before a date of issue.
+    best = max(dated, key=lambda column: (len(set(column.cells)), says_utc(column.heading)), default=None)
+    if from_parts and (best is None or len(set(best.cells)) < len(np.unique(from_parts.minutes))):
+        yield _with_time_of_day(from_parts, others)
+    elif best is not None:
+        for reading in _dates(best):
+            yield _with_time_of_day(reading, others)
+    elif (clock := _clock(others)) is not None:
+        yield Reading(_unwound(clock))
+    elif counter := _counter(others):
+        yield _counted(counter, place)
 
 
-def _hours(cell: Cell | None) -> float:
-    """Return a time of day or a count as a number of hours, or NaN."""
-    if isinstance(cell, time | datetime):
-        return cell.hour + cell.minute / 60 + cell.second / 3600
-    if isinstance(cell, timedelta):
-        return cell / timedelta(hours=1)
-    if isinstance(cell, str) and (clock := _CLOCK.fullmatch(cell)):
-        hour, minute, half = int(clock.group(1)), int(clock.group(2)), (clock.group(3) or "").lower()
-        return (hour % 12 + 12 * (half == "pm") if half else hour) + minute / 60
-    # A count is whole, so a separator before three digits can only be for thousands.
-    text = re.sub(r"(?<=\d)[.,'\s](?=\d{3}$)", "", cell) if isinstance(cell, str) else str(cell)
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return np.nan
+def _dates(column: TimeColumn) -> list[Reading]:
+    is_local = not says_utc(column.heading)
+    if not column.starts_with(stamps.is_date) and (numbered := _numbered_dates(column)):
+        return [dataclasses.replace(numbered, is_local=numbered.is_local and is_local)]
+    readings = [_stamped(one, is_local) for one in stamps.stamp_readings(column.cells)]
+    # 01/01, 01/02 and 01/03 may be three days, but are more likely months, which are uneven.
+    return [reading for reading in readings if _is_monthly(reading.minutes)] or readings
 
 
-def _date_readings(cells: Sequence[Cell | None]) -> Iterator[Floats]:
-    """Yield the hours since 1970: as ISO 8601, then with the day first and with the month first."""
-    # Of a span such as "01.01.2024 00:00 - 01.01.2024 01:00" the start is enough.
-    texts = pd.Series([str(cell).split(" - ")[0] for cell in cells])
-    midnight = texts.str.contains(r"[ T]24:00")
-    texts = texts.str.replace(r"(?<=[ T])24:00", "00:00", regex=True)
-    for layout, day_first in (("ISO8601", False), ("mixed", True), ("mixed", False)):
-        times = pd.to_datetime(texts, format=layout, dayfirst=day_first, errors="coerce", utc=True)
-        yield _since_epoch(times) + 24 * midnight.to_numpy()
-        if layout == "ISO8601" and times.notna().all():
-            return
+def _stamped(times: Stamps, is_local: bool) -> Reading:
+    if np.isnan(times.ahead).any() or not (times.clock > 0).any():
+        return Reading(times.days + times.clock, is_dated=True, is_local=is_local)
+    return Reading(times.days + times.clock - times.ahead, is_dated=True)
 
 
-def _since_epoch(times: pd.Series) -> Floats:
-    return np.asarray((times.dt.tz_localize(None) - _EPOCH) / pd.Timedelta(hours=1), dtype=float)
+def _is_monthly(minutes: Floats) -> bool:
+    steps = np.diff(minutes) / DAY
+    return len(steps) > 1 and bool(((steps >= 28) & (steps <= 31)).all())
 
 
-def _with_time_of_day(hours: Floats, clock: Floats | None) -> Floats:
-    if np.nanmax(hours % 24) > 0:
-        return hours
-    if clock is not None and not (clock > 25).any():
-        return hours + clock
-    return np.asarray(hours + pd.Series(hours).groupby(hours).cumcount(), dtype=float)
+def _numbered_dates(column: TimeColumn) -> Reading | None:
+    """Read Unix times, and a spreadsheet's serial dates, which count days."""
+    if not column.is_numeric or column.role not in (Role.TIME, Role.DATE, Role.INDEX, Role.SECOND):
+        return None
+    numbers = column.numbers
+    first, has_fractions = np.nanmin(numbers[:_ROWS_SAMPLED]), bool((numbers % 1 > 0).any())
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 1e8 <= first / per_second < 1e10:
+            return Reading(numbers / per_second / 60, is_dated=True)
+    is_count = column.role is Role.SECOND or (column.role is Role.INDEX and not has_fractions)
+    if is_count or not 10_000 < first < 100_000 or usual_step(numbers) > 31:
+        return None
+    decimals = next((digits for digits in (2, 3) if np.nanmax(abs(numbers - numbers.round(digits))) < 1e-9), 4)
+    rounding = max(0.6, DAY / 10**decimals * has_fractions)
+    return Reading((numbers - _SERIAL_1970) * DAY, is_dated=True, is_local=True, rounding=rounding)
 
 
-def _uneven(steps: Floats) -> Ints:
-    return np.flatnonzero(~(abs(steps - 1) < _TOLERANCE_HOURS)) + 1
+def _dates_from_parts(columns: Sequence[TimeColumn]) -> Reading | None:
+    year, month, day = (_numbers_of(columns, role) for role in (Role.YEAR, Role.MONTH, Role.DAY))
+    if day is None:
+        return None
+    if month is None or (day > 31).any():
+        if year is not None:
+            new_years = np.array([stamps.midnight_of(one, 1, 1) for one in year])
+            return Reading(new_years + (day - 1) * DAY, is_dated=True, is_local=True)
+        # Days that start again are those of a week or a month, and say too little.
+        return None if (np.diff(day) < 0).any() else Reading(day * DAY)
+    years = stamps.ANY_LEAP_YEAR + np.cumsum(np.diff(month, prepend=0) == -11) if year is None else year
+    days = [stamps.midnight_of(*parts) for parts in zip(years.tolist(), month.tolist(), day.tolist(), strict=True)]
+    return Reading(np.array(days, dtype=float), is_dated=True, is_local=year is not None)
 
 
-def _calendar_break(hours: Floats) -> int:
-    """Local clocks may change for summer time and back, and a year may leave out 29 February."""
-    ahead = 0
-    for row in _uneven(np.diff(hours)):
-        step = hours[row] - hours[row - 1]
-        if np.isnan(step):
-            return int(row)
-        skipped = np.datetime64(round(hours[row - 1]) + 1, "h").item()
-        sunday_night = skipped.weekday() == 6 and skipped.hour <= 4 and skipped.month in (3, 4, 9, 10, 11)
-        if sunday_night and round(step, 2) in (0, 2) and abs(ahead + round(step) - 1) <= 1:
-            ahead += round(step) - 1
-        elif round(step, 2) != 25 or (skipped.month, skipped.day) != (2, 29):
-            return int(row)
-    return len(hours)
+def _numbers_of(columns: Sequence[TimeColumn], role: Role) -> Floats | None:
+    return next((column.numbers for column in columns if column.role is role and column.is_numeric), None)
 
 
-def _counter_break(counts: Floats) -> int:
-    """A count may start again after a day, a week or a year."""
-    latest = 0
-    for unit in _HOUR_IN_UNITS:
-        hours = counts / unit
-        steps = np.diff(hours)
-        steps[np.isin(np.round(1 - steps, 2), (24, 168, 8736, 8760, 8784)) & (hours[1:] < 2)] = 1
-        latest = max(latest, int(next(iter(_uneven(steps)), len(hours))))
-    return latest
+def _counter(columns: Sequence[TimeColumn]) -> TimeColumn | None:
+    counters = [column for column in columns if column.role in _COUNTERS and column.is_numeric]
+    return min(counters, key=lambda column: _COUNTERS.index(column.role), default=None)
+
+
+def _clock(columns: Sequence[TimeColumn]) -> Floats | None:
+    """Return times of day from a column of them, or from hours and the minutes or periods within each."""
+    for column in columns:
+        if column.starts_with(stamps.is_clock):
+            return stamps.clock_minutes(column.cells)
+    hour, minute, second, period = (
+        _numbers_of(columns, role) for role in (Role.HOUR, Role.MINUTE, Role.SECOND, Role.PERIOD)
+    )
+    if hour is None:
+        return None
+    if minute is not None and np.nanmax(minute) <= 60:
+        return hour * 60 + minute + (0 if second is None else second / 60)
+    if 2 * (np.diff(hour) == 0).sum() >= len(hour) - 1 > 1 and period is not None and np.nanmax(period) <= 12:
+        first = min(np.nanmin(period), 1)
+        return np.asarray((hour + (period - first) / (np.nanmax(period) - first + 1)) * 60)
+    return None
+
+
+def _with_time_of_day(dates: Reading, columns: Sequence[TimeColumn]) -> Reading:
+    days = dates.minutes
+    if (days % DAY > 0).any() or np.isnan(days).all():
+        return dates
+    dates = dataclasses.replace(dates, is_local=dates.is_local and not any(says_utc(one.heading) for one in columns))
+    if (clock := _clock(columns)) is not None:
+        return dataclasses.replace(dates, minutes=days + clock, days=days)
+    is_last = np.diff(days) != 0
+    counter = _counter(columns)
+    if counter is None or (is_last.any() and (np.diff(counter.numbers)[is_last] > 0).all()):
+        # Nothing starts again at midnight, so the rows of each day are counted.
+        return _in_periods(dates, pd.Series(days).groupby(days).cumcount().to_numpy(dtype=float) + 1)
+    if (clock := _counted_clock(counter)) is not None:
+        return dataclasses.replace(dates, minutes=days + clock, days=days)
+    return _in_periods(dates, counter.numbers, 48 if counter.role is Role.HALF_HOUR else 24)
+
+
+def _counted_clock(counter: TimeColumn) -> Floats | None:
+    """Return the times of day that numbers beside a date stand for, unless they count periods."""
+    numbers, step, top = counter.numbers, usual_step(counter.numbers), np.nanmax(counter.numbers)
+    if counter.role in (Role.SECOND, Role.MINUTE):
+        return numbers * _MINUTES_IN[counter.role]
+    if counter.role not in (Role.HOUR, Role.TIME):
+        return None
+    if counter.role is Role.TIME and top <= 1 and step < 0.25:
+        return (numbers * DAY).round()
+    if top <= 25:
+        return numbers * 60
+    return _from_hhmm(numbers) if step > 1 else None
+
+
+def _from_hhmm(numbers: Floats) -> Floats:
+    """Read 130 as 01:30, unless the numbers can only be minutes."""
+    return numbers if (numbers % 100 >= 60).any() else numbers // 100 * 60 + numbers % 100
+
+
+def _in_periods(dates: Reading, numbers: Floats, usual: int = 24) -> Reading:
+    """Read rows that are numbered within each day: 48 a day are half hours."""
+    days = dates.minutes
+    counted = numbers + (np.nanmin(numbers) == 0)
+    lengths = counted[:-1][np.diff(days) != 0]
+    is_one_day = not np.isfinite(lengths).any()
+    length = np.nanmax(counted) if is_one_day else np.nanmedian(lengths)
+    periods = int(_PERIODS_A_DAY[abs(np.log(_PERIODS_A_DAY / length)).argmin()])
+    is_whole_day = periods >= 24 and abs(length - periods) in (0, periods / 24)
+    if is_one_day and not is_whole_day and usual == 24:
+        doubt = f"{length:g} periods are not a whole day" * bool(length > 25)
+        return Reading(days + counted * 60, shows_step=False, doubt=doubt)
+    if is_one_day and length <= usual:
+        periods = usual
+    return dataclasses.replace(dates, minutes=days + numbers * DAY / periods, days=days)
+
+
+def _counted(counter: TimeColumn, place: str) -> Reading:
+    """Read numbers that stand alone."""
+    numbers, step = counter.numbers, usual_step(counter.numbers)
+    if counter.role is Role.HOUR and step == 100 and np.nanmax(numbers) <= 2400:
+        return Reading(_unwound(_from_hhmm(numbers)))
+    if counter.role in _MINUTES_IN:
+        return Reading(_unwound(numbers * _MINUTES_IN[counter.role]))
+    if step == 1 or np.isnan(step) or (counter.role is not Role.TIME and step % 1 == 0):
+        periods = next(iter(1 - np.diff(numbers)[np.diff(numbers) < 0]), 0)
+        if periods in (48, 96, 144, 288):
+            return Reading(_unwound(numbers * DAY / periods))
+        if not step > 1:
+            return Reading(_unwound(numbers * 60), shows_step=False)
+    if step in (3600, 3.6e6):
+        return Reading(_unwound(numbers * 60 / step))
+    # A spreadsheet keeps a time of day as a share of the day.
+    if any(abs(step * DAY - minutes) < minutes / 100 for minutes in (5, 10, 15, 30, 60)):
+        return Reading(_unwound(numbers * DAY))
+    raise InputError(
+        f"{place}: the times in {repr(counter.heading) if counter.heading else 'the first column'} rise by {step:g}, "
+        "which has no unit; head the column 'Time (min)', 'Time (h)' or 'Time (s)'"
+    )
+
+
+def _unwound(minutes: Floats) -> Floats:
+    """A count may start again after an hour, a day, a week or a year."""
+    steps = np.diff(minutes)
+    added = np.zeros(len(minutes))
+    for cycle in reversed(_CYCLES):
+        starts_again = (steps > 1e-6 - cycle) & (steps <= -cycle / 2) & (minutes[1:] <= steps + cycle + 0.6)
+        added[1:][starts_again] = cycle
+    return minutes + added.cumsum()

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import tomli_w
 
 from gridrel.errors import InputError
@@ -18,6 +19,7 @@ from gridrel.formats.native.profile_file import profile_page, profiles_beside
 from gridrel.formats.tables.sheet_writer import csv_text
 from gridrel.model.components import KINDS
 from gridrel.model.grid import Grid
+from gridrel.model.profiles import HOURLY, step_minutes_of
 
 
 def write_toml_grid(grid: Grid, path: Path) -> None:
@@ -28,7 +30,7 @@ def write_toml_grid(grid: Grid, path: Path) -> None:
         file, is_current = quietly(functools.partial(_profile_file, grid, profiles_used(document)), path)
         document["profiles"] = file.name
         if not is_current:
-            texts[file] = csv_text(profile_page(grid.profiles))
+            texts[file] = csv_text(profile_page(grid.profiles, grid.profile_step_minutes))
     write_together({**texts, path: _toml_text(document)})
 
 
@@ -40,11 +42,16 @@ def _profile_file(grid: Grid, used: list[str], path: Path) -> tuple[Path, bool]:
         if not os.path.lexists(file):
             break
         with suppress(InputError):
-            if profiles_beside(path, file.name, used).equals(grid.profiles):
+            if _holds(profiles_beside(path, file.name, used), grid):
                 return file, True
         if _belongs_to(file, path):
             break
     return file, False
+
+
+def _holds(profiles: pd.DataFrame, grid: Grid) -> bool:
+    step = step_minutes_of(profiles) or HOURLY
+    return step == grid.profile_step_minutes and bool(profiles.set_axis(range(len(profiles))).equals(grid.profiles))
 
 
 def _belongs_to(file: Path, path: Path) -> bool:
