@@ -12,9 +12,10 @@ import pandas as pd
 
 from gridrel.arrays import Flags, Floats
 from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults
-from gridrel.formats.native.profile_headings import RESERVED
-from gridrel.formats.native.profile_layout import Columns, is_reserved, read_columns
-from gridrel.formats.native.profile_times import read_times
+from gridrel.formats.native.profiles.headings import RESERVED
+from gridrel.formats.native.profiles.layout import Columns, is_reserved, read_columns
+from gridrel.formats.native.profiles.numbers import NumberColumn
+from gridrel.formats.native.profiles.times import read_times
 from gridrel.formats.tables.cells import Cell, DecimalMark, Verbatim, as_number, doubtful_separator
 from gridrel.formats.tables.sheet import Sheet
 from gridrel.formats.tables.sheet_writer import Page
@@ -78,11 +79,11 @@ def profiles_of(sheet: Sheet, used: Collection[str]) -> pd.DataFrame:
 
 def _sound_profiles(columns: Columns, used: Collection[str], skipped: list[int]) -> dict[str, Floats]:
     rows = len(columns.lines)
-    profiles, faulty, guessed = {}, {}, {}
+    profiles, faulty, doubts = {}, {}, []
     has_groups = any(column.has_groups for column in columns.profiles.values())
     shown = set().union(*(column.shown for column in columns.profiles.values()))
     for name, column in columns.profiles.items():
-        thousands, unsettled = _settled(columns, name, shown)
+        thousands, unsettled = _settled(column, shown, has_groups, columns.sheet.delimiter)
         values = column.numbers(thousands)[:rows]
         bad = ~((values >= 0) & (values < math.inf)) | unsettled[:rows]
         bad[skipped] = False
@@ -91,29 +92,32 @@ def _sound_profiles(columns: Columns, used: Collection[str], skipped: list[int])
         elif name in used:
             faulty[name] = bad
         if name in used and thousands.any() and not has_groups:
-            guessed[name] = thousands
+            doubts.append((name, thousands, "thousands, since other numbers have another decimal mark"))
+        # A single column has no delimiter to show where it comes from, and few multipliers reach 10.
+        elif columns.width == 1 and not shown and (large := column.doubtful()[:rows] & (values >= 10)).any():
+            doubts.append((name, large, "decimals; if they are thousands, remove the separators"))
     raise_faults(_faults(columns, faulty), MOST_FAULTY_ROWS)
-    for name, thousands in itertools.islice(guessed.items(), 1):
-        for line, cells in columns.cells_in([int(thousands.argmax())]):
-            remark(
-                f"{columns.sheet.place}, row {line}: {cells[columns.places[name]]!r} and its like are read as "
-                "thousands, since other numbers have another decimal mark"
-            )
+    for name, doubted, reading in doubts[:1]:
+        line, cells = next(columns.cells_in([int(doubted.argmax())]))
+        remark(f"{columns.sheet.place}, row {line}: {cells[columns.places[name]]!r} and its like are read as {reading}")
     return profiles
 
 
-def _settled(columns: Columns, name: str, shown_in_file: set[DecimalMark]) -> tuple[Flags, Flags]:
+def _settled(column: NumberColumn, in_file: set[DecimalMark], has_groups: bool, delimiter: str) -> tuple[Flags, Flags]:
     """Return the rows in which the likes of ``45.814`` are thousands, and those in which nothing settles it."""
-    column = columns.profiles[name]
     doubtful = column.doubtful()
     none = np.zeros_like(doubtful)
     # No share runs into the thousands.
-    if column.has_percentages or not doubtful.any():
+    if column.has_percentages:
         return none, none
-    if len(shown := column.shown or shown_in_file) == 1:
-        return column.in_thousands(DecimalMark(*shown)), none
-    # Where commas part the cells, a point is the decimal mark, unless the column says otherwise.
-    return none, column.doubtful(",") if columns.sheet.delimiter == "," and not column.shown else doubtful
+    shown = column.shown or in_file
+    if delimiter == "," and not column.shown:
+        # Where commas part the cells a point is the decimal mark, and it takes more than a "0,5" to overrule that.
+        if len(shown) != 1:
+            return none, column.doubtful(",")
+        if DecimalMark.COMMA in shown and not has_groups:
+            return none, column.doubtful(".")
+    return (column.in_thousands(DecimalMark(*shown)), none) if len(shown) == 1 else (none, doubtful)
 
 
 def _faults(columns: Columns, faulty: dict[str, Flags]) -> Iterator[str]:
@@ -176,7 +180,7 @@ class _Row(Sequence[float]):
         self._time, self._values = time, values
 
     def __iter__(self) -> Iterator[float]:
-        return iter(self._time + self._values.tolist())
+        return itertools.chain(self._time, self._values.tolist())
 
     def __len__(self) -> int:
         return len(self._time) + len(self._values)

@@ -19,6 +19,8 @@ DELIMITERS = (",", ";", "\t", "|")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"#+\s")
 _LONGEST_REMARK_LINES = 20
+_HEAD_ROWS = 200
+_SHORT_TEXT = 2**20
 
 Line = tuple[int, dict[int, Cell]]
 """A row's number as the user sees it, and its cells that are not blank, by position from 0."""
@@ -61,6 +63,9 @@ class Sheet:
 def sheet_of(place: str, name: str, lines: Iterable[Line], delimiter: str = "") -> Sheet:
     """Return a sheet of these rows, in which only the numbers of the remarks are kept."""
     if isinstance(lines, DelimitedLines):
+        if len(lines.text) <= _SHORT_TEXT:
+            # A quote that is not closed is then reported at once, beside the faults of other files.
+            list(lines.records())
         return Sheet(place, name, lines, delimiter)
     lines = list(lines)
     remarks = frozenset(number for number, cells in lines if is_comment(cells))
@@ -112,8 +117,9 @@ class DelimitedLines(Sequence[Line]):
         return len(self._all)
 
     def __getitem__(self, at: Any) -> Any:
-        if isinstance(at, slice) and at.start is None and at.step is None and (at.stop or 0) > 0:
-            return list(itertools.islice(self, at.stop))
+        ends = (at.start or 0, at.stop) if isinstance(at, slice) else (at, at + 1)
+        if all(end is not None and 0 <= end <= _HEAD_ROWS for end in ends):
+            return list(itertools.islice(self, max(ends) + 1))[at]
         return self._all[at]
 
     @functools.cached_property

@@ -51,7 +51,7 @@ def test_times_are_no_profile_and_show_a_missing_or_repeated_hour(profiles, layo
     header, times = TIMES[layout]
     assert profiles(timed(header, times)) == {"load": [0.5] * 60}
     for broken in (times[:40] + times[41:], times[:40] + times[39:]):
-        with pytest.raises(gr.InputError, match=r"p.csv, row 42: the time .* is not an hour after"):
+        with pytest.raises(gr.InputError, match=r"p.csv, row 42: the time .* is not (an hour|one step) after"):
             profiles(timed(header, broken))
 
 
@@ -60,12 +60,6 @@ def test_a_local_year_with_summer_time_and_no_leap_day(profiles, layout):
     year = pd.date_range("2024-01-01", periods=8784, freq="h", tz="Europe/Berlin")
     kept = year[(year.month != 2) | (year.day != 29)] if "%z" not in layout else year
     assert len(profiles(timed("time", kept.strftime(layout)))["load"]) == len(kept)
-
-
-@pytest.mark.parametrize("frequency", ["15min", "D"])
-def test_other_steps_than_an_hour_are_refused(profiles, frequency):
-    with pytest.raises(gr.InputError, match="row 3: the time"):
-        profiles(timed("time", pd.date_range("2023-01-01", periods=9, freq=frequency)))
 
 
 def test_times_that_cannot_be_read_are_said_to_be_unchecked(profiles):
@@ -151,6 +145,21 @@ def test_saving_spares_profiles_that_a_copy_of_the_grid_names(tmp_path):
     (tmp_path / "copy.toml").write_bytes((tmp_path / "g.toml").read_bytes())
     gr.save(grid_with(2), tmp_path / "g.toml")
     assert (gr.load(tmp_path / "copy.toml"), gr.load(tmp_path / "g.toml")) == (grid_with(1), grid_with(2))
+
+
+@pytest.mark.parametrize("steps", [(60, 15), (15, 60), (15, 30), (15, 0.001)])
+def test_saving_again_with_another_step(tmp_path, steps):
+    grid = grid_with(1, 2)
+    for grid.profile_step_minutes in steps:
+        gr.save(grid, tmp_path / "g.toml")
+        assert gr.load(tmp_path / "g.toml") == grid
+
+
+def test_saved_profiles_show_their_step_to_any_grid(tmp_path):
+    gr.save(gr.Grid(profiles={"load": [1, 2.5]}, profile_step_minutes=15), tmp_path / "q.toml")
+    assert (tmp_path / "q_profiles.csv").read_text() == "Time (min),load\n0,1.0\n15,2.5\n"
+    (tmp_path / "g.toml").write_text(GRID.replace("p.csv", "q_profiles.csv"))
+    assert gr.load(tmp_path / "g.toml").profile_step_minutes == 15
 
 
 def test_saving_keeps_the_times_of_unchanged_profiles(tmp_path):

@@ -1,10 +1,12 @@
 """Every native format gives back the grid that was saved, and a damaged file gives only a clean error."""
 
 import csv
+import itertools
 import random
 import re
 import zipfile
 
+import networkx as nx
 import openpyxl
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -47,12 +49,14 @@ AWKWARD = [
         "<b>&",
     ),
     *("2024-01-01", "a.b[1]", "a\\b", "states", "use", "😀"),
+    *("Time (min)", "Time (s)", "minutes", "settlement period", "Total", "12:00"),
 ]
 TEXTS = st.sampled_from(AWKWARD) | st.text(max_size=8) | st.text(" \t\r\n'=\"\x07", max_size=4)
 NAMES = (st.sampled_from(AWKWARD) | st.text(st.characters(categories="LNPS"), min_size=1, max_size=6)).filter(
     lambda name: "⇄" not in name
 )
 POSITIVE = st.floats(1e-9, 1e9) | st.sampled_from([1.962, 1200.0, 0.1 + 0.2])
+STEPS = st.sampled_from([60, 15, 5, 1, 1.5, 1 / 3, 1 / 60, 120, 1440, 10080])
 
 
 @st.composite
@@ -79,6 +83,7 @@ def grids(draw):
     )
     members = draw(st.lists(st.sampled_from([d, *rest[:5]]), min_size=1, max_size=3, unique=True))
     grid = gr.Grid(draw(TEXTS), description=draw(TEXTS), hours_per_year=draw(POSITIVE), profiles=profiles)
+    grid.profile_step_minutes = draw(STEPS | POSITIVE)
     return grid.add(
         gr.ACBus(a, load_mw=draw(POSITIVE), profile=draw(st.sampled_from([None, *profiles]))),
         gr.ACBus(b, x=-draw(POSITIVE), y=0),
@@ -103,8 +108,9 @@ def test_a_random_grid_comes_back_equal(tmp_path_factory, file, grid):
     assert gr.load(path) == grid
 
 
+@pytest.mark.parametrize("step", [60, 15])
 @pytest.mark.parametrize("file", FORMATS)
-def test_every_awkward_name_and_template_comes_back(tmp_path, file):
+def test_every_awkward_name_and_template_comes_back(tmp_path, file, step):
     templates = [
         eq.mmc_station("MMC", spare_submodules=4),
         eq.lcc_station("LCC", direction="inverter"),
@@ -112,6 +118,7 @@ def test_every_awkward_name_and_template_comes_back(tmp_path, file):
         eq.line_with_breakers("line", length_km=80, poles=2),
     ]
     grid = gr.Grid("=name", description=" two\r\nlines\n", profiles={name: [1.0, 0.5] for name in AWKWARD})
+    grid.profile_step_minutes = step
     grid.add(*(gr.ACBus(name, profile=name) for name in AWKWARD))
     grid.add(*(gr.DCBus(block.name, vn_kv=1, outage_model=block) for block in templates))
     gr.save(grid, tmp_path / file)
@@ -120,10 +127,15 @@ def test_every_awkward_name_and_template_comes_back(tmp_path, file):
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_an_awkward_name_alone_heads_a_profile(tmp_path, name):
-    for used in (name, None):
-        grid = gr.Grid(profiles={name: [1.0, 1.025]}).add(gr.ACBus("bus", profile=used))
+    for used, step in itertools.product((name, None), (60, 15)):
+        grid = gr.Grid(profiles={name: [1.0, 1.025]}, profile_step_minutes=step).add(gr.ACBus("bus", profile=used))
         gr.save(grid, tmp_path / "g.toml")
         assert gr.load(tmp_path / "g.toml") == grid
+
+
+def test_graphml_states_the_step(tmp_path):
+    gr.save(gr.Grid(profile_step_minutes=15), tmp_path / "g.graphml")
+    assert nx.read_graphml(tmp_path / "g.graphml").graph["profile_step_minutes"] == 15
 
 
 @pytest.mark.parametrize("file", FORMATS)

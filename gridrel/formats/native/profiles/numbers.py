@@ -60,6 +60,7 @@ class NumberColumn:
             block.values[at], block.separators[at], shown, is_percentage = _one(cells[at])
             block.shown.update(shown)
             self.has_percentages |= is_percentage
+            self.has_groups |= bool(shown) and sum(map(str(cells[at]).count, ".,")) > 1
         return block
 
     @property

@@ -10,12 +10,12 @@ import pandas as pd
 
 from gridrel.arrays import Flags, Floats
 from gridrel.errors import InputError
-from gridrel.formats.native import profile_stamps as stamps
-from gridrel.formats.native.profile_headings import Role, role_of, says_utc
-from gridrel.formats.native.profile_stamps import DAY, Stamps
-from gridrel.formats.native.profile_steps import Reading, Spacing, spacing_of, usual_step
+from gridrel.formats.native.profiles import stamps
+from gridrel.formats.native.profiles.headings import Role, role_of, says_utc
+from gridrel.formats.native.profiles.stamps import DAY, Stamps
+from gridrel.formats.native.profiles.steps import Reading, Spacing, spacing_of, usual_step
 from gridrel.formats.tables.cells import Cell
-from gridrel.wording import remark, term
+from gridrel.wording import counted, remark, term
 
 _MINUTES_IN = {Role.SECOND: 1 / 60, Role.MINUTE: 1, Role.HOUR: 60, Role.HALF_HOUR: 30}
 _COUNTERS = (Role.HOUR, Role.MINUTE, Role.SECOND, Role.HALF_HOUR, Role.PERIOD, Role.TIME, Role.DATE, Role.INDEX)
@@ -61,10 +61,7 @@ class TimeColumn:
 
 def read_times(columns: Sequence[TimeColumn], void: Flags, place: str, lines: Sequence[int]) -> Spacing | None:
     """Return the even spacing of the rows, or refuse them. Returns None if no column shows it."""
-    # T and H are also a temperature and a height.
-    columns = [
-        one for one in columns if one.heading.lower() not in ("t", "h") or not one.is_numeric or one.mostly_rises
-    ]
+    columns = [column for column in columns if not _is_another_quantity(column)]
     if not columns:
         return None
     with np.errstate(all="ignore"):
@@ -83,11 +80,19 @@ def read_times(columns: Sequence[TimeColumn], void: Flags, place: str, lines: Se
     return best
 
 
+def _is_another_quantity(column: TimeColumn) -> bool:
+    """T and H are also a temperature and a height."""
+    if column.heading.lower() not in ("t", "h"):
+        return False
+    return not (column.starts_with(stamps.looks_like_time) or (column.is_numeric and column.mostly_rises))
+
+
 def _break_in_words(columns: Sequence[TimeColumn], spacing: Spacing, row: int) -> str:
     here, before = (" ".join(_shown(column.cells[at]) for column in columns).strip() for at in (row, row - 1))
     if row == 0 or np.isnan(spacing.reading.minutes[row]):
         return f"the time {here!r} cannot be read" if here else "the time is blank"
-    step = "an hour" if spacing.step == 60 else f"{spacing.step:g} minutes"
+    step = counted(int(spacing.step / DAY), "day") if spacing.step % DAY == 0 else f"{spacing.step:g} minutes"
+    step = "an hour" if spacing.step == 60 else step
     return (
         f"the time {here!r} is not {step if spacing.reading.shows_step else 'one step'} after {before!r}; "
         "profiles need a row for every time step, in order, and steps of one length"
@@ -200,7 +205,8 @@ def _with_time_of_day(dates: Reading, columns: Sequence[TimeColumn]) -> Reading:
         return dates
     dates = dataclasses.replace(dates, is_local=dates.is_local and not any(says_utc(one.heading) for one in columns))
     if (clock := _clock(columns)) is not None:
-        return dataclasses.replace(dates, minutes=days + clock, days=days)
+        is_numbered = not any(column.starts_with(stamps.is_clock) for column in columns)
+        return dataclasses.replace(dates, minutes=days + clock, days=days if is_numbered else None)
     is_last = np.diff(days) != 0
     counter = _counter(columns)
     if counter is None or (is_last.any() and (np.diff(counter.numbers)[is_last] > 0).all()):
@@ -218,7 +224,7 @@ def _counted_clock(counter: TimeColumn) -> Floats | None:
         return numbers * _MINUTES_IN[counter.role]
     if counter.role not in (Role.HOUR, Role.TIME):
         return None
-    if counter.role is Role.TIME and top <= 1 and step < 0.25:
+    if top <= 1 and (_is_share_of_a_day(step) or (counter.role is Role.TIME and step < 0.25)):
         return (numbers * DAY).round()
     if top <= 25:
         return numbers * 60
@@ -233,15 +239,15 @@ def _from_hhmm(numbers: Floats) -> Floats:
 def _in_periods(dates: Reading, numbers: Floats, usual: int = 24) -> Reading:
     """Read rows that are numbered within each day: 48 a day are half hours."""
     days = dates.minutes
-    counted = numbers + (np.nanmin(numbers) == 0)
-    lengths = counted[:-1][np.diff(days) != 0]
+    from_one = numbers + (np.nanmin(numbers) == 0)
+    lengths = from_one[:-1][np.diff(days) != 0]
     is_one_day = not np.isfinite(lengths).any()
-    length = np.nanmax(counted) if is_one_day else np.nanmedian(lengths)
+    length = np.nanmax(from_one) if is_one_day else np.nanmedian(lengths)
     periods = int(_PERIODS_A_DAY[abs(np.log(_PERIODS_A_DAY / length)).argmin()])
     is_whole_day = periods >= 24 and abs(length - periods) in (0, periods / 24)
     if is_one_day and not is_whole_day and usual == 24:
         doubt = f"{length:g} periods are not a whole day" * bool(length > 25)
-        return Reading(days + counted * 60, shows_step=False, doubt=doubt)
+        return Reading(days + from_one * 60, shows_step=False, doubt=doubt)
     if is_one_day and length <= usual:
         periods = usual
     return dataclasses.replace(dates, minutes=days + numbers * DAY / periods, days=days)
@@ -252,6 +258,8 @@ def _counted(counter: TimeColumn, place: str) -> Reading:
     numbers, step = counter.numbers, usual_step(counter.numbers)
     if counter.role is Role.HOUR and step == 100 and np.nanmax(numbers) <= 2400:
         return Reading(_unwound(_from_hhmm(numbers)))
+    if counter.role not in (Role.MINUTE, Role.SECOND) and _is_share_of_a_day(step):
+        return Reading(_unwound(numbers * DAY))
     if counter.role in _MINUTES_IN:
         return Reading(_unwound(numbers * _MINUTES_IN[counter.role]))
     if step == 1 or np.isnan(step) or (counter.role is not Role.TIME and step % 1 == 0):
@@ -262,13 +270,15 @@ def _counted(counter: TimeColumn, place: str) -> Reading:
             return Reading(_unwound(numbers * 60), shows_step=False)
     if step in (3600, 3.6e6):
         return Reading(_unwound(numbers * 60 / step))
-    # A spreadsheet keeps a time of day as a share of the day.
-    if any(abs(step * DAY - minutes) < minutes / 100 for minutes in (5, 10, 15, 30, 60)):
-        return Reading(_unwound(numbers * DAY))
     raise InputError(
         f"{place}: the times in {repr(counter.heading) if counter.heading else 'the first column'} rise by {step:g}, "
         "which has no unit; head the column 'Time (min)', 'Time (h)' or 'Time (s)'"
     )
+
+
+def _is_share_of_a_day(step: float) -> bool:
+    """That is how a spreadsheet keeps a time of day. As hours, these steps would be no whole minutes."""
+    return any(abs(step * DAY - minutes) < minutes / 50 for minutes in (5, 10, 15, 30, 60))
 
 
 def _unwound(minutes: Floats) -> Floats:
@@ -278,4 +288,4 @@ def _unwound(minutes: Floats) -> Floats:
     for cycle in reversed(_CYCLES):
         starts_again = (steps > 1e-6 - cycle) & (steps <= -cycle / 2) & (minutes[1:] <= steps + cycle + 0.6)
         added[1:][starts_again] = cycle
-    return minutes + added.cumsum()
+    return np.asarray(minutes + added.cumsum())

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.formats.native.profile_stamps import DAY, EPOCH, midnight_of
+from gridrel.formats.native.profiles.stamps import DAY, EPOCH, midnight_of
 from gridrel.model.profiles import HOURLY
 
 # One zone for each rule of summer time, as a local clock shows it.
@@ -81,17 +81,17 @@ def spacing_of(reading: Reading, void: Flags) -> Spacing:
     for at in np.flatnonzero(~(abs(np.diff(minutes[rows]) - step) <= slack)):
         before, row = int(rows[at]), int(rows[at + 1])
         earlier, later = minutes[before], minutes[row]
-        if not reading.is_dated or np.isnan(later):
+        is_date = reading.is_dated and not np.isnan(later)
+        if is_date and (_follows(earlier, later, step, slack) or clocks.follow(before, row)):
+            continue
+        if not (is_date and len(rows) * step <= 367 * DAY and _follows_in_another_year(earlier, later, step, slack)):
             spacing.broken = row
-        elif _follows(earlier, later, step, slack) or clocks.follow(before, row):
-            continue
-        elif len(rows) * step <= 367 * DAY and _follows_in_another_year(earlier, later, step, slack):
-            is_new_year = _moment(later + DAY).month == 1
-            new_years += [row] * is_new_year
-            is_typical |= not is_new_year
-            continue
-        spacing.broken = row
-        return spacing
+            return spacing
+        # Another year from January on, and at no other month, is a gap of whole years.
+        if _moment(later + DAY).month == 1:
+            new_years.append(row)
+        else:
+            is_typical = True
     if new_years and not is_typical:
         spacing.broken = new_years[0]
     spacing.lacks_a_clock_change = not is_typical and clocks.lack_a_change()
@@ -143,7 +143,7 @@ class _Clocks:
 
     def __init__(self, reading: Reading, step: float, slack: float) -> None:
         self._reading, self._step, self._slack = reading, step, slack
-        self._zones = _ZONES if reading.is_local else ()
+        self._zones: tuple[str, ...] = _ZONES if reading.is_local else ()
         self._jumps: list[int] = []
 
     def zones_for(self, before: int, row: int) -> tuple[str, ...]:

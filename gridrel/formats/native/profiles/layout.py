@@ -4,21 +4,33 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridrel.errors import InputError, suggestion
-from gridrel.formats.native.profile_headings import RESERVED, role_of
-from gridrel.formats.native.profile_numbers import NumberColumn
-from gridrel.formats.native.profile_stamps import is_date, looks_like_time
-from gridrel.formats.native.profile_times import TimeColumn
+from gridrel.formats.native.profiles.headings import RESERVED, role_of
+from gridrel.formats.native.profiles.numbers import NumberColumn
+from gridrel.formats.native.profiles.stamps import is_date, looks_like_time
+from gridrel.formats.native.profiles.times import TimeColumn
 from gridrel.formats.tables.cells import Cell, Verbatim, looks_numeric, trimmed
-from gridrel.formats.tables.sheet import DELIMITERS, MAX_CELLS, DelimitedLines, Line, Record, Sheet, check_size
+from gridrel.formats.tables.sheet import (
+    DELIMITERS,
+    MAX_CELLS,
+    DelimitedLines,
+    Line,
+    Record,
+    Sheet,
+    check_size,
+    delimited_lines,
+    sheet_of,
+)
 from gridrel.formats.tables.table import NOTE_COLUMNS, find_header, heading, squashed
 
 _HEAD_ROWS = 60
 _CELLS_AT_ONCE = 100_000
+_SAVED_NUMBER = re.compile(r"-?\d+(\.\d+|(\.\d+)?e[+-]\d+)")
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|average|mean|mittelwert|合计|总计", re.IGNORECASE)
 
 
@@ -77,12 +89,13 @@ def _well_delimited(sheet: Sheet, used: Collection[str]) -> Sheet:
     if not (used and isinstance(sheet.lines, DelimitedLines)) or find_header(sheet.lines, used)[1]:
         return sheet
     for delimiter in DELIMITERS:
-        lines = dataclasses.replace(sheet.lines, delimiter=delimiter)
-        try:
-            if find_header(lines, used)[1]:
-                return dataclasses.replace(sheet, lines=lines, delimiter=delimiter)
-        except InputError:
-            continue
+        matches = 0
+        with suppress(InputError):
+            matches = find_header(dataclasses.replace(sheet.lines, delimiter=delimiter), used)[1]
+        if matches:
+            return sheet_of(
+                sheet.place, sheet.name, delimited_lines(sheet.lines.text, delimiter, sheet.place), delimiter
+            )
     return sheet
 
 
@@ -226,12 +239,8 @@ def _part_times_from_profiles(columns: Columns, places: Sequence[int]) -> None:
 
 
 def _is_saved_profile(column: TimeColumn) -> bool:
-    if not all(
-        isinstance(cell, float) or re.fullmatch(r"\d+(\.\d+|(\.\d+)?e[+-]\d+)", str(cell)) for cell in column.cells
-    ):
+    if not all(isinstance(cell, float) or _SAVED_NUMBER.fullmatch(str(cell)) for cell in column.cells):
         return False
-    return (
-        len(column.cells) < 3
-        or not column.mostly_rises
-        or (column.numbers.max() < 10_000 and (column.numbers % 1).any())
-    )
+    # Whole numbers that count, and serial dates, are times however they are written.
+    has_small_fractions = bool(column.numbers.max() < 10_000 and (column.numbers % 1).any())
+    return len(column.cells) < 3 or not column.mostly_rises or has_small_fractions

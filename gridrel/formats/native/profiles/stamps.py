@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Floats
-from gridrel.formats.native.profile_numbers import NumberColumn
+from gridrel.formats.native.profiles.numbers import NumberColumn
 from gridrel.formats.tables.cells import Cell, DecimalMark, looks_numeric
 
 DAY = 1440
@@ -164,7 +164,7 @@ def counts(cells: Sequence[Cell]) -> Floats:
         # 1.000 among whole numbers comes after 999.
         thousands = column.doubtful() & ~column.doubtful().all()
     numbers = column.numbers(thousands)
-    for row in np.flatnonzero(column.blank):
+    for row in np.flatnonzero(column.blank).tolist():
         if labelled := _LABELLED_COUNT.fullmatch(str(cells[row])):
             numbers[row] = float(labelled[1])
     return np.where(np.isfinite(numbers), numbers, np.nan)

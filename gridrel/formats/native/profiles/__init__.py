@@ -1,0 +1,1 @@
+"""Reading a table of profiles: its layout, its numbers and its times."""
