@@ -27,6 +27,7 @@ from gridrel.wording import remark, some_of
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
 _ENERGY = re.compile(r"(?<![a-z/])[kMG]Wh(?![a-z/])", re.IGNORECASE)
+_SAVED_NAME = re.compile(r"_profiles(_\d+)?\.csv$")
 _NO_VALUE = ("-", "n/e", "n/a")
 
 
@@ -40,19 +41,20 @@ def profiles_beside(grid_path: Path, profiles: Any, used: Collection[str]) -> An
             f"not {repr(profiles)[:80]}"
         )
     path = grid_path.parent / profiles.strip().replace("\\", "/")
-    return profiles_of(read_sheet(path, [*used, *RESERVED]), used)
+    return profiles_of(read_sheet(path, [*used, *RESERVED]), used, may_be_saved=bool(_SAVED_NAME.search(path.name)))
 
 
 def _is_number_list(values: Any) -> bool:
     return isinstance(values, list) and not any(isinstance(value, list | dict | bool) for value in values)
 
 
-def profiles_of(sheet: Sheet, used: Collection[str]) -> pd.DataFrame:
+def profiles_of(sheet: Sheet, used: Collection[str], *, may_be_saved: bool = True) -> pd.DataFrame:
     """Return the profiles on a sheet, with an index of times if the sheet shows their step.
 
     Those that are ``used`` must be there and be sound. Any other column is kept if it could be used.
+    On a sheet that ``may_be_saved`` by gridrel, what could be a saved profile is not taken for times.
     """
-    columns = read_columns(sheet, used)
+    columns = read_columns(sheet, used, may_be_saved=may_be_saved)
     rows = len(columns.lines)
     blanks = {name: column.blank[:rows] for name, column in columns.profiles.items()}
     void = np.logical_and.reduce([np.ones(rows, bool), *(blanks[name] for name in used or blanks)])

@@ -27,6 +27,7 @@ from gridrel.formats.tables.sheet import (
     sheet_of,
 )
 from gridrel.formats.tables.table import NOTE_COLUMNS, find_header, heading, squashed
+from gridrel.wording import remark
 
 _HEAD_ROWS = 60
 _CELLS_AT_ONCE = 100_000
@@ -62,7 +63,7 @@ def is_reserved(name: str) -> bool:
     return bool(role_of(bare)) or squashed(bare) in NOTE_COLUMNS or looks_numeric(bare) or bare.startswith("sep=")
 
 
-def read_columns(sheet: Sheet, used: Collection[str]) -> Columns:
+def read_columns(sheet: Sheet, used: Collection[str], *, may_be_saved: bool) -> Columns:
     """Return the columns of a sheet. The profiles that are ``used`` must be there, in any letter case."""
     sheet = _well_delimited(sheet, used)
     head = sheet.lines[:_HEAD_ROWS]
@@ -78,7 +79,7 @@ def read_columns(sheet: Sheet, used: Collection[str]) -> Columns:
     # A row of units may come first.
     has_units = bool(times) and len(below) > 1 and _is_words(below[0]) and not _is_words(below[1])
     _collect(columns, header, times, head[at + has_units][0])
-    _part_times_from_profiles(columns, list(times))
+    _part_times_from_profiles(columns, list(times), may_be_saved)
     if not (columns.lines and places):
         raise InputError(f"{sheet.place}, row {number}: there are no profile values under the header")
     return columns
@@ -229,18 +230,23 @@ def _rows_above_legend(columns: Columns, times: Sequence[Sequence[Cell]]) -> int
     return rows
 
 
-def _part_times_from_profiles(columns: Columns, places: Sequence[int]) -> None:
-    """A saved table has no times, and may have a profile called "minutes", whose numbers all have decimals."""
+def _part_times_from_profiles(columns: Columns, places: Sequence[int], may_be_saved: bool) -> None:
+    """A saved hourly table has no times, and may have a profile called "minutes", whose numbers all have decimals."""
     either = [one for one, at in zip(columns.times, places, strict=True) if columns.places.get(one.heading) == at]
     if len(either) == len(columns.times):
-        either = columns.times = [column for column in either if not _is_saved_profile(column)]
+        either = columns.times = [one for one in either if not _is_profile(one, columns.sheet.place, may_be_saved)]
     for column in either:
         del columns.profiles[column.heading]
 
 
-def _is_saved_profile(column: TimeColumn) -> bool:
+def _is_profile(column: TimeColumn, place: str, may_be_saved: bool) -> bool:
     if not all(isinstance(cell, float) or _SAVED_NUMBER.fullmatch(str(cell)) for cell in column.cells):
         return False
-    # Whole numbers that count, and serial dates, are times however they are written.
-    has_small_fractions = bool(column.numbers.max() < 10_000 and (column.numbers % 1).any())
-    return len(column.cells) < 3 or not column.mostly_rises or has_small_fractions
+    if len(column.cells) < 2 or not column.mostly_rises:
+        return True
+    # Multipliers may rise evenly too, but seldom from 0 or far.
+    if may_be_saved and (column.numbers[0] == 0 or column.numbers[-1] > 2):
+        remark(
+            f"{place}: {column.heading!r} is kept as a profile; if it tells the time, write its first number without decimals"
+        )
+    return may_be_saved

@@ -94,6 +94,15 @@ def test_a_stored_profile_whose_name_sounds_like_a_time_stays_one(load, name):
     assert (grid.profiles[name].tolist(), grid.profile_step_minutes) == ([0.5, 1.025, 0.25], 60)
 
 
+def test_a_stored_profile_that_counts_like_a_time_stays_one_with_a_warning(tmp_path):
+    (tmp_path / "g.toml").write_text('format = "gridrel/1"\nprofiles = "g_profiles.csv"\n')
+    (tmp_path / "g_profiles.csv").write_text("minute,load\n0.0,1.0\n15.0,1.0\n30.0,1.0\n")
+    with pytest.warns(gr.GridrelWarning, match="'minute' is kept as a profile"):
+        assert gr.load(tmp_path / "g.toml") == gr.Grid(profiles={"minute": [0, 15, 30], "load": [1, 1, 1]})
+    (tmp_path / "g_profiles.csv").write_text("minute,load\n0,1.0\n15.0,1.0\n30.0,1.0\n")
+    assert gr.load(tmp_path / "g.toml") == gr.Grid(profiles={"load": [1, 1, 1]}, profile_step_minutes=15)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
