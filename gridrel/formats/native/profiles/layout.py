@@ -242,11 +242,13 @@ def _part_times_from_profiles(columns: Columns, places: Sequence[int], may_be_sa
 def _is_profile(column: TimeColumn, place: str, may_be_saved: bool) -> bool:
     if not all(isinstance(cell, float) or _SAVED_NUMBER.fullmatch(str(cell)) for cell in column.cells):
         return False
-    if len(column.cells) < 2 or not column.mostly_rises:
+    steps = np.diff(column.numbers)
+    if not column.mostly_rises or 2 * (steps > 0).sum() <= len(steps):
         return True
     # Multipliers may rise evenly too, but seldom from 0 or far.
     if may_be_saved and (column.numbers[0] == 0 or column.numbers[-1] > 2):
         remark(
-            f"{place}: {column.heading!r} is kept as a profile; if it tells the time, write its first number without decimals"
+            f"{place}: {column.heading!r} is kept as a profile; "
+            "if it tells the time, write its first number without decimals"
         )
     return may_be_saved
