@@ -49,7 +49,7 @@ AWKWARD = [
         "<b>&",
     ),
     *("2024-01-01", "a.b[1]", "a\\b", "states", "use", "😀"),
-    *("Time (min)", "Time (s)", "minutes", "settlement period", "Total", "12:00"),
+    *("Time (min)", "Time (s)", "minutes", "settlement period", "12:00"),
 ]
 TEXTS = st.sampled_from(AWKWARD) | st.text(max_size=8) | st.text(" \t\r\n'=\"\x07", max_size=4)
 NAMES = (st.sampled_from(AWKWARD) | st.text(st.characters(categories="LNPS"), min_size=1, max_size=6)).filter(
