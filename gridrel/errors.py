@@ -8,6 +8,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeGuard, TypeVar
 
+from gridrel.keys import are_keys, key_hint
+
 _Read = TypeVar("_Read")
 MOST_FAULTS, MOST_FAULTY_ROWS = 100, 20
 """The faults listed of a whole grid, and of the rows of one table. Nobody reads more, and each hint takes time."""
@@ -79,11 +81,17 @@ def read_all(items: Iterable[Any], read: Callable[[Any], _Read], earlier: Iterab
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
-    """Return ``"; did you mean 'x'?"`` for the known word nearest to this one, or nothing."""
+    """Return ``"; did you mean 'x'?"`` for the known word nearest to this one, or nothing.
+
+    Among the keys of quantities the nearest may mean something else, so there the advice goes by meaning.
+    """
+    known = list(known)
+    if are_keys(known):
+        return key_hint(str(word), known)
     by_folded = {name.casefold(): name for name in known}
     folded = str(word).casefold()
     nearest = difflib.get_close_matches(folded, by_folded, n=1, cutoff=0.55)
-    # A key typed without its unit, such as `load` for `load_mw`, is the commonest slip.
+    # The start of a word, such as `cold` for `cold_standby`, says more than a likeness.
     longer = [name for name in by_folded if name.startswith(f"{folded}_")]
     if folded not in by_folded and len(longer) == 1:
         nearest = longer

@@ -10,9 +10,9 @@ import tomli_w
 from gridrel.equipment.block import Block
 from gridrel.equipment.groups import many_blocks
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
-from gridrel.errors import InputError, collecting, located, raise_faults, suggestion
+from gridrel.errors import InputError, collecting, located, raise_faults
 from gridrel.formats.files import write_text
-from gridrel.formats.native.document import FORMAT, KEYS, check_format
+from gridrel.formats.native.document import FORMAT, check_format, equipment_of, unknown_keys
 from gridrel.formats.sources import locate, native_document
 
 
@@ -48,8 +48,8 @@ def save_equipment(blocks: Block | Iterable[Block] | Mapping[str, Block], path: 
 
 def _blocks_of(document: Mapping[str, Any]) -> dict[str, Block]:
     check_format(document)
-    faults = [f"unknown key {key!r}{suggestion(key, KEYS)}" for key in document if key not in KEYS]
+    faults = list(unknown_keys(document))
     with collecting(faults):
-        blocks = blocks_from_tables(document.get("equipment", {}))
+        blocks = blocks_from_tables(equipment_of(document))
     raise_faults(faults)
     return blocks

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridrel.formats.files import write_text
+from gridrel.formats.tables.name_lists import joined_names
 from gridrel.formats.tables.sheet_writer import Page, Value, csv_text, write_workbook
 from gridrel.results import Result, flat, plain
 
@@ -39,7 +40,7 @@ def _value(cell: object) -> Value:
     if isinstance(value, list) and len(value) == 1:
         return _value(value[0])
     if isinstance(value, list):
-        return " + ".join(str(_value(item)) for item in value) or None
+        return joined_names([str(_value(item)) for item in value]) if value else None
     if isinstance(value, dict):
         return ", ".join(f"{key}: {_value(item)}" for key, item in value.items()) or None
     return value if value is None or isinstance(value, str | int | float) else str(value)

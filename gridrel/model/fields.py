@@ -19,6 +19,7 @@ STATION_MARK = "⇄"
 """Joins two bus names into that of a virtual AC bus, so no component's name may hold it."""
 
 NOT_IN_A_NAME = re.compile(rf"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff{STATION_MARK}]")
+IF_PER_CENT = "if the values are in per cent, divide them all by 100, or in a table add (%) to the heading"
 _LARGEST_NUMBER = 1e15
 
 
@@ -48,8 +49,9 @@ def as_known(name: str, known: Collection[str]) -> str:
     if not isinstance(name, str) or name.isascii() or name in known:
         return name
     composed = unicodedata.normalize("NFC", name)
-    if composed in known:
-        return composed
+    for spelling in (composed, unicodedata.normalize("NFD", name)):
+        if spelling in known:
+            return spelling
     return next((other for other in known if unicodedata.normalize("NFC", other) == composed), name)
 
 
@@ -118,4 +120,6 @@ def _worded(detail: Mapping[str, Any], declaration: Any) -> str:
     cause = re.sub(r"^Input should", "must", detail["msg"].removeprefix("Value error, "))
     cause = cause.split(", unable to")[0].replace("a valid ", "a ")
     hint = suggestion(given, re.findall(r"'(\w+)'", cause)) if detail["type"] == "literal_error" else ""
+    if detail["type"] == "less_than_equal" and detail["ctx"]["le"] == 1:
+        hint = f"; {IF_PER_CENT}"
     return f"{'name' if field == 0 else field} {cause}, not {repr(given)[:80]}{hint}"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gridrel.errors import InputError
 from gridrel.formats.files import quietly, write_new_folder, write_together
+from gridrel.formats.native.document import Unread
 from gridrel.formats.native.grid_tables import (
     COLUMNS,
     GridTables,
@@ -27,8 +28,15 @@ def read_csv_folder(folder: Path) -> GridTables:
     """Return the tables in a folder."""
     if not table_files(folder):
         return read_grid_tables([], folder)
-    sheets = [_sheet(path) for path in _files(folder) if table_called(path.stem) or _is_other_table(path)]
-    return read_grid_tables(sheets, folder)
+    sheets, unread = [], Unread()
+    for path in _files(folder):
+        if (table := table_called(path.stem)) or _is_other_table(path):
+            try:
+                sheets.append(_sheet(path))
+            except InputError as error:
+                unread.faults += error.faults
+                unread.kinds.update([table] if table else ())
+    return read_grid_tables(sheets, folder, unread)
 
 
 def table_files(folder: Path) -> list[Path]:

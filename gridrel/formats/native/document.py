@@ -1,21 +1,43 @@
 """The ``gridrel/1`` document: a grid as plain tables, whichever file holds them."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 from gridrel.equipment.block import Block
+from gridrel.equipment.fields import quoted
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
 from gridrel.errors import MOST_FAULTS, InputError, collecting, located, raise_faults, suggestion
+from gridrel.formats.tables.headings import NOTE_COLUMNS
 from gridrel.model.components import KINDS, Component
+from gridrel.model.fields import as_known
 from gridrel.model.grid import Grid
-from gridrel.model.validation import grid_faults
+from gridrel.model.validation import duplicate_name, grid_faults, reference_faults, respelled
+from gridrel.wording import remark
 
 FORMAT = "gridrel/1"
 MAX_COMPONENTS = 500_000
 
 SETTINGS = ("name", "description", "hours_per_year", "profile_step_minutes")
-KEYS = ("format", *SETTINGS, "profiles", "equipment", *KINDS)
+KEYS = ("format", *SETTINGS, "profiles", "equipment", *KINDS, *NOTE_COLUMNS)
+
+_NOTE_KEYS = (*NOTE_COLUMNS, "description")
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|; .*""")
+
+
+@dataclass
+class Unread:
+    """The faults that a file's reader has found, and what they kept out of the document. Its lack is no new fault."""
+
+    faults: list[str] = field(default_factory=list)
+    fields: dict[tuple[str, int], set[str]] = field(default_factory=dict)
+    """By a row's kind and position."""
+    kinds: set[str] = field(default_factory=set)
+    """The tables of which whole rows are missing, which can be "equipment" and "profiles" too."""
+    models: set[str] = field(default_factory=set)
 
 
 def grid_from_document(
@@ -24,6 +46,7 @@ def grid_from_document(
     place_of: Callable[[str, int], str] | None = None,
     *,
     source: object,
+    unread: Unread | None = None,
 ) -> Grid:
     """Return the grid that a document holds, or raise every fault at once.
 
@@ -34,8 +57,9 @@ def grid_from_document(
     with located(source):
         check_format(document)
         check_count(sum(len(rows) for kind in KINDS if isinstance(rows := document.get(kind), list)))
-    faults = _Faults(source)
-    faults.add(f"unknown key {key!r}{suggestion(key, KEYS)}" for key in document if key not in KEYS)
+    faults, unread = _Faults(source), unread or Unread()
+    faults.add(unread.faults, "")
+    faults.add(unknown_keys(document))
     grid = Grid()
     for key in SETTINGS:
         with faults.collecting():
@@ -48,24 +72,54 @@ def grid_from_document(
             timed = Grid(profiles=table, profile_step_minutes=stated)
             grid.profiles, grid.profile_step_minutes = timed.profiles, timed.profile_step_minutes
             profiles = list(grid.profiles)
-    blocks: Mapping[str, Block] | None = None
-    with faults.collecting():
-        blocks = blocks_from_tables(document.get("equipment", {}))
+    if "profiles" in unread.kinds:
+        profiles = None
+    models = _models(document, unread, faults)
+    rows = [(kind, number, row) for kind in KINDS for number, row in enumerate(_rows(document, kind, faults))]
+    kinds = {_name_of(row): kind for kind, _, row in reversed(rows) if "name" in row}
 
-    components, rejected, places = [], {}, {}
-    for kind in KINDS:
-        for number, row in enumerate(_rows(document, kind, faults)):
-            unnamed = None if "name" in row else f"{source}: row {number + 1} of {kind}"
-            place = place_of(kind, number) if place_of else unnamed
-            name = str(row.get("name")).strip()
-            places[kind, name], rejected[name] = place, kind
-            with faults.collecting(place):
-                components.append(_component(kind, row, blocks))
-                del rejected[name]
-    for component, fault in grid_faults(components, profiles, rejected):
-        faults.add([fault], places.get((component.kind, component.name)))
+    components, places, rejected, seen = [], {}, [], dict[str, tuple[str, bool]]()
+    for kind, number, given in rows:
+        unnamed = None if "name" in given else f"{source}: row {number + 1} of {kind}"
+        place = place_of(kind, number) if place_of else unnamed
+        row = {key: value for key, value in given.items() if key not in _NOTE_KEYS}
+        row |= respelled(kind, row, kinds, profiles or ())
+        component, own = _component(kind, row, models, unread.fields.get((kind, number), ()))
+        name = _name_of(row)
+        if component is None:
+            rejected.append((kind, row, place))
+        else:
+            components.append(component)
+            places[id(component)] = place
+        # Between sound components, grid_faults finds this.
+        if "name" in row and name in seen and not (component and seen[name][1]):
+            own.append(duplicate_name(kind, name, seen[name][0]))
+        seen.setdefault(name, (kind, component is not None))
+        faults.add(own, place)
+    for kind, row, place in rejected:
+        lead = f"{kind} {_name_of(row)!r}" if "name" in row else kind
+        faults.add((f"{lead}: {fault}" for fault in reference_faults(kind, row, kinds, profiles, unread.kinds)), place)
+    for component, fault in grid_faults(components, profiles, kinds, unread.kinds):
+        faults.add([fault], places[id(component)])
     raise_faults(faults.found)
+    _warn_of_twins(kinds, source)
     return grid.add(*components)
+
+
+def unknown_keys(document: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a fault for each key at the top of a document that the format lacks."""
+    listed = f"; the keys are {', '.join(key for key in KEYS if key not in NOTE_COLUMNS)}, and notes"
+    return (f"unknown key {key!r}{suggestion(key, KEYS) or listed}" for key in document if key not in KEYS)
+
+
+def _name_of(row: Mapping[str, Any]) -> str:
+    return str(row.get("name")).strip()
+
+
+def _warn_of_twins(names: Collection[str], source: object) -> None:
+    for name in names:
+        if (composed := unicodedata.normalize("NFC", name)) != name and composed in names:
+            remark(f"{source}: two components are called {composed!r}, with the accents stored in two ways; rename one")
 
 
 class _Faults:
@@ -109,7 +163,49 @@ def profiles_used(document: Mapping[str, Any]) -> list[str]:
     """Return the profiles that the components of a document name, which may not be valid yet."""
     tables = [rows for kind in KINDS if isinstance(rows := document.get(kind), list)]
     names = (row.get("profile") for rows in tables for row in rows if isinstance(row, Mapping))
-    return list(dict.fromkeys(str(name).strip() for name in names if isinstance(name, str | int)))
+    used: dict[str, None] = {}
+    for name in names:
+        if isinstance(name, str | int):
+            used[as_known(str(name).strip(), used)] = None
+    return list(used)
+
+
+def has_notes(document: Mapping[str, Any]) -> bool:
+    """Say whether a valid document holds notes, for which a grid has no place."""
+    rows = (row for kind in KINDS for row in document.get(kind, ()))
+    equipment = document.get("equipment", {})
+    return (
+        any(key in document for key in NOTE_COLUMNS)
+        or any(key in row for row in rows for key in _NOTE_KEYS)
+        or equipment_of(document) != equipment
+    )
+
+
+def equipment_of(document: Mapping[str, Any]) -> Any:
+    """Return the tables of the equipment models, without their notes."""
+
+    def bare(value: Any) -> Any:
+        if isinstance(value, list):
+            return [bare(inner) for inner in value]
+        if not isinstance(value, Mapping):
+            return value
+        # A model or a state may be called "notes", and its value is no text.
+        return {key: bare(inner) for key, inner in value.items() if not (key in _NOTE_KEYS and isinstance(inner, str))}
+
+    return bare(document.get("equipment", {}))
+
+
+def _models(document: Mapping[str, Any], unread: Unread, faults: _Faults) -> Mapping[str, Block | None] | None:
+    """Return the equipment models by name, with None for their blocks if any has faults, or None if unreadable."""
+    tables = equipment_of(document)
+    models = dict.fromkeys(tables) if isinstance(tables, Mapping) else None
+    with faults.collecting():
+        try:
+            models = {**blocks_from_tables(tables)}
+        except InputError as error:
+            leads = tuple(f"block {quoted(name)}" for name in unread.models)
+            raise_faults(fault for fault in error.faults if not fault.startswith(leads))
+    return None if "equipment" in unread.kinds else models
 
 
 def _rows(document: Mapping[str, Any], kind: str, faults: _Faults) -> list[Mapping[str, Any]]:
@@ -120,18 +216,32 @@ def _rows(document: Mapping[str, Any], kind: str, faults: _Faults) -> list[Mappi
     return []
 
 
-def _component(kind: str, row: Mapping[str, Any], blocks: Mapping[str, Block] | None) -> Component:
-    fields = dict(row)
+def _component(
+    kind: str, row: Mapping[str, Any], models: Mapping[str, Block | None] | None, unread: Collection[str]
+) -> tuple[Component | None, list[str]]:
+    """Return a component if it is whole and sound, and its faults, but for those about its ``unread`` fields."""
+    fields, component = dict(row), None
     faults: list[str] = []
     if (model := fields.get("outage_model")) is not None:
-        fields["outage_model"] = (blocks or {}).get(str(model)) or (blocks or {}).get(str(model).strip())
-        if blocks is not None and fields["outage_model"] is None:
-            hint = suggestion(model, blocks) or "; define it under equipment"
+        name = as_known(str(model) if str(model) in (models or ()) else str(model).strip(), models or ())
+        fields["outage_model"] = (models or {}).get(name)
+        if models is not None and name not in models:
+            hint = suggestion(model, models) or "; define it under equipment"
             faults.append(f"{kind} {row.get('name')!r}: outage_model {model!r} does not exist{hint}")
-    with collecting(faults):
-        component = KINDS[kind](**fields)
-    raise_faults(faults)
-    return component
+    own: list[str] = []
+    try:
+        with collecting(own):
+            component = KINDS[kind](**fields)
+    except OverflowError:
+        own.append("a number is too large")
+    if unread:
+        return None, faults + [fault for fault in own if not _follows_from(fault, row, unread)]
+    return component, faults + own
+
+
+def _follows_from(fault: str, row: Mapping[str, Any], unread: Collection[str]) -> bool:
+    lacking = {name for name in unread if name not in row}
+    return not lacking.isdisjoint(re.findall(r"\w+", _QUOTED.sub("", fault).partition(": ")[2]))
 
 
 def grid_to_document(grid: Grid) -> dict[str, Any]:

@@ -9,13 +9,24 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gridrel.errors import InputError, collecting, raise_faults
+from gridrel.equipment import schema
+from gridrel.equipment.fields import checks_of
+from gridrel.equipment.mmc import MMC, Submodule
+from gridrel.errors import InputError, collecting, located, suggestion
 from gridrel.formats.files import MAX_NESTING
+from gridrel.formats.native.document import Unread
+from gridrel.formats.native.outage_figures import with_outage_fields
+from gridrel.formats.tables import side_rows
 from gridrel.formats.tables.cells import looks_numeric
+from gridrel.formats.tables.headings import heading, is_note, normalised, read_column
 from gridrel.formats.tables.sheet_writer import Page, Value
-from gridrel.formats.tables.table import NOTE_COLUMNS, Row, Table, normalised
+from gridrel.formats.tables.table import Row, Table
+from gridrel.keys import Reading, quantity_of, with_stand_ins
 
-EQUIPMENT_COLUMNS = ("name", "key", "value", "kind", "parts", "failure_rate_per_year", "repair_hours")
+_MAKERS: tuple[Any, ...] = (*schema.KINDS.values(), MMC, Submodule)
+_KEYS = with_stand_ins(["name", "kind", *(key for maker in _MAKERS for key in checks_of(maker))])
+EQUIPMENT_COLUMNS = ("name", "key", "value", *_KEYS[1:])
+EQUIPMENT_NUMBERS = ("value", *filter(quantity_of, _KEYS))
 
 _HELP = {
     "name": "The model's name, which a component gives as its outage_model",
@@ -28,6 +39,7 @@ _NAME_KEYS = ("name", "use", "part", "part_type", "start")
 _KEYWORD_KEYS = ("kind", "direction", "redundancy")
 # Under these, keys are the names of states.
 _BY_STATE = ("states", "rates_per_year", "failures")
+_BY_NAME = (*_BY_STATE, "other_failure_rates_per_year")
 
 KeyPath = tuple[str | int, ...]
 
@@ -59,40 +71,76 @@ def _is_plain_word(text: str) -> bool:
     return not (looks_numeric(text) or text.casefold() in _FLAGS or re.search(r'^["\[{]|[,;+\n]', text))
 
 
-def equipment_tables(table: Table) -> dict[str, Any]:
-    """Return the ``equipment`` tables of a document from their rows."""
+def equipment_tables(table: Table, unread: Unread) -> dict[str, Any]:
+    """Return the ``equipment`` tables of a document from their rows. Faults go to ``unread``."""
     by_key = "key" in table.columns
-    faults = table.unknown_columns(list(_HELP)) if by_key else []
-    names = {row.name("name") for row in table.rows}
+    known = list(_HELP) if by_key else _KEYS
+    unknown = table.other_columns(known)
+    unread.faults += table.unknown_columns(known)
+    rows = _model_rows(table)
+    names = {heading(row.cells["name"]) for row in rows if "name" in row.cells}
     root: dict[Any, Any] = {}
-    for row in table.rows:
-        columns = ["value"] if by_key else [key for key in row.cells if key not in ("name", *NOTE_COLUMNS)]
-        for column in columns:
+    for row in rows:
+        faults: list[str] = []
+        columns = ["value"] if by_key else [key for key in row.cells if key in known[1:]]
+        for column in columns if row.line not in table.spoilt else ():
             with collecting(faults):
-                path = _path(row) if by_key else (column,)
-                _put(root, (row.name("name"), *path), _value(row, column, path, names), row)
-    raise_faults(faults)
-    return {name: _with_lists(model, f"{table.place}: {name}") for name, model in root.items()}
+                path, reading = _path(row) if by_key else ((column,), None)
+                if not _is_blank(row, column, path, reading, names):
+                    _put(root, (row.name("name"), *path), _value(row, column, path, reading, names), row)
+        unread.faults += dict.fromkeys(faults)
+        if faults or row.line in table.spoilt or any(map(row.has, unknown)):
+            unread.models.add(heading(row.cells.get("name", "")))
+    models: dict[str, Any] = {name: {} for name in unread.models if name}
+    for name, model in root.items():
+        with collecting([] if name in unread.models else unread.faults):
+            models[name] = _finished(model, f"{table.place}: {name}")
+        if name not in models:
+            models[name] = {}
+            unread.models.add(name)
+    return models
 
 
-def _path(row: Row) -> KeyPath:
+def _model_rows(table: Table) -> list[Row]:
+    """A model can have any name, so only a row that cannot be one is taken for a total or a footnote."""
+    telling = {"key", "kind", "repair_hours", "repair_rate_per_year", "unavailability", "availability"}
+    models = {heading(row.cells.get("name", "")) for row in table.rows if any(map(row.has, telling))}
+    return side_rows.without_side_rows(table.rows, models)
+
+
+def _path(row: Row) -> tuple[KeyPath, Reading | None]:
+    """Return the steps of a row's key, and the unit that the last one states."""
     key = row.text("key")
     steps: list[str | int] = []
-    at = 0
+    at, reading = 0, None
     while at < len(key):
+        is_ours = not set(steps) & set(_BY_NAME)
+        # A unit can hold points and square brackets, as in "Repair [days]".
+        if is_ours and (reading := read_column(key[at:].removeprefix("."), _KEYS)[1]):
+            return (*steps, reading.key), reading
         step = _STEP.match(key, at)
         if step is None or len(steps) == MAX_NESTING:
             raise InputError(f"{row.place}: key must be like repair_hours or parts[2].count, not {key[:80]!r}")
         number, quoted, word = step.groups()
         if word:
             steps.append(word.strip() if set(steps) & set(_BY_STATE) else normalised(word))
+            if is_ours and steps[-1] in _KEYS and steps[-1] != read_column(word, _KEYS)[0]:
+                raise InputError(f"{row.place}: unknown key {word!r}{suggestion(word, _KEYS)}")
         else:
             steps.append(int(number) if number else _parsed(quoted, row))
         at = step.end()
-    return tuple(steps)
+    return tuple(steps), None
 
 
-def _value(row: Row, column: str, path: KeyPath, names: set[str]) -> Any:
+def _is_blank(row: Row, column: str, path: KeyPath, reading: Reading | None, names: set[str]) -> bool:
+    if column != "value":
+        return not row.has(column, known=() if quantity_of(column) else names)
+    # Here a dash may be the name of a part or a state.
+    is_aside = len(path) == 1 and is_note(str(path[0]))
+    return is_aside or (reading is not None and column in row.cells and not row.has(column))
+
+
+def _value(row: Row, column: str, path: KeyPath, reading: Reading | None, names: set[str]) -> Any:
     cell = row.cells.get(column)
     if isinstance(cell, bool):
         return cell
@@ -106,6 +154,8 @@ def _value(row: Row, column: str, path: KeyPath, names: set[str]) -> Any:
             return row.names(column, known=names)
         if path[-1] in _NAME_KEYS or (path[-2:-1] == ("parts",) and isinstance(path[-1], int)):
             return row.name(column, known=names)
+    if reading or quantity_of(column):
+        return row.number(column, reading=reading)
     if looks_numeric(row.cells[column]):
         return row.number(column, share=True)
     return _FLAGS.get(text.casefold(), text)
@@ -131,13 +181,15 @@ def _put(root: dict[Any, Any], path: KeyPath, value: Any, row: Row) -> None:
     branch[path[-1]] = value
 
 
-def _with_lists(value: Any, place: str) -> Any:
-    """Return the value with lists in place of the tables whose keys are positions."""
+def _finished(value: Any, place: str, by_name: bool = False) -> Any:
+    """Return the value with lists in place of the tables whose keys are positions, and outage data in one way."""
     if not isinstance(value, dict):
         return value
     if not any(isinstance(key, int) for key in value):
-        return {key: _with_lists(inner, f"{place}.{key}") for key, inner in value.items()}
+        table = {key: _finished(inner, f"{place}.{key}", by_name or key in _BY_NAME) for key, inner in value.items()}
+        with located(place):
+            return table if by_name else with_outage_fields(table)
     positions = range(1, len(value) + 1)
     if missing := [number for number in positions if number not in value]:
         raise InputError(f"{place}[{missing[0]}] is missing; a list is numbered from 1, without gaps")
-    return [_with_lists(value[number], f"{place}[{number}]") for number in positions]
+    return [_finished(value[number], f"{place}[{number}]", by_name) for number in positions]

@@ -2,45 +2,42 @@
 
 import dataclasses
 import difflib
-import functools
-import json
-import math
-import typing
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from gridrel.errors import InputError, collecting, located, raise_faults, suggestion
+from gridrel.formats.native.component_rows import COMPONENT_COLUMNS, FIELDS, component_rows, numeric_columns
 from gridrel.formats.native.document import (
     FORMAT,
     SETTINGS,
+    Unread,
     check_count,
     grid_from_document,
     grid_to_document,
     profiles_used,
 )
-from gridrel.formats.native.equipment_sheet import EQUIPMENT_COLUMNS, equipment_page, equipment_tables
+from gridrel.formats.native.equipment_sheet import (
+    EQUIPMENT_COLUMNS,
+    EQUIPMENT_NUMBERS,
+    equipment_page,
+    equipment_tables,
+)
 from gridrel.formats.native.profile_file import profile_page, profiles_of
+from gridrel.formats.native.totals import only_components
+from gridrel.formats.tables.cells import looks_numeric
+from gridrel.formats.tables.headings import NOTE_COLUMNS, find_header, heading, is_note, read_column, squashed
+from gridrel.formats.tables.name_lists import joined_names
 from gridrel.formats.tables.sheet import Sheet
 from gridrel.formats.tables.sheet_writer import Page, Value
-from gridrel.formats.tables.table import (
-    NOTE_COLUMNS,
-    Row,
-    Table,
-    column_name,
-    find_header,
-    share_decimal_mark,
-    split_names,
-    squashed,
-    table_of,
-)
-from gridrel.model.components import KINDS, OUTAGE_FIELDS, fields_of
+from gridrel.formats.tables.table import Table, share_decimal_mark, table_of
+from gridrel.model.components import KINDS, OUTAGE_FIELDS
 from gridrel.model.grid import Grid
 from gridrel.wording import remark
 
 TABLES = ("grid", *KINDS, "equipment", "profiles")
-FIELDS = {kind: {field.name: field for field in fields_of(cls)} for kind, cls in KINDS.items()}
-COLUMNS: dict[str, Collection[str]] = {"grid": ("key", "value"), **FIELDS, "equipment": EQUIPMENT_COLUMNS}
+COLUMNS: dict[str, Collection[str]] = {"grid": ("key", "value"), **COMPONENT_COLUMNS, "equipment": EQUIPMENT_COLUMNS}
 
 _SPELLINGS = {
     **{squashed(table) + plural: table for table in TABLES for plural in ("", "s", "es")},
@@ -49,9 +46,9 @@ _SPELLINGS = {
     "dcdcconverter": "dcdc",
     "dcdcconverters": "dcdc",
 }
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt", "合计", "总计")
 _NOT_READ = (*NOTE_COLUMNS, "readme", "help")
-_COMPONENT_COLUMNS = {column for fields in FIELDS.values() for column in fields} - {*OUTAGE_FIELDS}
+_TELLING_COLUMNS = {column for fields in FIELDS.values() for column in fields} - {*OUTAGE_FIELDS, "length_km"}
+_TEXT_SETTINGS = ("format", "name", "description")
 
 
 def table_called(title: str) -> str | None:
@@ -72,140 +69,125 @@ class GridTables:
     _source: Path
     _tables: Mapping[str, Table]
 
-    def grid(self) -> Grid:
+    def grid(self, unread: Unread | None = None) -> Grid:
         """Return the grid, or raise its faults with their rows."""
         return grid_from_document(
             self.document,
             lambda sheet: profiles_of(sheet, profiles_used(self.document)),
             lambda kind, number: self._tables[kind].rows[number].place,
             source=self._source,
+            unread=unread,
         )
 
 
-def read_grid_tables(sheets: Sequence[Sheet], source: Path) -> GridTables:
-    """Return the document on the sheets of a workbook or a folder."""
-    by_table = _sorted_sheets([sheet for sheet in sheets if sheet.lines], source)
+def read_grid_tables(sheets: Sequence[Sheet], source: Path, unread: Unread | None = None) -> GridTables:
+    """Return the document on the sheets of a workbook or a folder. If they have faults, raise all of the grid's."""
+    unread = unread or Unread()
+    by_table = _sorted_sheets(sheets, source, unread)
     with located(source):
         check_count(sum(len(sheet.lines) - 1 for name, sheet in by_table.items() if name in KINDS))
-    tables = {
-        name: table_of(sheet, COLUMNS[name], numeric=_numeric_columns(name))
-        for name, sheet in by_table.items()
-        if name != "profiles"
-    }
-    share_decimal_mark(tables.values())
-    faults: list[str] = []
-    document = {"format": FORMAT, **(_settings(tables["grid"], faults) if "grid" in tables else {})}
-    rows = (row for kind in KINDS if kind in tables for row in tables[kind].rows)
-    names = {row.name("name") for row in rows if isinstance(row.cells.get("name"), str | int | float)}
-    for kind in KINDS:
-        if kind in tables:
-            faults += tables[kind].unknown_columns(FIELDS[kind])
-            document[kind] = [_fields(kind, row, names, faults) for row in tables[kind].rows]
-    raise_faults(faults)
-    if _ends_in_a_total(document):
-        total = tables["ac_bus"].rows[-1]
-        remark(f"{total.place}: left out, as the total of the rows above")
-        document["ac_bus"].pop()
+    tables = _tables(by_table, unread)
+    settings = _settings(tables["grid"], unread.faults) if "grid" in tables else {}
+    document = {"format": FORMAT, **settings}
+    kinds = only_components({kind: tables[kind] for kind in KINDS if kind in tables}, saved="format" in settings)
     if "equipment" in tables:
-        document["equipment"] = equipment_tables(tables["equipment"])
+        document["equipment"] = equipment_tables(tables["equipment"], unread)
     if "profiles" in by_table:
         document["profiles"] = by_table["profiles"]
-    return GridTables(document, source, tables)
+    known = {
+        "name": {heading(row.cells["name"]) for table in kinds.values() for row in table.rows if "name" in row.cells},
+        "outage_model": document.get("equipment", ()),
+        "profile": _profile_headings(by_table["profiles"]) if "profiles" in by_table else (),
+    }
+    document |= {kind: component_rows(kind, table, known, unread) for kind, table in kinds.items()}
+    content = GridTables(document, source, kinds)
+    if unread.faults:
+        content.grid(unread)
+    return content
 
 
-def _sorted_sheets(sheets: Sequence[Sheet], source: Path) -> dict[str, Sheet]:
+def _sorted_sheets(sheets: Sequence[Sheet], source: Path, unread: Unread) -> dict[str, Sheet]:
     """Return the sheet of each table. One that may hold components under another name is a fault."""
     by_table: dict[str, Sheet] = {}
-    faults, unread = [], []
+    strangers, unrelated = [], []
     for sheet in sheets:
-        if table := table_called(sheet.name):
-            if by_table.setdefault(table, sheet) is not sheet:
-                faults.append(f"{sheet.place}: the table {table} is also in {by_table[table].place}")
-        elif is_for_notes(sheet.name):
-            continue
-        elif _may_hold_components(sheet):
-            hint = suggestion(sheet.name, TABLES) or f"; the tables are {', '.join(TABLES)}"
-            faults.append(f"{sheet.place}: unknown table{hint} (a name that starts with _ is not read)")
-        else:
-            unread.append(repr(sheet.name))
-    raise_faults(faults)
+        table = table_called(sheet.name)
+        if table and not sheet.lines:
+            remark(f"{sheet.place} is empty, so nothing was read from it")
+        elif table and by_table.setdefault(table, sheet) is not sheet:
+            unread.faults.append(f"{sheet.place}: the table {table} is also in {by_table[table].place}")
+            unread.kinds.add(table)
+        elif not table and sheet.lines and not is_for_notes(sheet.name):
+            near = difflib.get_close_matches(squashed(sheet.name), _SPELLINGS, n=1, cutoff=0.8)
+            if near or find_header(sheet.lines, _TELLING_COLUMNS)[1] > 1:
+                strangers.append((sheet, _likeliest_table(sheet, [_SPELLINGS[name] for name in near])))
+            else:
+                unrelated.append(repr(sheet.name))
+    for sheet, table in strangers:
+        hint = f"; did you mean {table!r}?" if table else f"; the tables are {', '.join(TABLES)}"
+        unread.faults.append(f"{sheet.place}: unknown table{hint} (a name that starts with _ is not read)")
+        # Read as the table that it seems to be, it shows its own faults now.
+        if not table or by_table.setdefault(table, sheet) is not sheet:
+            unread.kinds.update([table] if table else KINDS)
     if not by_table.keys() & {"grid", *KINDS}:
+        raise_faults(unread.faults)
         raise InputError(
             f"{source}: there is no grid here, which has sheets or CSV files named {', '.join(KINDS)}; "
             "`gridrel new` makes one to fill in"
         )
-    if unread:
-        remark(f"{source}: not read, since no table of a grid is called so: {', '.join(unread)}")
+    if unrelated:
+        remark(f"{source}: not read, since no table of a grid is called so: {', '.join(unrelated)}")
     return by_table
 
 
-def _may_hold_components(sheet: Sheet) -> bool:
-    near = difflib.get_close_matches(squashed(sheet.name), _SPELLINGS, n=1, cutoff=0.8)
-    return bool(near) or find_header(sheet.lines, _COMPONENT_COLUMNS - {"length_km"})[1] > 1
+def _likeliest_table(sheet: Sheet, by_name: Sequence[str]) -> str | None:
+    """Return the one kind with the most of a sheet's columns, or among several the table that its name is near."""
+    if by_name and by_name[0] not in KINDS:
+        return by_name[0]
+    matches = {kind: find_header(sheet.lines, COLUMNS[kind])[1] for kind in KINDS}
+    best = [kind for kind, count in matches.items() if count == max(matches.values())]
+    return best[0] if len(best) == 1 else next((table for table in by_name if table in best), None)
 
 
-def _ends_in_a_total(document: Mapping[str, Any]) -> bool:
-    """A row of totals would pass for an AC bus that sheds all its load. Other kinds lack a required field."""
-    *buses, last = document.get("ac_bus") or [{}]
-    name = last.get("name", "")
-    if squashed(name) not in _TOTALS or not last.get("load_mw"):
-        return False
-    rows = (row for kind in KINDS for row in document.get(kind, ()) if row is not last)
-    is_sum = math.isclose(last["load_mw"], sum(bus.get("load_mw", 0) for bus in buses), rel_tol=1e-3)
-    return is_sum and not any(name in row.values() for row in rows)
+def _tables(by_table: Mapping[str, Sheet], unread: Unread) -> dict[str, Table]:
+    tables = {}
+    for name in filter(by_table.__contains__, COLUMNS):
+        numeric = numeric_columns(name) if name in KINDS else EQUIPMENT_NUMBERS if name == "equipment" else ()
+        with collecting(unread.faults):
+            tables[name] = table_of(by_table[name], COLUMNS[name], numeric=numeric, faults=unread.faults)
+        if name not in tables:
+            unread.kinds.add(name)
+    share_decimal_mark(tables.values())
+    return tables
+
+
+def _profile_headings(sheet: Sheet) -> set[str]:
+    """Return the texts above the numbers, among which are the names of the profiles."""
+    above = itertools.takewhile(
+        lambda line: not any(map(looks_numeric, line[1].values())), itertools.islice(sheet.lines, 1, None)
+    )
+    return {heading(cell) for _, cells in (sheet.lines[0], *above) for cell in cells.values()}
 
 
 def _settings(table: Table, faults: list[str]) -> dict[str, Any]:
     keys = ("format", *SETTINGS)
     faults += table.unknown_columns(COLUMNS["grid"])
     settings: dict[str, Any] = {}
-    for row in table.rows:
+    for row in (row for row in table.rows if row.line not in table.spoilt):
         with collecting(faults):
-            key = column_name(row.text("key"), keys)
-            if key not in keys:
-                hint = suggestion(key, keys) or f"; the keys are {', '.join(keys)}"
+            key, reading = read_column(row.text("key"), keys)
+            if key not in keys and is_note(key):
+                settings["notes"] = heading(row.cells.get("value", ""))
+            elif key not in keys:
+                hint = suggestion(row.text("key"), keys) or f"; the keys are {', '.join(keys)}"
                 faults.append(f"{row.place}: unknown key {key!r}{hint}")
             elif key in settings:
                 faults.append(f"{row.place}: {key} is given twice")
-            elif "value" in row.cells:
-                settings[key] = row.text("value") if key in ("format", "name", "description") else row.number("value")
+            elif key in _TEXT_SETTINGS and "value" in row.cells:
+                settings[key] = row.text("value")
+            elif row.has("value"):
+                settings[key] = row.number("value", reading=reading)
     return settings
-
-
-def _fields(kind: str, row: Row, names: Collection[str], faults: list[str]) -> dict[str, Any]:
-    fields = {}
-    for column in row.cells:
-        with collecting(faults):
-            if column in FIELDS[kind]:
-                fields[column] = field_value(row, FIELDS[kind][column], names)
-    return fields
-
-
-def field_value(row: Row, field: "dataclasses.Field[Any]", names: Collection[str] = ()) -> Any:
-    """Return a component's field from the column of that name."""
-    types = _types(field)
-    if bool in types:
-        return row.flag(field.name)
-    if int in types or float in types:
-        return row.number(field.name, share=field.name.endswith(("_pu", "ratio", "unavailability")))
-    return row.names(field.name, known=names) if Sequence in types else row.name(field.name)
-
-
-@functools.cache
-def _types(field: "dataclasses.Field[Any]") -> set[Any]:
-    def within(annotation: Any) -> Iterator[Any]:
-        origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-        yield origin or annotation
-        for argument in arguments[:1] if origin is typing.Annotated else arguments:
-            yield from within(argument)
-
-    return set(within(field.type))
-
-
-def _numeric_columns(table: str) -> list[str] | None:
-    if table not in FIELDS:
-        return None if table == "equipment" else []
-    return [name for name, field in FIELDS[table].items() if float in _types(field)]
 
 
 def grid_pages(grid: Grid, *, every_column: bool) -> dict[str, Page]:
@@ -227,10 +209,7 @@ def grid_pages(grid: Grid, *, every_column: bool) -> dict[str, Page]:
 
 
 def _cell(value: Value | list[str], names: Collection[str]) -> Value:
-    if not isinstance(value, list):
-        return value
-    joined = " + ".join(value)
-    return joined if split_names(joined, names) == value else json.dumps(value, ensure_ascii=False)
+    return joined_names(value, names) if isinstance(value, list) else value
 
 
 def _help(field: "dataclasses.Field[Any]") -> str:

@@ -1,13 +1,18 @@
 """A user's list of contingencies, from CSV or Excel."""
 
+import dataclasses
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from gridrel.errors import InputError, raise_faults, read_all, require_type, suggestion
-from gridrel.formats.tables.cells import DecimalMark, as_number
-from gridrel.formats.tables.table import NOTE_COLUMNS, Row, Table, heading, read_table
+from gridrel.formats.tables.cells import DecimalMark, as_number, looks_numeric
+from gridrel.formats.tables.headings import heading, is_counter
+from gridrel.formats.tables.side_rows import is_footnote, is_only_total, label_of, leave_out
+from gridrel.formats.tables.table import Row, Table, read_table
+from gridrel.keys import unit_fault
+from gridrel.model.fields import as_known
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.contingency.screening_result import COLUMNS
@@ -18,7 +23,7 @@ _OUT_COLUMN = re.compile(rf"({'|'.join(_OUT_WORDS)})_?\d*")
 _LABELS = ("contingency", "contingencies", "name", "id", "label", "case")
 _LEFT = "capacity_left"
 _HEADINGS = (*_OUT_WORDS, *(f"{word}_1" for word in _OUT_WORDS), *_LABELS, _LEFT, "shed_mw", "probability")
-_NOT_READ = (*COLUMNS, "order", "cause", "mean_duration_hours", "description", *NOTE_COLUMNS)
+_NOT_READ = (*COLUMNS, "order", "cause", "mean_duration_hours")
 """A saved screening or table of cut sets is a list too."""
 
 
@@ -40,15 +45,19 @@ def load_contingencies(path: str | os.PathLike[str], grid: Grid) -> list[dict[st
     network = Network(grid)
     # A component may be called "out" or "case", and a row that names it is no header.
     headings = [word for word in _HEADINGS if word == "out" or word not in network.column]
-    table = read_table(Path(path), expected=headings, header_optional=True)
+    faults: list[str] = []
+    table = read_table(Path(path), expected=headings, header_optional=True, faults=faults)
+    columns = _out_columns(table)
+    table = dataclasses.replace(table, rows=[row for row in table.rows if _is_entry(row, columns, network.column)])
     if not table.rows:
         raise InputError(f"{table.place}: there are no contingencies under the header")
-    columns = _out_columns(table, network.column)
-    return read_all(table.rows, lambda row: _contingency(row, columns, network), _repeated_labels(table, columns))
+    faults += [*_column_faults(table, columns, network.column), *_repeated_labels(table, columns)]
+    rows = (row for row in table.rows if row.line not in table.spoilt)
+    return read_all(rows, lambda row: _contingency(row, columns, network), faults)
 
 
-def _out_columns(table: Table, known: Collection[str]) -> list[str]:
-    """Return the columns that name components, and speak up about any other that seems meant to count."""
+def _out_columns(table: Table) -> list[str]:
+    """Return the columns that name components."""
     if all(column.isdigit() for column in table.columns):
         return list(table.columns)
     words = {column: found[1] for column in table.columns if (found := _OUT_COLUMN.fullmatch(column))}
@@ -56,17 +65,36 @@ def _out_columns(table: Table, known: Collection[str]) -> list[str]:
     columns = columns or [column for column in _LABELS if column in table.columns][:1]
     if not columns:
         raise InputError(f"{table.place}: the column 'out' is missing")
-    for column in table.columns:
-        cells = [heading(row.cells[column]) for row in table.rows if column in row.cells]
-        if not cells or column in (*columns, *_LABELS, *_NOT_READ):
-            continue
+    return columns
+
+
+def _is_entry(row: Row, columns: list[str], known: Collection[str]) -> bool:
+    """Say whether a row is meant as a contingency. One that names any component is."""
+    cells = [heading(row.cells[column]) for column in columns if row.has(column, known=known)]
+    if any(as_known(word, known) in known for cell in cells for word in (cell, *re.split(r"\s*[+,;=*)]\s*", cell))):
+        return True
+    first = next((column for column in (*columns, *row.cells) if row.has(column)), columns[0])
+    # A name of several words that is misspelt must not pass for a footnote.
+    if is_only_total(label_of(row, first)) or is_footnote(row, first, marked=True):
+        leave_out(row, first)
+        return False
+    return any(row.has(key) and not (is_counter(key) and looks_numeric(row.cells[key])) for key in row.cells)
+
+
+def _column_faults(table: Table, columns: list[str], known: Collection[str]) -> Iterator[str]:
+    """Speak up about each other column that seems meant to count."""
+    for column in table.other_columns((*columns, *_LABELS, *_NOT_READ)):
+        cells = (as_known(heading(row.cells[column]), known) for row in table.rows if column in row.cells)
+        typed = table.typed.get(column, column)
         if any(cell in known for cell in cells):
-            raise InputError(
+            yield (
                 f"{table.place}: the column {column!r} holds names of components; "
                 "call the columns out_1, out_2 and so on if they are out too, or this one notes if not"
             )
-        remark(f"{table.place}: the column {column!r} is not used{suggestion(column, ['out', _LEFT])}", stacklevel=3)
-    return columns
+        elif why := unit_fault(typed, [_LEFT]):
+            yield f"{table.place}: unknown column {column!r}{why}"
+        else:
+            remark(f"{table.place}: the column {column!r} is not used{suggestion(typed, ['out', _LEFT])}", stacklevel=3)
 
 
 def _repeated_labels(table: Table, columns: list[str]) -> list[str]:
@@ -77,26 +105,27 @@ def _repeated_labels(table: Table, columns: list[str]) -> list[str]:
         f"{row.place}: {labels[0]} {label!r} is in row {first[label]} too; "
         "give a contingency one row, as in 'A + B', and a label of its own"
         for row in (table.rows if labels else [])
-        if (label := heading(row.cells.get(labels[0], ""))) and first.setdefault(label, row.line) != row.line
+        if row.has(labels[0]) and first.setdefault(label := heading(row.cells[labels[0]]), row.line) != row.line
     ]
 
 
 def _contingency(row: Row, columns: list[str], network: Network) -> dict[str, float]:
-    entries = [name for c in columns if c in row.cells for name in row.names(c, known=network.column)]
+    filled = [column for column in columns if row.has(column, known=network.column)]
+    given = row.numbers(_LEFT) if row.has(_LEFT) else []
+    # A saved screening has a share for each name, which tells "A + B" from A and B.
+    count = len(given) if given and len(filled) == 1 else None
+    entries = [name for column in filled for name in row.names(column, known=network.column, count=count)]
     if not entries:
         raise InputError(f"{row.place}: no component is named")
-    shares: list[float | None] = [None] * len(entries)
-    if _LEFT in row.cells:
-        typed = re.split(r"\s\+\s|;", row.text(_LEFT))
-        shares = [_share(row, text) for text in typed] if len(typed) > 1 else [row.number(_LEFT, share=True)]
-        if len(shares) != len(entries):
-            raise InputError(f"{row.place}: {_LEFT} needs one share for each name, as in '0 + 0.5'")
+    shares: list[float | None] = [*given] or [None] * len(entries)
+    if len(shares) != len(entries):
+        raise InputError(f"{row.place}: {_LEFT} needs one share for each name, as in '0 + 0.5'")
     left: dict[str, float] = {}
     faults = []
     for name, share in zip(entries, shares, strict=True):
         if name not in network.column and "=" in name and share is None:
             name, text = (part.strip() for part in name.rsplit("=", 1))
-            share = _share(row, text)
+            name, share = as_known(name, network.column), _share(row, text)
         if name not in network.column:
             faults.append(f"{row.place}: {network.why_unknown(name)}")
         elif name in left:

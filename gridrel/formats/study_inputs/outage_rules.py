@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +10,23 @@ import pandas as pd
 
 from gridrel.equipment.block import Block
 from gridrel.errors import InputError, collecting, raise_faults, suggestion
-from gridrel.formats.native.grid_tables import FIELDS, field_value
+from gridrel.formats.native.component_rows import row_values
 from gridrel.formats.study_inputs.outage_sets import OUTAGE_SETS
 from gridrel.formats.tables.cells import trimmed
+from gridrel.formats.tables.headings import squashed
 from gridrel.formats.tables.sheet import Sheet
-from gridrel.formats.tables.table import Row, Table, read_sheet, squashed, table_of
+from gridrel.formats.tables.side_rows import without_side_rows
+from gridrel.formats.tables.table import Row, Table, read_sheet, table_of
+from gridrel.keys import with_stand_ins
 from gridrel.model.components import KINDS, OUTAGE_FIELDS, Component, Fallible
+from gridrel.model.fields import as_known
 from gridrel.results import flat
 
 _VARIETIES = {
     "construction": ("dc_line", ("overhead", "cable")),
     "technology": ("converter", ("vsc", "mmc", "lcc")),
 }
-_VALUES = (*OUTAGE_FIELDS, "length_km")
+_VALUES = with_stand_ins((*OUTAGE_FIELDS, "length_km"))
 _COLUMNS = ("name", "kind", *_VARIETIES, *_VALUES)
 
 # Each word for a group of components, and the fields that its members have.
@@ -65,15 +69,21 @@ def is_named_set(source: object) -> bool:
     return isinstance(source, str) and source.lower() in OUTAGE_SETS
 
 
-def outage_rules(source: Any, names: Collection[str], models: Mapping[str, Block]) -> list[OutageRule]:
-    """Return the rules of a named set, a DataFrame or a file, for grids with these names and models."""
+def outage_rules(
+    source: Any, names: Collection[str], models: Mapping[str, Block], faults: list[str]
+) -> list[OutageRule]:
+    """Return the rules of a named set, a DataFrame or a file, for grids with these names and models.
+
+    The faults of its rows are added to ``faults``, and the rules of those rows have no values.
+    """
     if is_named_set(source):
-        rows = OUTAGE_SETS[source.lower()]()
-        return [OutageRule(source, _GROUPS[row.pop("kind")], row) for row in rows]
-    table = table_of(_sheet(source), _COLUMNS, numeric=set(_VALUES) - {"outage_model"})
-    faults = table.unknown_columns(_COLUMNS)
-    raise_faults(faults if table.rows else [f"{table.place}: there are no rows under the header"])
-    return _rules_of(table, names, models)
+        return [OutageRule(source, _GROUPS[row.pop("kind")], row) for row in OUTAGE_SETS[source.lower()]()]
+    table = table_of(_sheet(source), _COLUMNS, numeric=set(_VALUES) - {"outage_model"}, faults=faults)
+    rows = without_side_rows(table.rows, names)
+    if not rows:
+        raise InputError(f"{table.place}: there are no rows under the header")
+    faults += table.unknown_columns(_COLUMNS)
+    return _rules_of(replace(table, rows=rows), names, models, faults)
 
 
 def _sheet(source: Any) -> Sheet:
@@ -91,23 +101,27 @@ def _sheet(source: Any) -> Sheet:
     return read_sheet(Path(source), _COLUMNS)
 
 
-def _rules_of(table: Table, names: Collection[str], models: Mapping[str, Block]) -> list[OutageRule]:
+def _rules_of(table: Table, names: Collection[str], models: Mapping[str, Block], faults: list[str]) -> list[OutageRule]:
     rules: dict[object, OutageRule] = {}
-    faults: list[str] = []
-    for row in table.rows:
+    unknown = table.other_columns(_COLUMNS)
+    for row in (row for row in table.rows if row.line not in table.spoilt):
+        values: dict[str, Any] = {}
         with collecting(faults):
-            rule = OutageRule(row.place, _selects(row, names), _values(row, models))
+            values = _values(row, models, is_whole=not any(map(row.has, unknown)))
+        with collecting(faults):
+            if not (selects := _selects(row, names)):
+                if unknown and {"name", "kind"}.isdisjoint(table.columns):
+                    continue
+                raise InputError(f"{row.place}: give the name of a component, or a kind such as converter or cable")
+            rule = OutageRule(row.place, selects, values)
             if (first := rules.setdefault(rule.subject, rule)) is not rule:
                 raise InputError(f"{row.place}: {rule.subject} already has a row, at {first.place}")
-    raise_faults(faults)
     return list(rules.values())
 
 
 def _selects(row: Row, names: Collection[str]) -> dict[str, str]:
-    selects = {"name": row.name("name", known=names)} if "name" in row.cells else {}
-    for column in ("kind", *_VARIETIES):
-        if column not in row.cells:
-            continue
+    selects = {"name": row.name("name", known=names)} if row.has("name", known=names) else {}
+    for column in filter(row.has, ("kind", *_VARIETIES)):
         typed = row.text(column)
         words = _VARIETIES[column][1] if column in _VARIETIES else tuple(_GROUPS)
         word = _SPELLINGS.get(squashed(typed), "")
@@ -116,17 +130,19 @@ def _selects(row: Row, names: Collection[str]) -> dict[str, str]:
             raise InputError(f"{row.place}: {column} must be one of {', '.join(words)}, not {typed!r}{hint}")
         if any(selects.setdefault(field, value) != value for field, value in _GROUPS[word].items()):
             raise InputError(f"{row.place}: {column} {typed!r} does not go with the rest of the row")
-    if not selects:
-        raise InputError(f"{row.place}: give the name of a component, or a kind such as converter or cable")
     return selects
 
 
-def _values(row: Row, models: Mapping[str, Block]) -> dict[str, Any]:
-    values = {key: field_value(row, FIELDS["dc_line"][key]) for key in _VALUES if key in row.cells}
+def _values(row: Row, models: Mapping[str, Block], *, is_whole: bool) -> dict[str, Any]:
+    """Return a row's outage data. Of a row that is not read whole, only the faults of its cells count."""
+    values, faults, _ = row_values(row, "dc_line", _VALUES, {"outage_model": models})
+    raise_faults(faults)
+    if not is_whole:
+        return {}
     if isinstance(block := row.cells.get("outage_model"), Block):
         values["outage_model"] = block
-    elif (model := values.get("outage_model")) is not None:
-        if model not in models:
+    elif "outage_model" in values:
+        if (model := as_known(values["outage_model"], models)) not in models:
             hint = suggestion(model, models) or "; a DataFrame can hold the block itself"
             raise InputError(f"{row.place}: the grid has no equipment model called {model!r}{hint}")
         values["outage_model"] = models[model]

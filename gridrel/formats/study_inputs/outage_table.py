@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from gridrel.errors import MOST_FAULTS, InputError, raise_faults, require_type, suggestion
+from gridrel.errors import MOST_FAULTS, InputError, collecting, raise_faults, require_type, suggestion
 from gridrel.formats.foreign.draft import UNKNOWN_LENGTH_KM
 from gridrel.formats.study_inputs.outage_rules import OutageRule, is_named_set, outage_rules
 from gridrel.model.components import OUTAGE_FIELDS, Component, DCLine, Fallible
@@ -43,16 +43,18 @@ def each_with_outages(grids: Sequence[Grid], source: OutageSource) -> list[Grid]
     contents = [grid._checked() for grid in grids]
     everything = list(itertools.chain(*contents))
     models = (block for component in everything if (block := getattr(component, "outage_model", None)))
-    rules = outage_rules(source, {c.name for c in everything}, {block.name: block for block in models})
+    faults: list[str] = []
+    rules = outage_rules(source, {c.name for c in everything}, {block.name: block for block in models}, faults)
     by_name = {rule.selects["name"]: rule for rule in rules if "name" in rule.selects}
     by_kind = sorted((rule for rule in rules if "name" not in rule.selects), key=lambda r: -len(r.selects))
     idle = [rule for rule in by_kind if not any(_is_for(rule, component) for component in everything)]
-    faults = list(itertools.islice(_name_faults(by_name, everything), MOST_FAULTS + 1))
-    if len(idle) == len(rules):
+    if len(idle) == len(rules) and not faults:
         faults += [f"{rule.place}: the grid has no {rule.subject} that can fail" for rule in idle]
+    faults += itertools.islice(_name_faults(by_name, everything), MOST_FAULTS + 1)
+    with collecting(faults):
+        changed = [_applied(components, by_name, by_kind) for components in contents]
     raise_faults(faults)
 
-    changed = [_applied(components, by_name, by_kind) for components in contents]
     pairs = list(zip(everything, itertools.chain(*changed), strict=True))
     notes = [*_notes(pairs, by_name, is_named_set(source))]
     if is_named_set(source):
@@ -91,7 +93,8 @@ def _applied(
     changed = []
     faults: dict[str, list[str]] = {}
     for component in components:
-        own = [rule] if (rule := by_name.get(component.name)) and rule.matches(component) else []
+        rule = by_name.get(component.name) if isinstance(component, Fallible) else None
+        own = [rule] if rule and rule.matches(component) else []
         rules = own + [rule for rule in by_kind if _is_for(rule, component)]
         try:
             changed.append(_changed(component, rules) if rules else component)

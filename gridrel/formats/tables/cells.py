@@ -5,13 +5,36 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 from gridrel.errors import InputError, is_number
 
 
 class Verbatim(str):
     """Text that the file marks as text, with a spreadsheet's leading apostrophe."""
+
+
+class Displayed(str):
+    """A workbook's number as its format shows it, where that is not what it stores: 0.4 as ``0.4%``."""
+
+
+class Percent(float):
+    """A share that a workbook shows in per cent: 0.05 as ``5%``."""
+
+    __slots__ = ()
+
+
+class Labelled(float):
+    """A number that a workbook's format shows with a text after it, such as ``kW``."""
+
+    __slots__ = ("label",)
+    label: str
+
+
+class Day(datetime):
+    """A date that is given without a time of day."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -38,6 +61,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _ESCAPE = re.compile(r"_x([0-9A-F]{4})_")
 _WHOLE_WITH_ZEROS = re.compile(r"(-?[0-9]+)[.,]0+")
 _FORMULA_STARTS = tuple("=+-@#＝＋－＠")
+_PLACEHOLDER = re.compile(r"'?(?:[-‐‑–—−－_]+|/|n[./]?\s?a\.?|k\.\s?a\.|none|null|not applicable)", re.IGNORECASE)
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -70,6 +94,16 @@ _FLAGS = {
 def trimmed(text: str) -> str:
     """Return text without the spaces, seen or unseen, around it."""
     return text.strip().strip(_INVISIBLE).strip()
+
+
+def is_placeholder(cell: object) -> bool:
+    """Say whether a cell holds what people type for a blank, such as ``-`` or ``n/a``."""
+    return isinstance(cell, str) and bool(_PLACEHOLDER.fullmatch(cell))
+
+
+def is_percent(cell: Cell) -> bool:
+    """Say whether a cell is typed or formatted with a per cent sign."""
+    return isinstance(cell, Percent) or (isinstance(cell, str) and _numeral(cell).endswith("%"))
 
 
 def needs_mark(text: str) -> bool:
@@ -154,7 +188,8 @@ def doubtful_separator(cell: Cell) -> DecimalMark | None:
 
 def marks_shown(cells: Iterable[Cell]) -> set[DecimalMark]:
     """Return the decimal marks of those numbers, typed as text, that can be read in one way only."""
-    numerals = {_numeral(cell).rstrip("% ") for cell in cells if isinstance(cell, str)}
+    typed = (cell for cell in cells if isinstance(cell, str) and not isinstance(cell, Displayed))
+    numerals = {_numeral(cell).rstrip("% ") for cell in typed}
     readings = (_reading(text) for text in numerals if not _EITHER_WAY.fullmatch(text))
     return {reading[1] for reading in readings if reading} - {DecimalMark.UNKNOWN}
 

@@ -8,29 +8,43 @@ The header is the row with the most ``expected`` names, in any letter case and s
     table.unknown_columns(known)            # a fault for each other column that holds anything, notes apart
     for row in table.rows:                  # blank rows and "# remarks" are left out
         row.cells                           # by column; blank cells are absent
+        row.has("probability")              # not if it is blank, "-" or "n/a"
         row.place                           # "list.xlsx, sheet 'N-2', row 7", to lead a message
         row.name("out", known=names)        # 1.0 is "1"
         row.names("out", known=names)       # "A + B", "A, B" or "A; B"
         row.number("probability", share=True), row.flag("in_service"), row.text("remark")
 
+A heading such as "Repair (days)" is the column ``repair_hours``, and its numbers come converted.
 A conversion raises InputError with the place, the column and the cause, also for a blank cell.
 """
 
 import functools
 import itertools
-import json
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import TypeVar
 
-from gridrel.errors import InputError, suggestion
+from gridrel.errors import MOST_FAULTY_ROWS, InputError, raise_faults, suggestion
 from gridrel.formats.files import read_text
 from gridrel.formats.tables import cells as convert
 from gridrel.formats.tables.cells import Cell, DecimalMark
+from gridrel.formats.tables.headings import (
+    NOTE_COLUMNS,
+    column_name,
+    columns_of,
+    find_header,
+    heading,
+    is_counter,
+    is_note,
+    normalised,
+    squashed,
+    units_under,
+)
+from gridrel.formats.tables.name_lists import known_name, split_names
 from gridrel.formats.tables.sheet import (
     DELIMITERS,
     Line,
@@ -40,13 +54,17 @@ from gridrel.formats.tables.sheet import (
     is_comment,
     sheet_of,
 )
-from gridrel.formats.tables.workbook_reader import is_workbook, read_workbook
+from gridrel.formats.tables.workbook_reader import WorkbookSheet, is_workbook, read_workbook
+from gridrel.keys import STAND_INS, Reading, quantity_of
+from gridrel.units import factor_between, scaled, words_of
 from gridrel.wording import remark
 
-NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "source")
+__all__ = [
+    "NOTE_COLUMNS", "Row", "Table", "column_name", "find_header", "heading", "normalised", "read_sheet", "read_table",
+    "share_decimal_mark", "split_names", "squashed", "table_of", "table_under",
+]  # fmt: skip
 
-_HEADER_WITHIN_ROWS = 50
-_LIST_SEPARATORS = (r"\s\+\s", r"\n", ";", ",", r"\+")
+_ROWS_SAMPLED = 200
 _Value = TypeVar("_Value")
 
 
@@ -79,31 +97,60 @@ class Row:
     line: int
     _sheet: Sheet
     _numerals: _Numerals
+    _readings: Mapping[str, Reading] = field(default_factory=dict)
 
     @property
     def place(self) -> str:
         """The file, the sheet and the row."""
         return f"{self._sheet.place}, row {self.line}"
 
+    def has(self, column: str, *, known: Collection[str] = ()) -> bool:
+        """Say whether a cell holds a value. ``-`` and ``n/a`` are blanks, unless they are known names."""
+        return column in self.cells and (not convert.is_placeholder(self.cells[column]) or self.cells[column] in known)
+
     def text(self, column: str) -> str:
         """Return a cell as it was typed."""
-        return self._converted(column, convert.as_text)
+        return self.converted(column, convert.as_text)
 
     def name(self, column: str, *, known: Collection[str] = ()) -> str:
         """Return a cell as a name. ``1.0`` is ``1``, unless only ``1.0`` is known."""
-        return self._converted(column, lambda cell: _name(cell, known))
+        return self.converted(column, lambda cell: known_name(cell, known))
 
-    def names(self, column: str, *, known: Collection[str] = ()) -> list[str]:
+    def names(self, column: str, *, known: Collection[str] = (), count: int | None = None) -> list[str]:
         """Return the names in a cell, joined by ``+``, commas or semicolons. Known names are not split."""
-        return self._converted(column, lambda cell: split_names(cell, known))
+        return self.converted(column, lambda cell: split_names(cell, known, count))
 
-    def number(self, column: str, *, share: bool = False) -> float:
-        """Return a cell as a number. A ``share`` may be typed as a percentage."""
-        return self._converted(column, lambda cell: self._number(cell, share))
+    def number(self, column: str, *, share: bool = False, reading: Reading | None = None) -> float:
+        """Return a cell as a number, in the unit of its key. A ``share`` may be typed as a percentage.
+
+        ``reading`` is for a cell whose unit stands in its row, and not in its heading.
+        """
+        reading = reading or self._readings.get(column)
+        if reading and (reading.unit or not share):
+            return self.converted(column, lambda cell: self._quantity(cell, reading))
+        return self.converted(column, lambda cell: self._number(cell, share))
+
+    def numbers(self, column: str) -> list[float]:
+        """Return the numbers in a cell, joined by `` + `` or semicolons."""
+        cell = self.cells.get(column)
+        parts = re.split(r"\s\+\s|;", cell) if isinstance(cell, str) else []
+        rows = [replace(self, cells={column: part.strip()}) for part in parts] if len(parts) > 1 else [self]
+        return [row.number(column) for row in rows]
 
     def flag(self, column: str) -> bool:
         """Return a cell such as ``yes``, ``TRUE`` or ``1``."""
-        return self._converted(column, convert.as_flag)
+        return self.converted(column, convert.as_flag)
+
+    def _quantity(self, cell: Cell, reading: Reading) -> float:
+        quantity, in_percent = quantity_of(reading.key), "%" in reading.unit
+        assert quantity is not None
+        if convert.is_percent(cell) and (in_percent or quantity.is_share):
+            # The cell has done the dividing that the heading asks for.
+            return scaled(self._number(cell, True), 100 * reading.factor if in_percent else Fraction(1))
+        shown = factor_between(words_of(cell.label), quantity.unit) if isinstance(cell, convert.Labelled) else None
+        if isinstance(cell, convert.Labelled) and shown not in (None, reading.factor):
+            raise InputError(f"is shown in {cell.label} by its number format; put that unit in the heading")
+        return scaled(self._number(cell, quantity.is_share and (in_percent or reading.factor == 1)), reading.factor)
 
     def _number(self, cell: Cell, share: bool) -> float:
         if (separator := convert.doubtful_separator(cell)) is None:
@@ -120,7 +167,8 @@ class Row:
             remark(f"{message}, since the decimal mark is {mark.value!r}")
         return number
 
-    def _converted(self, column: str, conversion: Callable[[Cell], _Value]) -> _Value:
+    def converted(self, column: str, conversion: Callable[[Cell], _Value]) -> _Value:
+        """Return what a conversion makes of a cell, and lead its fault by the place."""
         if column not in self.cells:
             raise InputError(f"{self.place}: {column} is blank")
         try:
@@ -136,15 +184,43 @@ class Table:
     place: str
     columns: tuple[str, ...]
     rows: list[Row]
+    typed: Mapping[str, str] = field(default_factory=dict)
+    """Each column's heading as it was typed."""
+    spoilt: frozenset[int] = frozenset()
+    """The lines whose cells may have slipped into other columns. Each has been reported."""
+
+    def other_columns(self, known: Collection[str]) -> list[str]:
+        """Return the columns that hold anything, and are neither known nor for the reader alone."""
+        others = (column for column in self.columns if column not in known and not self._is_aside(column))
+        return [column for column in others if any(row.has(column) for row in self.rows)]
 
     def unknown_columns(self, known: Collection[str]) -> list[str]:
-        """Return a fault for each column that holds anything and is neither known nor for notes."""
-        listed = f"; the columns are {', '.join(known)}, and notes"
+        """Return a fault for each of the other columns."""
+        listed = f"; the columns are {', '.join(key for key in known if key not in STAND_INS)}, and notes"
         return [
-            f"{self.place}: unknown column {column!r}{suggestion(column, known) or listed}"
-            for column in self.columns
-            if column not in (*known, *NOTE_COLUMNS) and any(column in row.cells for row in self.rows)
+            f"{self.place}: unknown column {column!r}{self.hint(column, known) or listed}"
+            for column in self.other_columns(known)
         ]
+
+    def hint(self, column: str, known: Collection[str]) -> str:
+        """Return advice on an unknown column, or nothing."""
+        if is_counter(column) and not self._numbers_the_rows(column):
+            return "; its numbers repeat, so it may count units: give each unit a row, or call the column notes"
+        return suggestion(self.typed.get(column, column), known)
+
+    def _is_aside(self, column: str) -> bool:
+        if column in ("id", "item") and "name" not in self.columns:
+            # It may hold the names.
+            return False
+        return self._numbers_the_rows(column) if is_counter(column) else is_note(column)
+
+    def _numbers_the_rows(self, column: str) -> bool:
+        """The heading "No." is also for the number of like units, which must not pass as one."""
+        numbers = [heading(row.cells[column]) for row in self.rows if convert.looks_numeric(row.cells.get(column, ""))]
+        return len(set(numbers)) == len(numbers) or all(
+            number == "1" or (number.isdecimal() and before.isdecimal() and float(number) == float(before) + 1)
+            for before, number in itertools.pairwise(["0", *numbers])
+        )
 
 
 def share_decimal_mark(tables: Iterable[Table]) -> None:
@@ -154,12 +230,14 @@ def share_decimal_mark(tables: Iterable[Table]) -> None:
         one.neighbours = numerals
 
 
-def read_table(path: Path, *, expected: Collection[str], header_optional: bool = False) -> Table:
+def read_table(
+    path: Path, *, expected: Collection[str], header_optional: bool = False, faults: list[str] | None = None
+) -> Table:
     """Return the table in a CSV, TSV or .xlsx file.
 
     With ``header_optional``, a file with no ``expected`` name is all rows, in columns "1", "2", ...
     """
-    return table_of(read_sheet(path, expected), expected, header_optional=header_optional)
+    return table_of(read_sheet(path, expected), expected, header_optional=header_optional, faults=faults)
 
 
 def read_sheet(path: Path, expected: Collection[str]) -> Sheet:
@@ -184,7 +262,7 @@ def _fit(sample: str, delimiter: str, expected: Collection[str]) -> tuple[int, b
     """Rank a delimiter: by the expected names that it lays bare, then by how well rows fit under them."""
     lines: list[Line] = []
     with suppress(InputError):
-        lines.extend(itertools.islice(delimited_lines(sample, delimiter, ""), 4 * _HEADER_WITHIN_ROWS))
+        lines.extend(itertools.islice(delimited_lines(sample, delimiter, ""), _ROWS_SAMPLED))
     lines = [line for line in lines if not is_comment(line[1])]
     if not lines:
         return 0, False, 0, 0
@@ -200,29 +278,21 @@ def _fit(sample: str, delimiter: str, expected: Collection[str]) -> tuple[int, b
     return matches, fits, len(header), sample.split("\n")[number - 1].count(delimiter)
 
 
-def find_header(lines: Sequence[Line], expected: Collection[str]) -> tuple[int, int]:
-    """Return the position of the first row with the most expected names, and how many it has."""
-    wanted = {squashed(name) for name in expected}
-    ranks = [
-        (len(wanted & {squashed(heading(cell)) for cell in cells.values()}), len(cells) > 1)
-        for _, cells in lines[:_HEADER_WITHIN_ROWS]
-    ]
-    best = max(ranks, default=(0, False))
-    return (ranks.index(best), best[0]) if best[0] else (0, 0)
-
-
 def table_of(
     sheet: Sheet,
     expected: Collection[str],
     *,
     header_optional: bool = False,
     numeric: Collection[str] | None = None,
+    faults: list[str] | None = None,
 ) -> Table:
-    """Return the table on a sheet. The ``numeric`` columns (by default all) show its decimal mark."""
+    """Return the table on a sheet. The ``numeric`` columns (by default all) show its decimal mark.
+
+    Faults that leave the rest of the table readable are added to ``faults``, if that is given.
+    """
     at, matches = find_header(sheet.lines, expected)
     if matches:
-        columns = {place: column_name(heading(cell), expected) for place, cell in sheet.lines[at][1].items()}
-        return table_under(sheet, at, columns, numeric)
+        return _headed_table(sheet, at, expected, numeric, faults)
     if not sheet.lines:
         raise InputError(f"{sheet.place}: the table is empty")
     if not header_optional:
@@ -232,7 +302,20 @@ def table_of(
             f"columns such as {', '.join(list(expected)[:4])}"
         )
     used = sorted({place for _, cells in sheet.lines for place in cells})
-    return table_under(sheet, -1, {place: str(place + 1) for place in used}, numeric)
+    return table_under(sheet, -1, {place: str(place + 1) for place in used}, numeric, faults)
+
+
+def _headed_table(
+    sheet: Sheet, header: int, expected: Collection[str], numeric: Collection[str] | None, faults: list[str] | None
+) -> Table:
+    typed = {place: heading(cell) for place, cell in sheet.lines[header][1].items()}
+    below = sheet.lines[header + 1][1] if header + 1 < len(sheet.lines) else {}
+    if units := units_under(typed, below, expected):
+        typed |= {place: f"{typed[place]} ({unit})" for place, unit in units.items()}
+        sheet = replace(sheet, lines=[line for line in sheet.lines if line[1] != below])
+    columns, readings = columns_of(typed, expected)
+    table = table_under(sheet, header, columns, numeric, faults, readings)
+    return replace(table, typed={column: typed[place] for place, column in columns.items()})
 
 
 def table_under(
@@ -240,27 +323,54 @@ def table_under(
     header: int,
     columns: Mapping[int, str],
     numeric: Collection[str] | None = None,
+    faults: list[str] | None = None,
+    readings: Mapping[str, Reading] | None = None,
 ) -> Table:
     """Return the rows below the line at position ``header``, given the column at each position."""
-    numerals = _Numerals([], [], sheet.delimiter)
+    numerals, readings = _Numerals([], [], sheet.delimiter), readings or {}
     number, headings = sheet.lines[header] if header >= 0 else (0, {})
-    seen: set[str] = set()
-    for column in columns.values():
-        if column in seen and column not in NOTE_COLUMNS:
-            raise InputError(f"{sheet.place}, row {number}: the column {column!r} is there twice")
-        seen.add(column)
+    found = [*_doubled(f"{sheet.place}, row {number}", columns, headings)]
     # Tables that were pasted one below another repeat their header.
     lines = [line for line in sheet.lines[header + 1 :] if len(headings) < 2 or line[1] != headings]
     allowed = {*columns, 0} if _has_row_numbers(lines) else set(columns)
-    rows = []
+    merged = sheet.merged if isinstance(sheet, WorkbookSheet) else {}
+    first = {column: place for place, column in reversed(list(columns.items()))}
+    read = {place: column for column, place in first.items()}
+    rows, spoilt = [], set()
     for number, cells in lines:
         if not allowed.issuperset(cells):
-            raise InputError(_stray_cell(sheet, number, cells, min(cells.keys() - allowed)))
-        named = {columns[place]: cell for place, cell in cells.items() if place in columns}
-        rows.append(Row(named, number, sheet, numerals))
-    for column in seen.difference(NOTE_COLUMNS) if numeric is None else seen.intersection(numeric):
+            found.append(_stray_cell(sheet, number, cells, min(cells.keys() - allowed)))
+            spoilt.add(number)
+        named = {read[place]: cell for place, cell in cells.items() if place in read}
+        if number in merged and len(cells) > 1:
+            named |= _covered(cells, merged[number], read)
+        rows.append(Row(named, number, sheet, numerals, readings))
+    if faults is None:
+        raise_faults(found, MOST_FAULTY_ROWS)
+    else:
+        faults += found
+    for column in first.keys() - NOTE_COLUMNS if numeric is None else first.keys() & numeric:
         numerals.own += [row.cells[column] for row in rows if column in row.cells]
-    return Table(sheet.place, tuple(dict.fromkeys(columns.values())), rows)
+    return Table(sheet.place, tuple(dict.fromkeys(columns.values())), rows, spoilt=frozenset(spoilt))
+
+
+def _doubled(place: str, columns: Mapping[int, str], headings: Mapping[int, Cell]) -> Iterator[str]:
+    first: dict[str, int] = {}
+    for at, column in columns.items():
+        if first.setdefault(column, at) != at and column not in NOTE_COLUMNS:
+            one, other = (heading(headings.get(position, "")) for position in (first[column], at))
+            yield f"{place}: the column {column!r} is there twice" + f", as {one!r} and {other!r}" * (one != other)
+
+
+def _covered(cells: Mapping[int, Cell], spans: Iterable[range], columns: Mapping[int, str]) -> dict[str, Cell]:
+    """A value merged across columns may be meant for each, or for the first alone."""
+    return {
+        column: convert.Unreadable(f"is merged with {columns[span[0]]}; unmerge the cells, and give each its value")
+        for span in spans
+        if span[0] in columns and not convert.is_placeholder(cells[span[0]])
+        for place, column in columns.items()
+        if place in span[1:] and not is_note(column)
+    }
 
 
 def _has_row_numbers(lines: Sequence[Line]) -> bool:
@@ -273,60 +383,3 @@ def _stray_cell(sheet: Sheet, number: int, cells: Mapping[int, Cell], place: int
     hint = "; if it is part of a decimal comma, or of a name, put the cell in quotes" * (sheet.delimiter == ",")
     value = heading(cells[place])[:80]
     return f"{sheet.place}, row {number}: {value!r} is in column {place + 1}, which has no heading{hint}"
-
-
-def heading(cell: Cell) -> str:
-    """Return any cell as text, for a header or a message."""
-    try:
-        return convert.as_name(cell)
-    except InputError:
-        return str(getattr(cell, "cause", cell))
-
-
-def normalised(typed: str) -> str:
-    """Return a heading or keyword as a key: ``R (ohm/km)`` is ``r_ohm_per_km``."""
-    text = unicodedata.normalize("NFKC", typed).casefold().replace("dc/dc", "dcdc")
-    for sign, word in (("/", " per "), ("%", " percent "), ("ω", "ohm")):
-        text = text.replace(sign, word)
-    return "_".join(re.findall(r"[^\W_]+", text)) or typed
-
-
-def squashed(typed: str) -> str:
-    """Return what is left of a heading without its letter case, spaces and punctuation."""
-    return normalised(typed).replace("_", "")
-
-
-def column_name(typed: str, expected: Collection[str]) -> str:
-    """Return the expected name that a heading spells, or else the heading as a key."""
-    if typed in expected:
-        return typed
-    bare = squashed(typed)
-    return next((name for name in expected if squashed(name) == bare), normalised(typed))
-
-
-def _name(cell: Cell, known: Collection[str]) -> str:
-    typed = convert.as_text(cell)
-    return typed if typed in known else convert.as_name(cell)
-
-
-def split_names(cell: Cell, known: Collection[str]) -> list[str]:
-    """Return the names in a cell. Names that hold separators themselves can be given as a JSON list."""
-    text = convert.as_text(cell)
-    if text in known:
-        return [text]
-    with suppress(ValueError, RecursionError):
-        if isinstance(listed := json.loads(text), list) and all(type(name) in (str, int) for name in listed):
-            return [str(name).strip() for name in listed]
-    splits = [
-        [_name(name, known) for part in re.split(separator, text) if (name := convert.trimmed(part))]
-        for separator in (*_LIST_SEPARATORS, "|".join(_LIST_SEPARATORS))
-    ]
-    # A misspelt name should be reported alone, so take the split with the most known names.
-    return max(
-        splits,
-        key=lambda names: (
-            bool(names) and all(name in known for name in names),
-            sum(name in known for name in names),
-            len(names) > 1,
-        ),
-    )

@@ -1,16 +1,29 @@
 """The sheets of an Excel workbook, as values. No formula or macro is ever run."""
 
+import dataclasses
+import functools
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from datetime import datetime, time
 from pathlib import Path
 from typing import Any
 
-from gridrel.errors import InputError
+from gridrel.errors import InputError, is_number
 from gridrel.formats.files import read_bytes
-from gridrel.formats.tables.cells import Cell, Unreadable, Verbatim, trimmed, unescaped
+from gridrel.formats.tables.cells import (
+    Cell,
+    Day,
+    Displayed,
+    Labelled,
+    Percent,
+    Unreadable,
+    Verbatim,
+    trimmed,
+    unescaped,
+)
 from gridrel.formats.tables.sheet import MAX_CELLS, MAX_ROWS, Sheet, sheet_of
 
 MAX_UNPACKED_BYTES = 512 * 2**20
@@ -21,6 +34,19 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})([0-9]{1,7})["']""")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 _NO_RESULT = Unreadable("is a formula with no saved result; open the workbook in a spreadsheet and save it")
+_WITH_RESULT = re.compile(
+    rb"""\sr=["']([A-Z]{1,3}[0-9]{1,7})["'][^<>]*+>\s*+<(?:\w+:)?f\b[^<>]*+>(?:[^<>]*+(?:>[^<>]*+)*+</(?:\w+:)?f>)?\s*+"""
+    rb"<(?:\w+:)?(?:v|is)\b"
+)
+# In a number format: quoted or escaped text, then what shows nothing of its own (colours, padding), then the rest.
+_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|(.)', re.DOTALL)
+
+
+@dataclasses.dataclass(frozen=True)
+class WorkbookSheet(Sheet):
+    """A sheet that knows, for each row, the positions that are merged across: the first, then those it covers."""
+
+    merged: Mapping[int, list[range]] = dataclasses.field(default_factory=dict)
 
 
 def is_workbook(path: Path) -> bool:
@@ -75,13 +101,18 @@ class _Workbook:
         for page in self._opened(data_only=True).worksheets:
             source = self._archive.read(page._worksheet_path)
             formulas = self._formula_cells(page.title) if _FORMULA.search(source) else set()
+            with_result = set(_WITH_RESULT.findall(source)) if formulas else set()
             rows: dict[int, dict[int, Cell]] = {}
             for cell in self._cells(page):
-                value = self._value(cell, (cell.row, cell.column) in formulas)
+                unsaved = (cell.row, cell.column) in formulas and self._lacks_result(cell, with_result)
+                value = _NO_RESULT if unsaved else _value(cell)
                 if value is not None:
                     rows.setdefault(cell.row, {})[cell.column - 1] = value
-            self._fill_merged(rows, source)
-            yield sheet_of(f"{self._path}, sheet {page.title!r}", page.title, rows.items())
+            merged = self._fill_merged(rows, source)
+            sheet = sheet_of(f"{self._path}, sheet {page.title!r}", page.title, rows.items())
+            yield WorkbookSheet(
+                **{field.name: getattr(sheet, field.name) for field in dataclasses.fields(sheet)}, merged=merged
+            )
 
     def _opened(self, *, data_only: bool) -> Any:
         import openpyxl
@@ -108,27 +139,65 @@ class _Workbook:
         self._formulas = self._formulas or self._opened(data_only=False)
         return {(cell.row, cell.column) for cell in self._cells(self._formulas[title]) if cell.data_type == "f"}
 
-    def _value(self, cell: Any, is_formula: bool) -> Cell | None:
-        value: Cell | None = cell.value
-        # Programs that write formulas and cannot calculate leave the result out, or put 0 for it.
-        if is_formula and ((value is None and cell.data_type != "str") or (self._uncalculated and value == 0)):
-            return _NO_RESULT
-        if cell.data_type == "e" and value is not None:
-            return Unreadable(f"is the error {value}")
-        if not isinstance(value, str):
-            return value
-        text = unescaped(trimmed(value))
-        return (Verbatim(text) if cell.has_style and cell.style_array.quotePrefix else text) or None
+    def _lacks_result(self, formula: Any, with_result: set[bytes]) -> bool:
+        """Programs that write formulas and cannot calculate leave the result out, or put 0 or an empty text for it."""
+        if formula.value is not None:
+            return self._uncalculated and formula.value in (0, "0", "")
+        # openpyxl gives None both for no result and for the result "".
+        return self._uncalculated or formula.data_type != "str" or formula.coordinate.encode() not in with_result
 
-    def _fill_merged(self, rows: dict[int, dict[int, Cell]], source: bytes) -> None:
-        """Give the value of cells merged down a column to each of their rows, as the user sees it."""
+    def _fill_merged(self, rows: dict[int, dict[int, Cell]], source: bytes) -> dict[int, list[range]]:
+        """Give the value of merged cells to each of their rows, as the user sees it. Return those merged across."""
         from openpyxl.utils import column_index_from_string
 
+        across: dict[int, list[range]] = {}
         for left, top, right, bottom in _MERGED.findall(source):
-            column = column_index_from_string(left.decode()) - 1
-            if left == right and (value := rows.get(int(top), {}).get(column)) is not None:
+            columns = range(column_index_from_string(left.decode()) - 1, column_index_from_string(right.decode()))
+            if columns and (value := rows.get(int(top), {}).get(columns[0])) is not None:
                 covered = range(int(top), int(bottom) + 1)
                 self._spend(len(covered), int(bottom))
-                for number in covered:
-                    if number in rows:
-                        rows[number][column] = value
+                for number in filter(rows.__contains__, covered):
+                    rows[number][columns[0]] = value
+                    if len(columns) > 1:
+                        across.setdefault(number, []).append(columns)
+        return across
+
+
+def _value(cell: Any) -> Cell | None:
+    value: Cell | None = cell.value
+    if cell.data_type == "e" and value is not None:
+        return Unreadable(f"is the error {value}")
+    if isinstance(value, str):
+        text = unescaped(trimmed(value))
+        return (Verbatim(text) if cell.has_style and cell.style_array.quotePrefix else text) or None
+    return _as_shown(value, cell.number_format or "") if value is not None and cell.has_style else value
+
+
+def _as_shown(value: Cell, number_format: str) -> Cell:
+    """Return a value with what its format adds to its meaning."""
+    code, label = _code_and_label(number_format)
+    if isinstance(value, datetime) and value.time() == time() and "h" not in code.lower():
+        return Day(value.year, value.month, value.day)
+    if not is_number(value) or not abs(value) < 1e300:
+        return value
+    if "%" in code:
+        return Percent(value)
+    # A comma after the digits shows thousands, so the label is not the unit of what is stored.
+    if not label or re.search(r",(?![0#?])", code):
+        return value
+    if label in ("%", "％"):
+        return Displayed(f"{value}%")
+    labelled = Labelled(value)
+    labelled.label = label
+    return labelled
+
+
+@functools.lru_cache(maxsize=256)
+def _code_and_label(number_format: str) -> tuple[str, str]:
+    """Return the codes of a format for positive numbers, and the text that it shows as it stands."""
+    code = label = ""
+    for quoted, escaped, currency, sign in _FORMAT_PART.findall(number_format):
+        if sign == ";":
+            break
+        code, label = code + sign, label + quoted + escaped + currency
+    return code, label.strip()

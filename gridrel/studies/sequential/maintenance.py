@@ -1,6 +1,7 @@
 """Planned maintenance: windows that come back in every year."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from gridrel.arrays import Floats
 from gridrel.errors import InputError, located, read_all, require_number, require_positive, suggestion
+from gridrel.model.fields import as_known
 from gridrel.studies.sequential.clocks import Changes
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 
@@ -22,6 +24,8 @@ class Window(NamedTuple):
 
 
 _FORM = "(name, start_hour, duration_hours), with capacity_left after them if it is not 0"
+_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
+_BY_DATE = {"start": "start_hour", "end": "duration_hours"}
 
 
 def checked_windows(given: Any) -> tuple[Window, ...]:
@@ -31,23 +35,71 @@ def checked_windows(given: Any) -> tuple[Window, ...]:
         given = table.fillna({"capacity_left": 0.0}).to_dict("records")
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise InputError(f"maintenance must be a list of {_FORM}, not {given!r}")
-    return tuple(read_all(enumerate(given), lambda entry: checked_window(f"maintenance[{entry[0]}]", entry[1])))
+    rows = list(given)
+    windows = read_all(enumerate(rows), lambda entry: checked_window(f"maintenance[{entry[0]}]", entry[1]))
+    check_one_year("maintenance", (_fields(row)[1] for row in rows))
+    return tuple(windows)
 
 
 def checked_window(place: str, row: Any) -> Window:
-    """Return one window, from its fields in order or by name."""
+    """Return one window, from its fields in order or by name. Dates can stand for its start and its end."""
     with located(place):
-        if isinstance(row, Mapping) and (unknown := [key for key in row if key not in Window._fields]):
-            raise InputError(f"unknown key {unknown[0]!r}{suggestion(unknown[0], Window._fields)}")
-        try:
-            name, start, duration, left = Window(**row) if isinstance(row, Mapping) else Window(*row)
-        except TypeError:
-            name = None
-        if name is None or isinstance(row, str):
-            raise InputError(f"a window is {_FORM}, not {row!r}")
+        name, start, duration, left = _fields(row)
+        if isinstance(duration, date):
+            if not isinstance(start, date):
+                raise InputError(f"the end is a date, so the start must be one too, not {start!r}")
+            if (hours := hours_between(start, duration)) <= 0:
+                raise InputError(f"the end, {duration}, is not after the start, {start}")
+            duration = hours
+        elif isinstance(duration, timedelta):
+            duration = duration / _HOUR
+        if isinstance(start, date):
+            start = (_moment(start) - datetime(start.year, 1, 1)) / _HOUR
         start = require_number("start_hour", start, "a number of at least 0", lambda hour: 0 <= hour < np.inf)
         left = require_number("capacity_left", left, "at least 0 and below 1", lambda share: 0 <= share < 1)
         return Window(str(name), start, require_positive("duration_hours", duration), left)
+
+
+def _fields(row: Any) -> tuple[Any, Any, Any, Any]:
+    fields = row
+    if isinstance(row, Mapping):
+        # Without a unit in its name, a key can only hold a date.
+        dated = {key: field for key, field in _BY_DATE.items() if isinstance(row.get(key), date) and field not in row}
+        fields = {dated.get(key, key): value for key, value in row.items()}
+        if unknown := [key for key in fields if key not in Window._fields]:
+            raise InputError(f"unknown key {unknown[0]!r}{suggestion(unknown[0], Window._fields)}")
+    try:
+        window = Window(**fields) if isinstance(row, Mapping) else Window(*fields)
+    except TypeError:
+        window = None
+    if window is None or window.name is None or isinstance(row, str) or any(field is pd.NaT for field in window):
+        raise InputError(f"a window is {_FORM}, not {row!r}")
+    return window
+
+
+def _moment(when: date) -> datetime:
+    """Return a date's start, or a time as the clock shows it."""
+    return datetime.combine(when, when.time() if isinstance(when, datetime) else time())
+
+
+def hours_between(start: date, end: date) -> float:
+    """Return the length of a window. A date without a time is its last day."""
+    return (_moment(end) - _moment(start) + _DAY * (not isinstance(end, datetime))) / _HOUR
+
+
+def check_one_year(place: str, starts: Iterable[object]) -> None:
+    """Refuse the dates of a plan for several years, all of whose windows would fall into every year."""
+    days = [_moment(start) for start in starts if isinstance(start, date)]
+    if days and (max(days).year - 1, *max(days).timetuple()[1:3]) >= min(days).timetuple()[:3]:
+        raise InputError(
+            f"{place}: the windows start from {min(days):%Y-%m-%d} to {max(days):%Y-%m-%d}, but each comes back in "
+            "every year; give the plan of one year"
+        )
+
+
+def windows_for(windows: Iterable[Window], names: Collection[str]) -> list[Window]:
+    """Return the windows with their names spelled as a grid's are."""
+    return [window._replace(name=as_known(window.name, names)) for window in windows]
 
 
 def outside_the_year(windows: Iterable[Window], hours_per_year: float) -> list[str]:

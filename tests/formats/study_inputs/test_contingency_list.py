@@ -85,3 +85,55 @@ def test_a_column_that_is_not_read_is_reported(tmp_path):
 def test_faults_name_their_row(tmp_path, text, message):
     with pytest.raises(gr.InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.filterwarnings("error::gridrel.errors.GridrelWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "out,Capacity left (%)\nL1 + send,0 + 50\n",
+        "out,Capacity left [%]\nL1 + send,0% + 50%\n",
+        "No.,out_1,out_2,out_3,capacity_left,Description\n1,L1,send=0.5,-,n/a,a pole\n2,,,,,\n",
+    ],
+)
+def test_units_dashes_and_numbered_rows(tmp_path, text):
+    assert read(tmp_path, text) == [{"L1": 0, "send": 0.5}]
+
+
+def test_only_a_marked_footnote_is_left_out(tmp_path):
+    with pytest.warns(gr.GridrelWarning, match="row 3: left out"):
+        assert read(tmp_path, "out\nL1\nNote: as agreed\n") == [{"L1": 0}]
+    for typed in ("the second line", "* L2"):
+        with pytest.raises(gr.InputError, match="no component called"):
+            read(tmp_path, f"out\nL1\n{typed}\n")
+
+
+def test_a_capacity_in_another_sense_is_not_taken_for_the_share_left(tmp_path):
+    with pytest.raises(gr.InputError, match="does not convert"):
+        read(tmp_path, "out,Capacity left (MW)\nL1,0.5\n")
+    with pytest.warns(gr.GridrelWarning, match="'capacity_lost' is not used$"):
+        read(tmp_path, "out,capacity_lost\nL1,0.5\n")
+
+
+def test_accents_in_either_form(tmp_path):
+    grid = link().update("L1", name="Süd").update("L2", name="e\u0301")
+    assert read(tmp_path, "out\nSu\u0308d + é=0.5\n", grid) == [{"Süd": 0, "e\u0301": 0.5}]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+@pytest.mark.parametrize("names", [("A", "B", "A + B", "B + A"), ("A +", "+ B", "A", "x, y + z")])
+@pytest.mark.filterwarnings("ignore:.*only the sheet")
+def test_a_saved_screening_whose_names_hold_a_plus(tmp_path, names, suffix):
+    grid = link(**fails())
+    for old, new in zip(("L1", "L2", "send", "receive"), names, strict=True):
+        grid.update(old, name=new)
+    gr.save(result := gr.screen(grid, order=3), path := tmp_path / f"saved{suffix}")
+    assert [tuple(out) for out in load_contingencies(path, grid)] == list(result.table["out"])
+
+
+def test_typed_names_that_hold_a_plus(tmp_path):
+    grid = link().update("L1", name="A + B").update("L2", name="C")
+    assert read(tmp_path, "out\nA + B + C\n", grid) == [{"A + B": 0, "C": 0}]
+    grid.update("send", name="A").update("receive", name="B + C")
+    with pytest.raises(gr.InputError, match="row 2: out can mean"):
+        read(tmp_path, "out\nA + B + C\n", grid)

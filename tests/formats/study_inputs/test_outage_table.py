@@ -90,9 +90,11 @@ def test_a_dataframe_with_blocks_and_a_construction_column(grid):
         ("kind,unavailability\ncable,0.1\nCables,0.2\n", "row 3: cable already has a row"),
         ("kind,technology,unavailability\ncable,mmc,0.1\n", "does not go with"),
         ("kind,unavailability\nconverter,4.6\n", "row 2: converter '1': unavailability must be"),
-        ("kind,unavailability (%)\nconverter,0.5\n", "unknown column"),
+        ("kind,unavailability (MW)\nconverter,0.5\n", "unknown column"),
         ("kind,failure_rate_per_year\ncable,1\n", "repair_hours is missing"),
         ("kind,failure_rate_per_100km_year,repair_hours\nconverter,1,5\n", "for lines only"),
+        ("ID,kind,FOR\nsea,dc_line,0.1\n", "unknown column 'id'"),
+        ("name,FOR\nall,0.1\n", "no component called 'all'"),
         ("name,unavailability\nsea,\n", "row 2: there is no outage data"),
         ("name,outage_model\nsea,joint\n", "no equipment model called 'joint'"),
     ],
@@ -148,3 +150,35 @@ def test_vsc_mtdc_is_table_1(grid):
 def test_an_unknown_set(grid):
     with pytest.raises(gr.InputError, match="did you mean 'xie2017'"):
         gr.with_outages(grid, "xie")
+
+
+@pytest.mark.parametrize(
+    ("text", "unavailability"),
+    [
+        ("No.,name,Description,MTTF (h),MTTR (h)\n1,G,the only unit,1200,50\n", 0.04),
+        ("name,Failure rate (1/year),Repair (days)\nG,0.1,60\n", 144 / 8904),
+        ("name,kind,technology,failure_rate_per_year,FOR (%),outage_model\n-,generator,n/a,-,5,-\n", 0.05),
+        ("name,Availability,MTTR\n,%,days\nG,98,2\n", 0.02),
+    ],
+)
+def test_tables_as_engineers_type_them(apply, text, unavailability):
+    assert outage_of(apply(text)["G"]).probability[1] == pytest.approx(unavailability)
+
+
+@pytest.mark.parametrize("row", ["Total,,0.3", ",Total,0.3", "Average,-,0.1", "* from the survey,,", ",Source: CIGRE,"])
+def test_totals_and_footnotes_are_left_out(apply, row):
+    with pytest.warns(gr.GridrelWarning, match="row 2: left out"):
+        assert unavailabilities(apply(f"name,kind,FOR\n{row}\nG,,0.1\n")) == {"G": 0.1, "stand-in": 0}
+
+
+@pytest.mark.parametrize(("name", "typed"), [("-", "-"), ("Total", "Total"), ("Süd", "Su\u0308d")])
+def test_a_components_name_is_always_a_name(grid, name, typed):
+    table = pd.DataFrame({"name": [typed], "FOR (%)": [5]})
+    assert gr.with_outages(grid.update("G", name=name), table)[name].unavailability == 0.05
+
+
+def test_all_faults_come_in_one_run(apply):
+    with pytest.raises(gr.InputError) as refusal:
+        apply("name,FOR,colour\nsee,0.1,\nG,low,\nland,7,\n1,,red\n")
+    parts = ["unknown column 'colour'", "row 3: unavailability must be a number", "called 'see'", "row 4: dc_line"]
+    assert [part in fault for part, fault in zip(parts, refusal.value.faults, strict=True)] == [True] * 4
