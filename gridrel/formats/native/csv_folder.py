@@ -65,7 +65,9 @@ def _is_other_table(path: Path) -> bool:
 def _sheet(path: Path) -> Sheet:
     table = table_called(path.stem)
     sheet = read_sheet(path, COLUMNS.get(table, ()) if table else _EVERY_COLUMN)
-    return dataclasses.replace(sheet, name=path.stem)
+    # Read in full now, a table shows a fault of its quotes while the others can still be read.
+    lines = sheet.lines if table in ("profiles", None) else list(sheet.lines)
+    return dataclasses.replace(sheet, name=path.stem, lines=lines)
 
 
 def write_csv_folder(grid: Grid, folder: Path, *, every_column: bool = False) -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import itertools
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ from gridrel.formats.native.equipment_sheet import (
 )
 from gridrel.formats.native.profile_file import profile_page, profiles_of
 from gridrel.formats.native.totals import only_components
-from gridrel.formats.tables.cells import looks_numeric
+from gridrel.formats.tables.cells import Cell, looks_numeric
 from gridrel.formats.tables.headings import NOTE_COLUMNS, find_header, heading, is_note, read_column, squashed
 from gridrel.formats.tables.name_lists import joined_names
 from gridrel.formats.tables.sheet import Sheet
@@ -48,6 +49,7 @@ _SPELLINGS = {
 }
 _NOT_READ = (*NOTE_COLUMNS, "readme", "help")
 _TELLING_COLUMNS = {column for fields in FIELDS.values() for column in fields} - {*OUTAGE_FIELDS, "length_km"}
+_PROFILE_HEADER_WITHIN_ROWS = 50
 _TEXT_SETTINGS = ("format", "name", "description")
 
 
@@ -163,10 +165,12 @@ def _tables(by_table: Mapping[str, Sheet], unread: Unread) -> dict[str, Table]:
 
 def _profile_headings(sheet: Sheet) -> set[str]:
     """Return the texts above the numbers, among which are the names of the profiles."""
-    above = itertools.takewhile(
-        lambda line: not any(map(looks_numeric, line[1].values())), itertools.islice(sheet.lines, 1, None)
-    )
-    return {heading(cell) for _, cells in (sheet.lines[0], *above) for cell in cells.values()}
+    rows: list[Collection[Cell]] = []
+    # The reader of profiles reports what is wrong with them.
+    with suppress(InputError):
+        rows = [cells.values() for _, cells in sheet.lines[:_PROFILE_HEADER_WITHIN_ROWS]]
+    above = itertools.takewhile(lambda cells: not any(map(looks_numeric, cells)), rows[1:])
+    return {heading(cell) for cell in itertools.chain(*rows[:1], *above)}
 
 
 def _settings(table: Table, faults: list[str]) -> dict[str, Any]:

@@ -361,6 +361,13 @@ def test_a_broken_table_hides_no_other_fault_and_spoils_no_reference(load, buses
     assert ["max_p_mw" in fault for fault in faults if "generator" in fault or "ac_line" in fault] == [True]
 
 
+def test_a_file_that_cannot_be_parsed_hides_no_other_fault(tmp_path):
+    folder = write_folder(tmp_path / "g", {**CLEAN, "generator": [PLANT[0], ["G", "town", -1]]})
+    (folder / "ac_bus.csv").write_text('name\n"town\nport\n')
+    quote, power = faults_of(gr.load, folder)
+    assert "ac_bus.csv, row 2: a quote" in quote and "max_p_mw must be" in power
+
+
 def test_notes_in_toml_are_not_read_but_are_known_of(tmp_path):
     text = 'format = "gridrel/1"\n{}\n[[ac_bus]]\nname = "A"\n{}\n'
     text += "[equipment.a]\nunavailability = 0.1\nrepair_hours = 5\n{}"
