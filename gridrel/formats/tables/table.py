@@ -147,9 +147,10 @@ class Row:
         if convert.is_percent(cell) and (in_percent or quantity.is_share):
             # The cell has done the dividing that the heading asks for.
             return scaled(self._number(cell, True), 100 * reading.factor if in_percent else Fraction(1))
-        shown = factor_between(words_of(cell.label), quantity.unit) if isinstance(cell, convert.Labelled) else None
-        if isinstance(cell, convert.Labelled) and shown not in (None, reading.factor):
-            raise InputError(f"is shown in {cell.label} by its number format; put that unit in the heading")
+        if isinstance(cell, convert.Labelled) and any(map(str.isalpha, cell.label)):
+            shown = factor_between(words_of(cell.label), quantity.unit)
+            if shown not in (None, reading.factor):
+                raise InputError(f"is shown in {cell.label} by its number format; put that unit in the heading")
         return scaled(self._number(cell, quantity.is_share and (in_percent or reading.factor == 1)), reading.factor)
 
     def _number(self, cell: Cell, share: bool) -> float:
