@@ -112,8 +112,8 @@ def units_in(words: Sequence[str]) -> Iterator[Unit]:
         for _, base, power in chosen:
             powers[base] += power
         dimension = frozenset((base, power) for base, power in powers.items() if base and power)
-        # "% a year" is a rate, but "MW (%)" is a share of something unknown.
-        if not (powers[""] and any(power > 0 for _, power in dimension)):
+        # "% a year" is a rate, but "MW (%)" is a share of something unknown, and "% (%)" is one unit said twice.
+        if powers[""] + any(power > 0 for _, power in dimension) <= 1:
             yield Unit(Fraction(math.prod(size for size, _, _ in chosen)), dimension)
 
 

@@ -65,7 +65,13 @@ def test_a_unit_is_converted(typed, key, factor):
         *("Load", "Load (MVA)", "Load (MWh)", "Load (mW)", "load_mW", "Load (%)", "Load MW (%)", "load_mw (kW)"),
         *("R (MΩ/km)", "R (Ω·km)", "X", "X (Ω)", "V set (kV)", "Droop (kV/MW)", "Length (furlongs)"),
         *("Repairs", "Repair (1/yr)", "Repair/yr", "repair_hours (days)", "MTTR", "Repair (m)"),
-        *("Failure rate (per 100 km)", "Failure rate (years)", "Unavailability (×1000)", "Unavailability (h)"),
+        *(
+            "Failure rate (per 100 km)",
+            "Failure rate (years)",
+            "Unavailability (×1000)",
+            "Unavailability (h)",
+            "FOR (%) (%)",
+        ),
     ],
 )
 def test_a_unit_that_is_missing_unknown_or_of_another_dimension_is_not_read(typed):

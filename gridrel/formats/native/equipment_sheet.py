@@ -37,9 +37,8 @@ _STEP = re.compile(r'\s*(?:\[\s*([1-9][0-9]{0,5})\s*\]|\.?\s*("(?:[^"\\]|\\.)*")
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 _NAME_KEYS = ("name", "use", "part", "part_type", "start")
 _KEYWORD_KEYS = ("kind", "direction", "redundancy")
-# Under these, keys are the names of states.
-_BY_STATE = ("states", "rates_per_year", "failures")
-_BY_NAME = (*_BY_STATE, "other_failure_rates_per_year")
+# Under these, keys are the names of states or parts.
+_BY_NAME = ("states", "rates_per_year", "failures", "other_failure_rates_per_year")
 
 KeyPath = tuple[str | int, ...]
 
@@ -123,7 +122,7 @@ def _path(row: Row) -> tuple[KeyPath, Reading | None]:
             raise InputError(f"{row.place}: key must be like repair_hours or parts[2].count, not {key[:80]!r}")
         number, quoted, word = step.groups()
         if word:
-            steps.append(word.strip() if set(steps) & set(_BY_STATE) else normalised(word))
+            steps.append(normalised(word) if is_ours else word.strip())
             if is_ours and steps[-1] in _KEYS and steps[-1] != read_column(word, _KEYS)[0]:
                 raise InputError(f"{row.place}: unknown key {word!r}{suggestion(word, _KEYS)}")
         else:
@@ -147,7 +146,7 @@ def _value(row: Row, column: str, path: KeyPath, reading: Reading | None, names:
     text = row.text(column)
     if text.startswith(('"', "[", "{")):
         return _parsed(text, row)
-    if not set(path) & set(_BY_STATE):
+    if not set(path) & set(_BY_NAME):
         if path[-1] in _KEYWORD_KEYS:
             return normalised(text)
         if path[-1] == "parts":

@@ -49,16 +49,17 @@ class _Sifter:
         name, label = heading(row.cells.get("name", "")), side_rows.label_of(row)
         if name in self.attached or (self.saved and name and not row.has("name")):
             return True
-        if not side_rows.data_columns(row) and not any(map(str.isalpha, name)):
+        if not any(map(str.isalpha, name)) and not side_rows.data_columns(row):
             # A row number with nothing after it, or a rule of dashes.
             return False
-        is_only_total, is_footnote = side_rows.is_only_total(label), side_rows.is_footnote(row)
-        is_total = side_rows.mentions_total(label) if row.has("name") else is_only_total
+        is_total = side_rows.mentions_total(label) if row.has("name") else side_rows.is_only_total(label)
+        is_footnote = side_rows.is_footnote(row)
         if not (is_total or is_footnote) or as_known(name, self.attached) in self.attached:
             return True
         required = (field.name for field in FIELDS[self.kind].values() if is_required(field))
         is_whole = all(column in row.cells if self.saved else row.has(column) for column in required)
         is_bus, is_sum = self.kind.endswith("_bus"), is_total and self._is_sum(at)
+        is_only_total = side_rows.is_only_total(label)
         is_likely = is_bus or is_sum or is_only_total
         if is_whole and (not is_bus or (self.saved and not (is_sum and is_only_total))):
             if is_likely:

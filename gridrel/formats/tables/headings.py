@@ -8,7 +8,7 @@ from gridrel.errors import InputError
 from gridrel.formats.tables.cells import Cell, as_name, is_placeholder, looks_numeric
 from gridrel.formats.tables.sheet import Line
 from gridrel.keys import Reading, quantity_of, read_heading
-from gridrel.units import units_in, words_of
+from gridrel.units import factor_between, units_in, words_of
 
 NOTE_COLUMNS = ("note", "notes", "comment", "comments", "remark", "remarks", "source")
 
@@ -93,8 +93,8 @@ def columns_of(typed: Mapping[int, str], expected: Collection[str]) -> tuple[dic
     return {place: column for place, (column, _) in read.items()}, readings
 
 
-def units_under(typed: Mapping[int, str], below: Mapping[int, Cell], expected: Collection[str]) -> dict[int, str]:
-    """Return the units of the quantities by position, if the row below a header is one of units."""
+def with_units_under(typed: Mapping[int, str], below: Mapping[int, Cell], expected: Collection[str]) -> dict[int, str]:
+    """Return the headings of the quantities with their units, if the row below a header is one of units."""
     units = {}
     for place, cell in below.items():
         if not isinstance(cell, str) or looks_numeric(cell) or place not in typed:
@@ -107,9 +107,16 @@ def units_under(typed: Mapping[int, str], below: Mapping[int, Cell], expected: C
             units[place] = cell
         elif column == "name" or (column in expected and not ({"/", "("} & {*words_of(cell)} or _is_unit(cell))):
             return {}
-    names_one = any(read_heading(f"{typed[place]} ({unit})", expected) for place, unit in units.items())
+    joined = {place: _with_unit(typed[place], unit, expected) for place, unit in units.items()}
     all_known = all(column_name(typed[place], expected) in expected for place in units)
-    return units if names_one or (all_known and any(map(_is_unit, units.values()))) else {}
+    is_units = any(read_heading(text, expected) for text in joined.values())
+    return joined if is_units or (all_known and any(map(_is_unit, units.values()))) else {}
+
+
+def _with_unit(typed: str, unit: str, expected: Collection[str]) -> str:
+    stated = read_heading(typed, expected)
+    is_repeated = stated and stated.unit and factor_between(words_of(unit), stated.unit) == 1
+    return typed if is_repeated else f"{typed} ({unit})"
 
 
 def _is_unit(text: str) -> bool:

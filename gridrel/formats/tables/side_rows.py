@@ -61,15 +61,14 @@ def is_footnote(row: Row, column: str = "name", *, marked: bool = False) -> bool
 
     The commas of a marked one may have parted it into several cells.
     """
-    label, others = label_of(row, column), [row.cells[key] for key in data_columns(row) if key != column]
-    if not row.has(column) or any(not isinstance(cell, str) or looks_numeric(cell) for cell in others):
-        return False
+    label = label_of(row, column)
     words = len(label.split())
-    if _FOOTNOTE_MARK.match(label) and (words > 1 or re.search(r"[*†:：]\w", label)):
-        return True
-    return not (others or marked) and (
-        words > 2 or label.endswith((":", "：", "。")) or (words > 1 and label.endswith("."))
-    )
+    has_mark = bool(_FOOTNOTE_MARK.match(label) and (words > 1 or re.search(r"[*†:：]\w", label)))
+    is_sentence = words > 2 or label.endswith((":", "：", "。")) or (words > 1 and label.endswith("."))
+    if not has_mark and (marked or not is_sentence):
+        return False
+    others = (row.cells[key] for key in data_columns(row) if key != column)
+    return all(has_mark and isinstance(cell, str) and not looks_numeric(cell) for cell in others)
 
 
 def leave_out(row: Row, column: str = "") -> None:

@@ -42,7 +42,7 @@ from gridrel.formats.tables.headings import (
     is_note,
     normalised,
     squashed,
-    units_under,
+    with_units_under,
 )
 from gridrel.formats.tables.name_lists import known_name, split_names
 from gridrel.formats.tables.sheet import (
@@ -144,7 +144,7 @@ class Row:
     def _quantity(self, cell: Cell, reading: Reading) -> float:
         quantity, in_percent = quantity_of(reading.key), "%" in reading.unit
         assert quantity is not None
-        if convert.is_percent(cell) and (in_percent or quantity.is_share):
+        if (in_percent or quantity.is_share) and convert.is_percent(cell):
             # The cell has done the dividing that the heading asks for.
             return scaled(self._number(cell, True), 100 * reading.factor if in_percent else Fraction(1))
         if isinstance(cell, convert.Labelled) and any(map(str.isalpha, cell.label)):
@@ -311,8 +311,8 @@ def _headed_table(
 ) -> Table:
     typed = {place: heading(cell) for place, cell in sheet.lines[header][1].items()}
     below = sheet.lines[header + 1][1] if header + 1 < len(sheet.lines) else {}
-    if units := units_under(typed, below, expected):
-        typed |= {place: f"{typed[place]} ({unit})" for place, unit in units.items()}
+    if with_units := with_units_under(typed, below, expected):
+        typed |= with_units
         sheet = replace(sheet, lines=[line for line in sheet.lines if line[1] != below])
     columns, readings = columns_of(typed, expected)
     table = table_under(sheet, header, columns, numeric, faults, readings)

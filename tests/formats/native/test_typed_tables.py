@@ -186,6 +186,13 @@ def test_a_name_like_a_blank_stays_a_name(tmp_path, file, name):
         assert gr.load(tmp_path / file) == saved
 
 
+def test_a_submodules_part_can_be_called_like_a_key(tmp_path):
+    submodule = eq.Submodule(igbt_failure_rate_per_year=0.001, other_failure_rates_per_year={"name": 0.1, "mttf": 0.2})
+    valves = eq.RepairableMMC("valves", eq.MMC(submodules=9, submodule=submodule), repair_hours=5)
+    gr.save(grid := gr.Grid().add(gr.DCBus("D", vn_kv=1, outage_model=valves)), tmp_path / "g")
+    assert gr.load(tmp_path / "g") == grid
+
+
 SIDE_ROWS = {
     "ac_bus": [
         *(

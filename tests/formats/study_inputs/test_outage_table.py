@@ -158,6 +158,7 @@ def test_an_unknown_set(grid):
         ("No.,name,Description,MTTF (h),MTTR (h)\n1,G,the only unit,1200,50\n", 0.04),
         ("name,Failure rate (1/year),Repair (days)\nG,0.1,60\n", 144 / 8904),
         ("name,kind,technology,failure_rate_per_year,FOR (%),outage_model\n-,generator,n/a,-,5,-\n", 0.05),
+        ("name,FOR (%),MTTR (h)\n-,%,hours\nG,2,5\n", 0.02),
         ("name,Availability,MTTR\n,%,days\nG,98,2\n", 0.02),
     ],
 )
