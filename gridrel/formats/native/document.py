@@ -72,15 +72,27 @@ def grid_from_document(
             timed = Grid(profiles=table, profile_step_minutes=stated)
             grid.profiles, grid.profile_step_minutes = timed.profiles, timed.profile_step_minutes
             profiles = list(grid.profiles)
-    if "profiles" in unread.kinds:
-        profiles = None
+    components = _components(document, None if "profiles" in unread.kinds else profiles, place_of, faults, unread)
+    raise_faults(faults.found)
+    _warn_of_twins({component.name for component in components}, source)
+    return grid.add(*components)
+
+
+def _components(
+    document: Mapping[str, Any],
+    profiles: Collection[str] | None,
+    place_of: Callable[[str, int], str] | None,
+    faults: "_Faults",
+    unread: Unread,
+) -> list[Component]:
+    """Return the sound components. The faults of each, and those between them, go to ``faults``."""
     models = _models(document, unread, faults)
     rows = [(kind, number, row) for kind in KINDS for number, row in enumerate(_rows(document, kind, faults))]
     kinds = {_name_of(row): kind for kind, _, row in reversed(rows) if "name" in row}
 
     components, places, rejected, seen = [], {}, [], dict[str, tuple[str, bool]]()
     for kind, number, given in rows:
-        unnamed = None if "name" in given else f"{source}: row {number + 1} of {kind}"
+        unnamed = None if "name" in given else f"{faults.source}: row {number + 1} of {kind}"
         place = place_of(kind, number) if place_of else unnamed
         row = {key: value for key, value in given.items() if key not in _NOTE_KEYS}
         row |= respelled(kind, row, kinds, profiles or ())
@@ -101,9 +113,7 @@ def grid_from_document(
         faults.add((f"{lead}: {fault}" for fault in reference_faults(kind, row, kinds, profiles, unread.kinds)), place)
     for component, fault in grid_faults(components, profiles, kinds, unread.kinds):
         faults.add([fault], places[id(component)])
-    raise_faults(faults.found)
-    _warn_of_twins(kinds, source)
-    return grid.add(*components)
+    return components
 
 
 def unknown_keys(document: Mapping[str, Any]) -> Iterator[str]:
@@ -117,7 +127,7 @@ def _name_of(row: Mapping[str, Any]) -> str:
 
 
 def _warn_of_twins(names: Collection[str], source: object) -> None:
-    for name in names:
+    for name in sorted(name for name in names if not name.isascii()):
         if (composed := unicodedata.normalize("NFC", name)) != name and composed in names:
             remark(f"{source}: two components are called {composed!r}, with the accents stored in two ways; rename one")
 
@@ -126,12 +136,12 @@ class _Faults:
     """Faults with their places. It gives up at a number that nobody would read, since hints take time."""
 
     def __init__(self, source: object) -> None:
-        self._source = source
+        self.source = source
         self.found: list[str] = []
 
     def add(self, faults: Iterable[str], place: str | None = None) -> None:
         for fault in faults:
-            self.found.append(fault if place == "" else f"{place or self._source}: {fault}")
+            self.found.append(fault if place == "" else f"{place or self.source}: {fault}")
             if len(self.found) > MOST_FAULTS:
                 raise_faults(self.found)
 

@@ -111,11 +111,12 @@ def _path(row: Row) -> tuple[KeyPath, Reading | None]:
     """Return the steps of a row's key, and the unit that the last one states."""
     key = row.text("key")
     steps: list[str | int] = []
-    at, reading = 0, None
+    at = 0
     while at < len(key):
         is_ours = not set(steps) & set(_BY_NAME)
-        # A unit can hold points and square brackets, as in "Repair [days]".
-        if is_ours and (reading := read_column(key[at:].removeprefix("."), _KEYS)[1]):
+        rest = key[at:].removeprefix(".")
+        # A unit can hold points and square brackets, as in "Repair [days]", but in "failures.fit[1]" fit is a state.
+        if is_ours and rest.partition(".")[0] not in _BY_NAME and (reading := read_column(rest, _KEYS)[1]):
             return (*steps, reading.key), reading
         step = _STEP.match(key, at)
         if step is None or len(steps) == MAX_NESTING:

@@ -193,6 +193,13 @@ def test_a_submodules_part_can_be_called_like_a_key(tmp_path):
     assert gr.load(tmp_path / "g") == grid
 
 
+def test_a_state_can_be_called_like_a_unit(tmp_path):
+    rates = {"fit": {"h": 1}, "h": {"fit": 9}}
+    chain = eq.MarkovChain("chain", states={"fit": 1, "h": 0}, rates_per_year=rates, failures={"fit": ["h"]})
+    gr.save(grid := gr.Grid().add(gr.DCBus("D", vn_kv=1, outage_model=chain)), tmp_path / "g")
+    assert gr.load(tmp_path / "g") == grid
+
+
 SIDE_ROWS = {
     "ac_bus": [
         *(
