@@ -22,12 +22,12 @@ def convert(source: str, target: str, to: str | None, **options: Any) -> None:
 
     OUT ends in .toml, .json, .xlsx or .graphml. With no ending it is a folder of CSV files.
     """
-    from gridrel.formats.conversion import check_conversion, warn_of_unused_models
+    from gridrel.formats.conversion import check_conversion, warn_of_losses
     from gridrel.formats.load_save import save
 
     check_conversion(source, target, to)
     [grid] = load_grids([source], options)
-    warn_of_unused_models(source)
+    warn_of_losses(source)
     save(grid, target, format=to)
     say(f"Wrote {target}: {grid._contents()}.")
 

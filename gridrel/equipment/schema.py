@@ -5,6 +5,7 @@ A table's keys are the arguments of the class or template that its ``kind`` name
 
 import dataclasses
 import inspect
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
@@ -79,6 +80,9 @@ class _Reader:
         self._stored = 0
 
     def named(self, name: str, place: str, depth: int) -> Block | None:
+        if name not in self._tables:
+            composed = unicodedata.normalize("NFC", name)
+            name = next((own for own in self._tables if unicodedata.normalize("NFC", str(own)) == composed), name)
         if name in self._open:
             loop = " -> ".join(map(repr, [*self._open[self._open.index(name) :], name]))
             self.faults.append(f"block {name!r}: it refers to itself: {loop}")

@@ -7,8 +7,10 @@ from typing import Any
 from gridrel.errors import InputError
 from gridrel.formats.files import quietly
 from gridrel.formats.load_save import grid_format
+from gridrel.formats.native.document import equipment_of, has_notes
 from gridrel.formats.sources import PathOrName, locate, native_document
 from gridrel.model.components import KINDS
+from gridrel.model.fields import as_known
 from gridrel.wording import remark
 
 
@@ -20,14 +22,17 @@ def check_conversion(source: PathOrName, target: PathOrName, format: str | None)
             raise InputError(f"{target}: this is the file that is being converted; give another name")
 
 
-def warn_of_unused_models(source: PathOrName) -> None:
-    """A grid holds equipment models through its components, so the others are not written again."""
+def warn_of_losses(source: PathOrName) -> None:
+    """A grid has no notes, and holds equipment models through its components, so the others are not written again."""
     document = quietly(native_document, quietly(locate, source)) or {}
-    models = document.get("equipment", {})
-    used = {str(row.get("outage_model")).strip() for kind in KINDS for row in document.get(kind, ())}
+    if has_notes(document):
+        remark(f"{source}: its notes are left out, so keep this file")
+    models = equipment_of(document)
+    named = (str(row.get("outage_model")).strip() for kind in KINDS for row in document.get(kind, ()))
+    used = {as_known(name, models) for name in named}
     reached = [name for name in models if name.strip() in used]
     for name in reached:
-        reached += {text for text in _texts(models[name]) if text in models}.difference(reached)
+        reached += ({as_known(text, models) for text in _texts(models[name])} & models.keys()).difference(reached)
     if unused := [repr(name) for name in models if name not in reached]:
         remark(f"{source}: left out, since no component uses them: the equipment models {', '.join(unused)}")
 

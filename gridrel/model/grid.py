@@ -13,7 +13,7 @@ from gridrel.model import graph as store
 from gridrel.model.components import KINDS, ACBus, CommonOutage, Component, Generator, Line, bus_fields, fields_of, noun
 from gridrel.model.fields import as_known
 from gridrel.model.profiles import HOURLY, profile_table, step_minutes_of
-from gridrel.model.validation import duplicate, grid_faults
+from gridrel.model.validation import duplicate, grid_faults, respelled
 from gridrel.results import page_fragment
 
 
@@ -280,7 +280,12 @@ def _components_in(graph: nx.MultiGraph, profiles: Iterable[str]) -> list[Compon
         except InputError as error:
             faults += error.faults
             rejected[str(record[0])] = str(record[2].get("kind"))
-    faults += (fault for _, fault in grid_faults(components, list(profiles), rejected))
+    names, profiles = {component.name for component in components}, list(profiles)
+    components = [
+        dataclasses.replace(old, **changes) if (changes := respelled(old.kind, vars(old), names, profiles)) else old
+        for old in components
+    ]
+    faults += (fault for _, fault in grid_faults(components, profiles, rejected))
     raise_faults(faults)
     return components
 

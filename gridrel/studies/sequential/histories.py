@@ -13,7 +13,7 @@ from gridrel.errors import InputError, raise_faults
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sequential.clocks import Changes, Clock, Clocks, side_by_side
 from gridrel.studies.sequential.durations import Distributions, law_for
-from gridrel.studies.sequential.maintenance import Schedule, Window, outside_the_year
+from gridrel.studies.sequential.maintenance import Schedule, Window, outside_the_year, windows_for
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 
 LevelRows = NDArray[np.int16]
@@ -50,7 +50,7 @@ class Histories:
         maintenance: Sequence[Window],
     ) -> None:
         network = space.network
-        windows = [window for window in maintenance if window.name in network.column]
+        windows = [window for window in windows_for(maintenance, network.column) if window.name in network.column]
         _refuse_faults(space, windows)
         self._best, self._columns = space.best, space.columns
         clocks: list[Clock] = []

@@ -22,7 +22,7 @@ from gridrel.studies.sequential.chronology import Chronology
 from gridrel.studies.sequential.durations import Distributions, checked_distributions
 from gridrel.studies.sequential.events import event_table
 from gridrel.studies.sequential.histories import Histories
-from gridrel.studies.sequential.maintenance import checked_windows
+from gridrel.studies.sequential.maintenance import checked_windows, windows_for
 from gridrel.studies.sequential.profile_years import profile_years
 from gridrel.studies.sequential.result import SequentialAssessment
 
@@ -65,7 +65,9 @@ class _Simulating(Sampling):
     def _check_names(self, networks: Sequence[Network]) -> None:
         """Refuse a name that none of the grids has. In a comparison, a design may lack some."""
         names = {name for network in networks for name in network.names}
-        asked = [("maintenance", name, names) for name, *_ in self.settings.maintenance]
+        asked = [
+            ("maintenance", name, names) for name, *_ in windows_for(checked_windows(self.settings.maintenance), names)
+        ]
         for argument in ("failure_times", "repair_times"):
             if isinstance(given := getattr(self.settings, argument), Mapping):
                 asked += [(argument, name, names | networks[0].columns.keys()) for name in given]
