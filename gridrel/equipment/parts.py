@@ -12,7 +12,7 @@ from gridrel.arrays import Floats, Ints
 from gridrel.equipment import fields
 from gridrel.equipment.block import Block
 from gridrel.equipment.chain import Chain, Move, explore, failure, repair
-from gridrel.equipment.fields import Duration, Share, optional
+from gridrel.equipment.fields import Delay, Share, optional
 from gridrel.equipment.levels import RATE_HOURS, Levels, PartEffect, Transitions, merge_states
 from gridrel.errors import InputError, suggestion
 
@@ -94,23 +94,26 @@ class Unit(Part):
     _: KW_ONLY
     failure_rate_per_year: Annotated[float | None, optional(fields.zero_or_positive)] = None
     unavailability: Annotated[float | None, optional(fields.below_one)] = None
-    repair_hours: Duration
+    repair_hours: Delay
     failed_capacity: Share = 0.0
 
     @property
     def _failures_per_year(self) -> float:
-        if self.unavailability is None:
+        if not self.unavailability:
             return self.failure_rate_per_year or 0.0
         return self.unavailability / (1 - self.unavailability) * RATE_HOURS / self.repair_hours
 
     def _conflicts(self) -> Iterator[str]:
         if (self.failure_rate_per_year is None) == (self.unavailability is None):
             yield "give exactly one of failure_rate_per_year and unavailability"
+        elif not self.repair_hours and (self.failure_rate_per_year or self.unavailability):
+            yield "repair_hours must be greater than 0 on a part that fails"
 
     def _build_chain(self) -> Chain:
         moves = {
             "up": [failure("down", self._failures_per_year)],
-            "down": [repair("up", RATE_HOURS / self.repair_hours)],
+            # What never fails is never repaired, so any rate will do.
+            "down": [repair("up", RATE_HOURS / (self.repair_hours or 1.0))],
         }
         return explore(moves, moves.__getitem__, {"up": 1.0, "down": self.failed_capacity}.__getitem__)
 

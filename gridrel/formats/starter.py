@@ -19,7 +19,7 @@ _NOTES = (
     "Power is in MW for the whole link, voltage in kV from pole to ground. Resistance is for one conductor.",
     "Every name must be unique across the sheets.",
     "Give outage data in one way: a failure rate with repair_hours, an unavailability, or an outage_model.",
-    "For hourly load or wind, add a sheet named profiles: a column a profile, a row an hour, as multipliers.",
+    "For load or wind over time, add a sheet named profiles: a column a profile, a row a time step, as multipliers.",
     "Your own remarks go in a column called notes, or on a sheet like this one.",
     "Then run: gridrel check FILE, gridrel screen FILE, gridrel assess FILE",
 )

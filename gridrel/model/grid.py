@@ -231,7 +231,7 @@ class Grid:
 
     def _checked(self) -> list[Component]:
         """Return the components of a grid that has no fault."""
-        return _components_in(self._graph, profile_table(self.profiles).columns)
+        return _components_in(self._graph, profile_table(self.profiles, copy=False).columns)
 
     def _found(self, name: object) -> store.Record | None:
         if not isinstance(name, str):

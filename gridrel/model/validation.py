@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from gridrel.errors import suggestion
-from gridrel.model.components import KINDS, Component, Converter, DCBus, DCLine, bus_fields
+from gridrel.model.components import KINDS, Component, Converter, DCBus, DCLine, Generator, bus_fields
 from gridrel.model.fields import as_known
 
 
@@ -26,6 +26,7 @@ def grid_faults(
             yield component, duplicate(component, first.kind)
     kinds = {**(rejected or {}), **{name: component.kind for name, component in by_name.items()}}
     voltage_holders: dict[str, Converter] = {}
+    slacks: dict[str, Generator] = {}
     for component in components:
         faults = [*reference_faults(component.kind, vars(component), kinds, profiles, unread_kinds)]
         match component:
@@ -35,6 +36,9 @@ def grid_faults(
                 other = voltage_holders.setdefault(component.dc_bus, component)
                 if other.v_set_pu != component.v_set_pu:
                     faults.append(f"v_set_pu differs from that of {other.name!r}, which holds the same bus")
+            case Generator(slack_angle_degree=float(angle), in_service=True):
+                if (slack := slacks.setdefault(component.bus, component)).slack_angle_degree != angle:
+                    faults.append(f"slack_angle_degree differs from that of {slack.name!r}, which holds the same bus")
         yield from ((component, f"{component.kind} {component.name!r}: {fault}") for fault in faults)
 
 

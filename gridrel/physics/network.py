@@ -52,7 +52,7 @@ class Network:
     """
 
     def __init__(self, grid: Grid) -> None:
-        self.contents, profiles = checked_components(grid), profile_table(grid.profiles)
+        self.contents, profiles = checked_components(grid), profile_table(grid.profiles, copy=False)
         modelled = [physics.name for physics in PHYSICS]
         raise_faults(
             f"{c.kind} {c.name!r}: no study supports this kind" for c in self.contents if c.kind not in modelled
@@ -79,8 +79,8 @@ class Network:
         """How long a row of the profiles lasts. Whatever that is, the code calls a row an hour."""
         # A last row and a last column of ones serve the index -1: the stated hour, and no profile.
         self.multipliers = np.ones((self.hours + 1, len(followed) + 1))
-        if self.hours:
-            self.multipliers[:-1, :-1] = profiles[followed]
+        for name, at in self.profile_position.items():
+            self.multipliers[:-1, at] = profiles[name]
         self._compile()
 
     def _compile(self) -> None:

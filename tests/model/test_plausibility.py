@@ -30,10 +30,21 @@ def test_what_never_fails_may_be_repaired_in_no_time(never, method):
     assert gr.assess(town(repair_hours=0, **never), method).lolp.value == 0
 
 
+@pytest.mark.parametrize("never", [{"unavailability": 0}, {"failure_rate_per_year": 0}])
+def test_so_may_a_part_of_equipment(never):
+    parts = (
+        gr.equipment.Unit("ideal", repair_hours=0, **never),
+        gr.equipment.Unit("real", unavailability=0.1, repair_hours=5),
+    )
+    assert gr.equipment.Series("both", parts).energy_unavailability == pytest.approx(0.1)
+
+
 @pytest.mark.parametrize("fails", [{"unavailability": 0.1}, {"failure_rate_per_year": 1}])
 def test_what_fails_may_not(fails):
     with pytest.raises(gr.InputError, match="repair_hours must be greater than 0"):
         town(repair_hours=0, **fails)
+    with pytest.raises(gr.InputError, match="repair_hours must be greater than 0"):
+        gr.equipment.Unit("part", repair_hours=0, **fails)
 
 
 @pytest.mark.parametrize(("declared", "typed"), [(COMPOSED, DECOMPOSED), (DECOMPOSED, COMPOSED)])

@@ -70,6 +70,7 @@ def grid_from_document(
         with faults.collecting():
             stated = grid.profile_step_minutes if "profile_step_minutes" in document else None
             timed = Grid(profiles=table, profile_step_minutes=stated)
+            del table
             grid.profiles, grid.profile_step_minutes = timed.profiles, timed.profile_step_minutes
             profiles = list(grid.profiles)
     components = _components(document, None if "profiles" in unread.kinds else profiles, place_of, faults, unread)

@@ -208,7 +208,7 @@ def grid_pages(grid: Grid, *, every_column: bool) -> dict[str, Page]:
     if every_column or "equipment" in document:
         pages["equipment"] = equipment_page(document.get("equipment", {}))
     if not grid.profiles.empty:
-        pages["profiles"] = profile_page(grid.profiles)
+        pages["profiles"] = profile_page(grid.profiles, grid.profile_step_minutes)
     return pages
 
 

@@ -1,4 +1,4 @@
-"""A user's list of contingencies, from CSV or Excel."""
+"""A user's list of contingencies, from CSV, Excel or MATPOWER."""
 
 import dataclasses
 import os
@@ -32,6 +32,7 @@ def load_contingencies(path: str | os.PathLike[str], grid: Grid) -> list[dict[st
 
     A row is one contingency. Its names are in the column ``out``, joined by ``+``, or in ``out_1``,
     ``out_2`` and so on; in a file with no header, every cell holds names. ``NAME=0.5`` derates a component.
+    A ``.m`` file is read as MATPOWER's table of changes.
 
     >>> import pathlib, tempfile
     >>> import gridrel as gr
@@ -43,6 +44,10 @@ def load_contingencies(path: str | os.PathLike[str], grid: Grid) -> list[dict[st
     """
     require_type(path, str | os.PathLike, "load_contingencies", "a path and then a grid")
     network = Network(grid)
+    if Path(path).suffix.lower() == ".m":
+        from gridrel.formats.foreign.matpower.contab import read_contab
+
+        return read_contab(Path(path), grid)
     # A component may be called "out" or "case", and a row that names it is no header.
     headings = [word for word in _HEADINGS if word == "out" or word not in network.column]
     faults: list[str] = []

@@ -34,14 +34,11 @@ from gridrel.formats.tables import cells as convert
 from gridrel.formats.tables.cells import Cell, DecimalMark
 from gridrel.formats.tables.headings import (
     NOTE_COLUMNS,
-    column_name,
     columns_of,
     find_header,
     heading,
     is_counter,
     is_note,
-    normalised,
-    squashed,
     with_units_under,
 )
 from gridrel.formats.tables.name_lists import known_name, split_names
@@ -58,11 +55,6 @@ from gridrel.formats.tables.workbook_reader import WorkbookSheet, is_workbook, r
 from gridrel.keys import STAND_INS, Reading, quantity_of
 from gridrel.units import factor_between, scaled, words_of
 from gridrel.wording import remark
-
-__all__ = [
-    "NOTE_COLUMNS", "Row", "Table", "column_name", "find_header", "heading", "normalised", "read_sheet", "read_table",
-    "share_decimal_mark", "split_names", "squashed", "table_of", "table_under",
-]  # fmt: skip
 
 _ROWS_SAMPLED = 200
 _Value = TypeVar("_Value")

@@ -30,6 +30,7 @@ MAX_UNPACKED_BYTES = 512 * 2**20
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xltx", ".xltm")
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_STRICT = re.compile(rb"""<(?:\w+:)?workbook\s[^<>]*?["']http://purl\.oclc\.org/ooxml/spreadsheetml/main["']""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):([A-Z]{1,3})([0-9]{1,7})["']""")
 _NEVER_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
@@ -85,8 +86,11 @@ def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
     if "[Content_Types].xml" not in archive.namelist() or "xl/workbook.bin" in archive.namelist():
         raise InputError(f"{path}: this is not an .xlsx workbook; save it as one, or unpack it if it is a zip")
     for name in archive.namelist():
-        if name.endswith((".xml", ".rels")) and b"<!DOCTYPE" in archive.read(name).replace(b"\0", b""):
+        markup = archive.read(name).replace(b"\0", b"") if name.endswith((".xml", ".rels")) else b""
+        if b"<!DOCTYPE" in markup:
             raise InputError(f"{path}: {name} declares XML entities, which no spreadsheet does")
+        if _STRICT.search(markup):
+            raise InputError(f'{path}: this is a Strict Open XML workbook; save it as a plain "Excel Workbook (.xlsx)"')
 
 
 class _Workbook:

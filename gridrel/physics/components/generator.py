@@ -20,7 +20,7 @@ class Generators(Kind):
         self.bus, self.profile = self.buses["bus"], self.positions("profile", self.network.profile_position)
         self.max_p, self.min_p = self.values("max_p_mw"), self.values("min_p_mw")
         self.slack_angle = np.radians(self.values("slack_angle_degree"))
-        self.is_slack = ~np.isnan(self.slack_angle)
+        self.is_slack = ~np.isnan(self.slack_angle) & (self.values("in_service") > 0)
         self._max_consumption = self.values("max_consumption_mw")
 
     def output_range(self, capacity: Floats, hours: Ints) -> tuple[Floats, Floats]:

@@ -104,6 +104,7 @@ def screen(
         notes=(*notes, *_idle_notes(network, table), *_warn_of_unsolved(network, table, intact["solved"], hour)),
         _rank=rank or "risk",
         _every_single=not missed,
+        _when=network.when(at),
     )
 
 

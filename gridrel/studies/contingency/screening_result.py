@@ -46,6 +46,7 @@ class Screening(Result):
     notes: tuple[str, ...]
     _rank: str
     _every_single: bool
+    _when: str
 
     @property
     def secure(self) -> bool | None:
@@ -138,7 +139,7 @@ class Screening(Result):
     def _scope(self) -> str:
         count = len(self.table)
         source = "from a list" if self.order is None else f"up to order {self.order}"
-        hour = "" if self.hour is None else f", at hour {self.hour}"
+        hour = "" if self.hour is None else f", at {self._when}"
         return f"Screened {count:,} {'contingency' if count == 1 else 'contingencies'} {source}{hour}."
 
     def _security(self) -> tuple[str, str]:

@@ -200,6 +200,19 @@ def test_a_list_needs_no_header_if_the_caller_says_so(tmp_path):
     assert [dict(row.cells) for row in rows] == [{"1": "A", "2": "B"}, {"1": "C"}]
 
 
+def test_a_strict_workbook_is_named_as_such(tmp_path):
+    strict = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook([EXPECTED, *CONTENT]))) as plain, zipfile.ZipFile(strict, "w") as archive:
+        for name in plain.namelist():
+            namespaces = (
+                b"schemas.openxmlformats.org/spreadsheetml/2006/main",
+                b"purl.oclc.org/ooxml/spreadsheetml/main",
+            )
+            archive.writestr(name, plain.read(name).replace(*namespaces))
+    with pytest.raises(InputError, match="this is a Strict Open XML workbook"):
+        table(tmp_path, strict.getvalue())
+
+
 def test_limits(tmp_path, monkeypatch):
     saved = workbook([EXPECTED, *CONTENT])
     with pytest.raises(InputError, match="XML entities"):

@@ -36,6 +36,13 @@ def test_slacks_at_one_bus_share_by_size():
     assert list(gr.power_flow(grid).generator["p_mw"]) == approx([60, 20, 120])
 
 
+def test_slacks_at_one_bus_must_agree_unless_one_is_not_in_service():
+    grid = two_slacks().add(gr.Generator("W2", bus="west", max_p_mw=600, slack_angle_degree=5))
+    with pytest.raises(gr.InputError, match="'W2': slack_angle_degree differs from that of 'W'"):
+        grid.validate()
+    assert list(gr.power_flow(grid.update("W2", in_service=False)).generator["p_mw"]) == approx([180, 20, 0])
+
+
 def test_a_slack_without_capacity_supplies_the_flow_and_not_the_load_shedding():
     grid = link(r_ohm=0).update("G", max_p_mw=0, slack_angle_degree=0)
     flow = gr.power_flow(grid)

@@ -3,7 +3,7 @@
 import enum
 import re
 
-from gridrel.formats.tables.table import normalised, squashed
+from gridrel.formats.tables.headings import normalised, squashed
 
 
 class Role(enum.Enum):

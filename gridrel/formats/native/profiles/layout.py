@@ -15,6 +15,7 @@ from gridrel.formats.native.profiles.numbers import NumberColumn
 from gridrel.formats.native.profiles.stamps import is_date, looks_like_time
 from gridrel.formats.native.profiles.times import TimeColumn
 from gridrel.formats.tables.cells import Cell, Verbatim, looks_numeric, trimmed
+from gridrel.formats.tables.headings import NOTE_COLUMNS, find_header, heading, squashed
 from gridrel.formats.tables.sheet import (
     DELIMITERS,
     MAX_CELLS,
@@ -26,7 +27,6 @@ from gridrel.formats.tables.sheet import (
     delimited_lines,
     sheet_of,
 )
-from gridrel.formats.tables.table import NOTE_COLUMNS, find_header, heading, squashed
 from gridrel.wording import remark
 
 _HEAD_ROWS = 60
