@@ -123,7 +123,7 @@ def nested(depth, width):
         (lambda: unit("x", 10**400, 5), "so large a number"),
         (lambda: unit("x", True, 5), "not True"),
         (lambda: unit("x", "1", 5), "not '1'"),
-        (lambda: unit("x", 1, 0), "repair_hours must be a number above 0"),
+        (lambda: unit("x", 1, 0), "repair_hours must be greater than 0 on a part that fails"),
         (lambda: eq.Unit("x", repair_hours=5), "exactly one of"),
         (lambda: eq.Unit("x", unavailability=1, repair_hours=5), "below 1"),
         (lambda: eq.Series("x", []), "at least one entry"),

@@ -103,7 +103,7 @@ def test_every_fault_is_reported_once():
         """)
     expected = [
         "block 'a': unknown key 'failure_rate'; did you mean 'failure_rate_per_year'?",
-        "block 'a': repair_hours must be a number above 0",
+        "block 'a': repair_hours must be a number from 0",
         "block 'b': kind must be one of",
         "block 'c': no block is named 'valv'; did you mean 'valve'?",
         "block 'c', part 'inner': repair_hours is missing",

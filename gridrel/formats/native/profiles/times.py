@@ -261,7 +261,9 @@ def _counted(counter: TimeColumn, place: str) -> Reading:
     if counter.role not in (Role.MINUTE, Role.SECOND) and _is_share_of_a_day(step):
         return Reading(_unwound(numbers * DAY))
     if counter.role in _MINUTES_IN:
-        return Reading(_unwound(numbers * _MINUTES_IN[counter.role]))
+        minutes = _unwound(numbers * _MINUTES_IN[counter.role])
+        # Whole numbers are exact, so 90 s is not taken for a rounded 2 minutes.
+        return Reading(minutes) if (numbers % 1 > 0).any() else Reading(minutes, rounding=1e-6)
     if step == 1 or np.isnan(step) or (counter.role is not Role.TIME and step % 1 == 0):
         periods = next(iter(1 - np.diff(numbers)[np.diff(numbers) < 0]), 0)
         if periods in (48, 96, 144, 288):

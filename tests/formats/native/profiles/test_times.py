@@ -203,3 +203,8 @@ def test_a_workbook_with_dates_and_times_that_drift(tmp_path):
     book.save(tmp_path / "p.xlsx")
     (tmp_path / "g.toml").write_text('format = "gridrel/1"\nprofiles = "p.xlsx"\n')
     assert_reads(gr.load(tmp_path / "g.toml"), 20, 15)
+
+
+@pytest.mark.parametrize("seconds", [63, 90, 3570])
+def test_a_count_in_whole_numbers_is_not_rounded(load, seconds):
+    assert load(f"Time (s),load\n0,0.5\n{seconds},1\n").profile_step_minutes == seconds / 60
