@@ -1,11 +1,14 @@
 """What is allowed in a grid, but looks like a slip: of units, which lifts a limit, or of a row that is no bus."""
 
+import math
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
 from gridrel.model.components import ACBus, Component, DCBus, DCLine, Generator, bus_fields
+from gridrel.model.profiles import HOURLY
 from gridrel.wording import some_of
 
 _NAMES_SHOWN = 5
@@ -13,9 +16,10 @@ _MOST_KV = 2000.0
 _LARGEST_MULTIPLIER = 5.0
 # Above this range are the stand-ins for no limit, such as 9999.
 _AMPERES = (100.0, 9000.0)
+_ENERGY = re.compile(r"(?<![a-z/])[kMG]Wh(?![a-z/])", re.IGNORECASE)
 
 
-def doubts(components: Sequence[Component], profiles: pd.DataFrame) -> Iterator[str]:
+def doubts(components: Sequence[Component], profiles: pd.DataFrame, step_minutes: float) -> Iterator[str]:
     """Yield a message for each kind of likely slip, naming the first component that has it."""
     peaks, found, followed = profiles.max(), dict[str, list[str]](), False
     for component in components:
@@ -27,8 +31,12 @@ def doubts(components: Sequence[Component], profiles: pd.DataFrame) -> Iterator[
                 found.setdefault("is it in amperes?", []).append(f"{place}: max_i_ka is {ka:,g}")
             case ACBus(profile=str(name), load_mw=mw) | Generator(profile=str(name), max_p_mw=mw):
                 followed = True
+                if step_minutes != HOURLY and _ENERGY.search(name):
+                    if not math.isclose(mw, rows_an_hour := HOURLY / step_minutes, rel_tol=1e-3):
+                        question = f"if that is the MWh in {step_minutes:g} minutes, it takes {rows_an_hour:.4g} MW to give the power"
+                        found.setdefault(question, []).append(f"{place}: {mw:,g} MW multiplies its profile {name!r}")
                 # With a stated 1 MW, a profile in MW is meant.
-                if peaks[name] > _LARGEST_MULTIPLIER and mw > 1:
+                elif peaks[name] > _LARGEST_MULTIPLIER and mw > 1:
                     reach = f"its profile {name!r} reaches {peaks[name]:,g}, which makes {mw * peaks[name]:,.0f} MW"
                     found.setdefault("a profile is a multiplier, not MW or per cent", []).append(f"{place}: {reach}")
     for question, (first, *others) in found.items():

@@ -57,7 +57,7 @@ class Network:
         raise_faults(
             f"{c.kind} {c.name!r}: no study supports this kind" for c in self.contents if c.kind not in modelled
         )
-        for doubt in doubts(self.contents, profiles):
+        for doubt in doubts(self.contents, profiles, grid.profile_step_minutes):
             # From this one line, so that Python shows it once however many studies follow.
             warnings.warn(doubt, GridrelWarning, stacklevel=1)
         self.hours_per_year = grid.hours_per_year

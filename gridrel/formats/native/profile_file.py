@@ -22,11 +22,10 @@ from gridrel.formats.tables.sheet_writer import Page
 from gridrel.formats.tables.table import read_sheet
 from gridrel.formats.tables.workbook_reader import WORKBOOK_SUFFIXES
 from gridrel.model.profiles import HOURLY
-from gridrel.wording import remark, some_of
+from gridrel.wording import remark
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
-_ENERGY = re.compile(r"(?<![a-z/])[kMG]Wh(?![a-z/])", re.IGNORECASE)
 _SAVED_NAME = re.compile(r"_profiles(_\d+)?\.csv$")
 _NO_VALUE = ("-", "n/e", "n/a")
 
@@ -68,11 +67,6 @@ def profiles_of(sheet: Sheet, used: Collection[str], *, may_be_saved: bool = Tru
         _check_blank_rows(columns)
     if spacing is None or not spacing.reading.shows_step or not profiles:
         return pd.DataFrame(profiles, copy=False)
-    if spacing.step != HOURLY and rows > 1 and (energies := [repr(name) for name in used if _ENERGY.search(name)]):
-        remark(
-            f"{sheet.place}: {some_of(energies)} may be the energy in {spacing.step:g} minutes; the values are read "
-            f"as they stand, and times {HOURLY / spacing.step:g} they would be power"
-        )
     step = pd.Timedelta(microseconds=max(round(spacing.step * 60e6), 1))
     if step.total_seconds() * rows > pd.Timedelta.max.total_seconds():
         raise InputError(f"{sheet.place}: the times span more than {pd.Timedelta.max.days // 365} years")

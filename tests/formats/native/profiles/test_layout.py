@@ -1,5 +1,7 @@
 """Profile files in the layouts of their publishers, with made-up values."""
 
+import warnings
+
 import pytest
 
 import gridrel as gr
@@ -73,8 +75,11 @@ def test_a_misspelt_name_finds_the_header_below_a_preamble(load):
 
 
 def test_energy_in_a_quarter_of_an_hour_is_pointed_out(load):
-    with pytest.warns(gr.GridrelWarning, match="may be the energy in 15 minutes.* times 4 they would be power"):
-        assert load("time,Last [MWh]\n00:00,1\n00:15,2\n", "Last [MWh]").profiles["Last [MWh]"].tolist() == [1, 2]
+    grid = load("time,Last [MWh]\n00:00,10\n00:15,20\n", "Last [MWh]").add(gr.Generator("G", bus="bus 0", max_p_mw=50))
+    with pytest.warns(gr.GridrelWarning, match="if that is the MWh in 15 minutes, it takes 4 MW to give the power"):
+        assert gr.shed_load(grid.update("bus 0", load_mw=1), hour=1).shed_mw == 0
+    with warnings.catch_warnings(action="error"):
+        assert gr.shed_load(grid.update("bus 0", load_mw=4), hour=1).shed_mw == pytest.approx(30)
 
 
 def test_unused_columns_are_kept_only_if_they_could_be_used(load):
