@@ -33,7 +33,10 @@ def doubts(components: Sequence[Component], profiles: pd.DataFrame, step_minutes
                 followed = True
                 if step_minutes != HOURLY and _ENERGY.search(name):
                     if not math.isclose(mw, rows_an_hour := HOURLY / step_minutes, rel_tol=1e-3):
-                        question = f"if that is the MWh in {step_minutes:g} minutes, it takes {rows_an_hour:.4g} MW to give the power"
+                        question = (
+                            f"if that is the MWh in {step_minutes:g} minutes, "
+                            f"it takes {rows_an_hour:.4g} MW to give the power"
+                        )
                         found.setdefault(question, []).append(f"{place}: {mw:,g} MW multiplies its profile {name!r}")
                 # With a stated 1 MW, a profile in MW is meant.
                 elif peaks[name] > _LARGEST_MULTIPLIER and mw > 1:
