@@ -13,6 +13,7 @@ from gridrel.physics.network import STATED, Network
 from gridrel.studies.core.quantities import headline
 from gridrel.studies.core.state_space import HOUR_STREAM, Draws, StateSpace, space_of, uniforms
 from gridrel.studies.core.study import Study
+from gridrel.studies.sampling.exposure import Exposure
 
 _SHARES = np.array([0.1, 0.2, 0.7])
 """Of the true distribution, which bounds every weight; of a broad one, for what the pilot missed; of the fit."""
@@ -83,6 +84,13 @@ class Mixture:
             ratio += np.bincount(rows, table[members, levels[rows, members]] - table[members, 0], count)
         weights = np.exp(-logsumexp(log_ratio + np.log(_SHARES)[:, None], axis=0))
         return Draws(levels, space.states(levels), self.bands.hours[edges[band] + within], weights), band
+
+    def exposure(self, space: StateSpace) -> Exposure:
+        """Return how much an outage weighs in these samples."""
+        band_of = np.zeros(len(self.bands.hours), dtype=np.int64)
+        band_of[self.bands.hours] = np.repeat(np.arange(len(self.bands.probability)), np.diff(self.bands.edges))
+        odds = _SHARES[:, None] * self.band_probability / self.bands.probability
+        return Exposure.of_mixture(space, self.levels, lambda hours: odds[:, band_of[hours]])
 
 
 def _broad(space: StateSpace, bands: HourBands, outages: float) -> tuple[Floats, Floats]:

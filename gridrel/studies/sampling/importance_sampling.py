@@ -15,6 +15,7 @@ from gridrel.studies.core.quantities import Quantities, headline, measure
 from gridrel.studies.core.state_space import space_of
 from gridrel.studies.core.study import Study
 from gridrel.studies.sampling.cross_entropy import LARGEST_WEIGHT, Mixture, Pilot, fit
+from gridrel.studies.sampling.lookout import ENUMERATE, Lookout
 from gridrel.studies.sampling.monte_carlo import rule_for_states
 from gridrel.studies.sampling.procedure import Sampling
 from gridrel.studies.sampling.sampler import Sampler
@@ -53,11 +54,12 @@ class WeightedSampling(Sampling):
         pilot = self.pilot(study, seed)
         best, _ = measure(study.workers.evaluator, study.space.best[None], np.array([STATED]), study.must_take)
         control = {name: value * _has_control(study) for name, value in best.items()}
+        lookout = Lookout(study, functools.partial(pilot.mixture.exposure, study.space), ENUMERATE)
         return Sampler(
             study,
             functools.partial(_draw, pilot.mixture, control, seed, study.must_take),
             # The broad part of the mixture meets every level, however rare.
-            dataclasses.replace(rule_for_states(study, self.settings), rare=None),
+            dataclasses.replace(rule_for_states(study, self.settings, lookout), rare=None),
             {"method": "importance", "seed": seed},
             lambda _, fields: ImportanceAssessment(pilot_samples=pilot.samples, **fields),
             LARGEST_WEIGHT,

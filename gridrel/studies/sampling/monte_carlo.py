@@ -11,6 +11,8 @@ from gridrel.studies.core.method import Method
 from gridrel.studies.core.quantities import Quantities, measure
 from gridrel.studies.core.state_space import space_of
 from gridrel.studies.core.study import Study
+from gridrel.studies.sampling.exposure import Exposure
+from gridrel.studies.sampling.lookout import Lookout
 from gridrel.studies.sampling.procedure import Sampling
 from gridrel.studies.sampling.sampled_states import SampledStates
 from gridrel.studies.sampling.sampler import Sampler
@@ -24,7 +26,8 @@ _SMALLEST_BATCH = 500
 class _PlainSampling(Sampling):
     def sampler(self, study: Study, seed: int) -> Sampler:
         draw = functools.partial(_draw, seed, study.must_take)
-        return Sampler(study, draw, rule_for_states(study, self.settings), {"method": "monte-carlo", "seed": seed})
+        rule = rule_for_states(study, self.settings, plain_lookout(study))
+        return Sampler(study, draw, rule, {"method": "monte-carlo", "seed": seed})
 
     def evaluated_states(self, study: Study, question: Question) -> SampledStates:
         return SampledStates(study, question, rule_for_states(study, self.settings), self.settings.seed)
@@ -38,6 +41,9 @@ class MonteCarlo(Method):
     comes first. With neither, ``cov`` is 0.02. With ``cov`` alone it takes at most 10 million samples, or a million
     if all shed the same. Without a ``seed`` it picks one, which the result gives.
 
+    Before it stops at ``cov`` it searches for severe combinations of outages that it has met too seldom, and goes
+    on, or warns if they are too rare to wait for.
+
     >>> import gridrel as gr
     >>> result = gr.assess(gr.load("cigre_b4"), gr.MonteCarlo(samples=2000, seed=1))
     >>> result.lolp.lower < 0.18023 < result.lolp.upper
@@ -50,7 +56,13 @@ class MonteCarlo(Method):
     _procedure = _PlainSampling
 
 
-def rule_for_states(study: Study, settings: Any) -> StoppingRule:
+def plain_lookout(study: Study) -> Lookout:
+    """Return the lookout of a run that draws states with their own probabilities."""
+    advice = "Assess the grid by importance sampling, or by enumeration, which gives certain bounds."
+    return Lookout(study, functools.partial(Exposure.of_states, study.space), advice)
+
+
+def rule_for_states(study: Study, settings: Any, lookout: Lookout | None = None) -> StoppingRule:
     """Return the stopping rule of a method whose samples are single states."""
     return StoppingRule.asked(
         settings.samples,
@@ -60,6 +72,7 @@ def rule_for_states(study: Study, settings: Any) -> StoppingRule:
         largest_batch=2 * study.workers.evaluator.batch_size,
         is_random=bool(study.space.names or study.network.hours),
         rare=RareLevels.of(study),
+        lookout=lookout,
     )
 
 

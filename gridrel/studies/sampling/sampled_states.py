@@ -13,6 +13,8 @@ from gridrel.studies.core.conditional import Sampled
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.evaluated_states import EvaluatedStates, Question
 from gridrel.studies.core.study import Study
+from gridrel.studies.sampling.exposure import Exposure
+from gridrel.studies.sampling.lookout import ENUMERATE, Lookout
 from gridrel.studies.sampling.loop import INTERRUPTED, sample, seed_for
 from gridrel.studies.sampling.stopping_rule import StoppingRule
 from gridrel.studies.sampling.tally import Tally
@@ -27,7 +29,9 @@ class SampledStates(EvaluatedStates):
         self, study: Study, question: Question, rule: StoppingRule, seed: int | None, drawn_with: Floats | None = None
     ) -> None:
         space, seed = study.space, seed_for(study, seed)
-        rule = dataclasses.replace(rule, largest_batch=min(rule.largest_batch, 4 * study.workers.evaluator.batch_size))
+        lookout = Lookout(study, functools.partial(Exposure.of_states, space, drawn_with), ENUMERATE, question)
+        largest_batch = min(rule.largest_batch, 4 * study.workers.evaluator.batch_size)
+        rule = dataclasses.replace(rule, largest_batch=largest_batch, lookout=lookout)
         draw = functools.partial(_draw, study, question, seed, drawn_with)
         tally, stopped_by = sample(study, functools.partial(map, draw), rule, {})
         (shed_mw, ratios, unsolved), (rows, members, levels) = tally.rows("samples").T, tally.rows("levels").T

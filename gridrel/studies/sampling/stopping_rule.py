@@ -8,14 +8,17 @@ import numpy as np
 
 from gridrel.arrays import Floats
 from gridrel.equipment.levels import RATE_HOURS
+from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.quantities import ceilings
 from gridrel.studies.core.study import Study
+from gridrel.studies.sampling.lookout import WATCHED, Lookout
 from gridrel.studies.sampling.tally import Tally
 from gridrel.wording import remark
 
 DEFAULT_COV = 0.02
-_WATCHED = ("lolp", "shed_mw", "undelivered_mw")
 _SIGHTINGS = 3.0
+# A run waits for a severe combination for so many times its length, or so many of its largest batches.
+_TIMES_AS_LONG, _FULL_BATCHES = 4, 40
 
 
 class RareLevels(NamedTuple):
@@ -40,9 +43,9 @@ class RareLevels(NamedTuple):
         most = {name: float(ceiling[-1]) for name, ceiling in ceilings(study.network, study.must_take).items()}
         return cls(np.concatenate(probability), np.concatenate(per_sample), most)
 
-    def samples_to_meet(self, means: dict[str, float], cov: float) -> float:
+    def samples_to_meet(self, figures: dict[str, Moments], cov: float) -> float:
         """Return the samples that should meet every level that could move one of the means by more than ``cov``."""
-        shares = [abs(mean) / self.ceilings[name] for name, mean in means.items()]
+        shares = [abs(of.mean[-1]) / self.ceilings[name] for name, of in figures.items()]
         matters = self.probability > cov * min(shares, default=np.inf)
         return _SIGHTINGS / float(self.per_sample[matters].min(initial=np.inf))
 
@@ -51,8 +54,9 @@ class RareLevels(NamedTuple):
 class StoppingRule:
     """A run stops at ``most`` samples, or once the coefficients of variation of LOLP and EENS are within ``cov``.
 
-    While it waits for that, it goes on until it should have met the ``rare`` levels, and gives up at
-    ``most_without_event`` samples that all shed the same. Unless ``is_random``, all samples are the same, and exact.
+    While it waits for that, it goes on until it should have met the ``rare`` levels, and while more samples can
+    ease the doubts of the ``lookout``. It gives up at ``most_without_event`` samples that all shed the same.
+    Unless ``is_random``, all samples are the same, and exact.
     """
 
     most: int
@@ -62,6 +66,7 @@ class StoppingRule:
     largest_batch: int
     is_random: bool = field(default=True, kw_only=True)
     rare: RareLevels | None = field(default=None, kw_only=True)
+    lookout: Lookout | None = field(default=None, kw_only=True)
 
     @classmethod
     def asked(cls, count: int | None, cov: float | None, limits: tuple[int, int], **others: Any) -> "StoppingRule":
@@ -79,7 +84,7 @@ class StoppingRule:
     def stopped_by(self, tally: Tally) -> str | None:
         """Return the reason to stop here, if there is one."""
         if self.cov is not None and tally.size >= 2 * self.smallest_batch:
-            if not self.is_random or tally.size >= self._samples_needed(tally, self.cov):
+            if not self.is_random or self._is_accurate(tally, self.cov):
                 return "cov"
             if tally.size >= self.most_without_event and not _varying(tally).keys() - {"undelivered_mw"}:
                 return "samples"
@@ -88,13 +93,24 @@ class StoppingRule:
     def share_done(self, tally: Tally) -> float:
         """Estimate how far the run has come."""
         needed = self._samples_needed(tally, self.cov) if self.cov else np.inf
-        return tally.size / max(min(self.most, needed), tally.size)
+        # A run that has its samples and goes on is waiting for a severe combination.
+        return tally.size / max(min(self.most, needed if needed > tally.size else 2 * tally.size), tally.size)
 
     def shortfall(self, tally: Tally, stopped_by: str) -> list[str]:
-        """Warn if the samples ran out before the accuracy was reached."""
-        if self.cov is None or stopped_by != "samples" or not self.cov < (reached := _variation(tally)) < np.inf:
+        """Warn if the samples ran out before the accuracy was reached, or if that accuracy is in doubt."""
+        if self.cov is None or stopped_by == "interrupt":
             return []
-        return remark(f"The coefficient of variation is {reached:.2g}, short of {self.cov:g}: the samples ran out.")
+        notes = []
+        if stopped_by == "samples" and self.cov < (reached := _variation(tally)) < np.inf:
+            notes = remark(f"The coefficient of variation is {reached:.2g}, short of {self.cov:g}: the samples ran out.")
+        return notes + (self.lookout.warn(_varying(tally)) if self.lookout else [])
+
+    def _is_accurate(self, tally: Tally, cov: float) -> bool:
+        if tally.size < self._samples_needed(tally, cov):
+            return False
+        affordable = max(self.most_without_event, _TIMES_AS_LONG * tally.size, _FULL_BATCHES * self.largest_batch)
+        doubts = self.lookout.doubts(_varying(tally)) if self.lookout else []
+        return not any(doubt.is_eased_by(min(affordable, self.most)) for doubt in doubts)
 
     def _samples_needed(self, tally: Tally, cov: float) -> float:
         to_meet = self.rare.samples_to_meet(_varying(tally), cov) if self.rare else 0.0
@@ -103,11 +119,11 @@ class StoppingRule:
 
 def _variation(tally: Tally) -> float:
     """Return the largest coefficient of variation among the headline figures (Xie et al. 2017, eq. 29)."""
-    each = (float(tally.moments[name].std_error()[-1]) / abs(mean) for name, mean in _varying(tally).items())
+    each = (float(of.std_error()[-1] / abs(of.mean[-1])) for of in _varying(tally).values())
     return max(each, default=np.inf)
 
 
-def _varying(tally: Tally) -> dict[str, float]:
-    """Return the means of the headline figures whose samples differ. The others say nothing of their accuracy."""
-    watched = {name: tally.moments[name] for name in _WATCHED if name in tally.moments}
-    return {name: float(of.mean[-1]) for name, of in watched.items() if of.mean[-1] and not of.is_flat()[-1]}
+def _varying(tally: Tally) -> dict[str, Moments]:
+    """Return the headline figures whose samples differ. The others say nothing of their accuracy."""
+    watched = {name: tally.moments[name] for name in WATCHED if name in tally.moments}
+    return {name: of for name, of in watched.items() if of.mean[-1] and not of.is_flat()[-1]}

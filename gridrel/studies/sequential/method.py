@@ -13,6 +13,8 @@ from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.method import Compared, Method
 from gridrel.studies.core.quantities import Quantities
 from gridrel.studies.core.study import Study
+from gridrel.studies.sampling.exposure import Exposure
+from gridrel.studies.sampling.lookout import ENUMERATE, Lookout
 from gridrel.studies.sampling.procedure import Sampling
 from gridrel.studies.sampling.sampler import Sampler
 from gridrel.studies.sampling.stopping_rule import RareLevels, StoppingRule
@@ -57,6 +59,7 @@ class _Simulating(Sampling):
             largest_batch=max(smallest, at_once),
             is_random=_is_random(study),
             rare=RareLevels.of(study, study.network.hours_per_year),
+            lookout=Lookout(study, functools.partial(Exposure.of_years, study.space, own["maintenance"]), ENUMERATE),
         )
         settings = {"method": "sequential", "seed": seed, "parts": chronology.histories.digest, **own}
         result = functools.partial(self._result, study, chronology)

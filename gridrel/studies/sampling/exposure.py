@@ -1,0 +1,121 @@
+"""What a sampling run can meet, and how much one meeting weighs in a sample."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.equipment.levels import RATE_HOURS
+from gridrel.physics.network import STATED, Network
+from gridrel.studies.core.state_space import StateSpace
+
+_LOAD_PEAKS = 3
+
+
+class Outages(NamedTuple):
+    """Each way for a component to lose capacity, the likeliest first. The more its ``pace``, the less it weighs."""
+
+    column: Ints
+    capacity: Floats
+    probability: Floats
+    planned: Flags
+    pace: Floats
+
+    @classmethod
+    def of(cls, space: StateSpace, pace: Floats) -> "Outages":
+        """Return the levels but the best. ``pace`` has a vector for each member and level."""
+        members, levels = np.nonzero(space.level_probability[:, 1:])
+        at = members, levels + 1
+        unplanned = np.zeros(len(members), dtype=bool)
+        return cls(space.columns[members], space.capacity[at], space.level_probability[at], unplanned, pace[at]).ranked()
+
+    def ranked(self) -> "Outages":
+        """Return them in order."""
+        order = np.argsort(-self.probability, kind="stable")
+        return self._make(part[order] for part in self)
+
+    def are_left_to_chance(self, rows: list[int]) -> bool:
+        """Say whether these can coincide by chance, which the levels of one component or planned outages cannot."""
+        return len(set(self.column[rows])) == len(rows) and self.planned[rows].sum() <= min(1, len(rows) - 1)
+
+
+class Exposure(NamedTuple):
+    """``weight`` takes the paces of some outages, and gives the share of their effect that a sample gets, by hour.
+
+    A sample spans so many ``rows`` of the profiles.
+    """
+
+    outages: Outages
+    weight: Callable[[Floats, Ints], Floats]
+    rows: float = 1.0
+
+    @classmethod
+    def of_states(cls, space: StateSpace, drawn_with: Floats | None = None) -> "Exposure":
+        """Return that of states drawn at any hour, with their own probabilities or with a table like them."""
+        tables = np.array(space.level_probability if drawn_with is None else drawn_with, ndmin=3)
+        return cls.of_mixture(space, tables, lambda hours: np.ones((1, len(hours))))
+
+    @classmethod
+    def of_mixture(cls, space: StateSpace, tables: Floats, at_hours: Callable[[Ints], Floats]) -> "Exposure":
+        """Return that of states drawn from several tables. ``at_hours`` gives each one's share times its hours' odds."""
+        odds = tables / np.where(space.level_probability > 0, space.level_probability, 1.0)
+        return cls(Outages.of(space, np.moveaxis(odds, 0, 2)), lambda pace, hours: 1 / (pace.prod(0) @ at_hours(hours)))
+
+    @classmethod
+    def of_years(cls, space: StateSpace, maintenance: Iterable[tuple[str, float, float, float]]) -> "Exposure":
+        """Return that of simulated years, in which an outage's pace is how often it would end in a year."""
+        network, endings = space.network, np.zeros((*space.capacity.shape, 1))
+        year = network.hours_per_year
+        for row, outage in zip(endings, space.varying, strict=True):
+            assert outage.frequency is not None
+            row[: len(outage.capacity), 0] = outage.frequency.sum(axis=1) / outage.probability * year / RATE_HOURS
+        outages = Outages.of(space, endings)
+        for name, _, hours, left in maintenance:
+            if name in network.column:
+                window = network.column[name], left, hours / year, True, [year / hours]
+                outages = outages._make(np.concatenate([a, [b]]) for a, b in zip(outages, window, strict=True))
+
+        def weight(pace: Floats, hours: Ints) -> Floats:
+            # The outage that a given moment falls in lasts twice the mean. No year misses an hour with nothing out.
+            return np.full(len(hours), 2 / max(pace.sum(), 2) if len(pace) else 0.0)
+
+        return cls(outages.ranked(), weight, year)
+
+
+class TrialHours(NamedTuple):
+    """A few hours that stand for all, each for a ``share`` of the time. The first ``probes`` are the extreme ones.
+
+    ``stand_in`` says which of them stands for each row of the profiles.
+    """
+
+    hours: Ints
+    share: Floats
+    stand_in: Ints
+    probes: int
+
+    @classmethod
+    def of(cls, network: Network, with_most_generation: bool) -> "TrialHours":
+        """Return the hardest hour and the largest loads' peaks, then one from each band, narrow among the hard ones."""
+        if not network.hours:
+            return cls(np.array([STATED]), np.ones(1), np.zeros(1, dtype=np.int64), 1)
+        ranked, buses = network.hardest_hours(), network.ac_buses
+        # The hardest of the hours in which a profile peaks, which is often the hardest of all.
+        peaks = ranked[network.multipliers[ranked].argmax(axis=0)]
+        swing = np.ptp(network.multipliers[:-1], axis=0) * np.bincount(buses.profile % len(peaks), buses.load, len(peaks))
+        largest = np.argsort(-swing, kind="stable")[: min(_LOAD_PEAKS, np.count_nonzero(swing))]
+        probes = list(dict.fromkeys([ranked[0], *peaks[largest], *ranked[-1:][:with_most_generation]]))
+        others = ranked[~np.isin(ranked, probes)]
+        shares = np.concatenate([[0], np.geomspace(0.0003, 0.1, 6), np.linspace(0.25, 1, 4)])
+        edges = np.unique(np.round(shares * len(others)).astype(np.int64))
+        hours = np.concatenate([probes, others[(edges[:-1] + edges[1:]) // 2]])
+        counts, stand_in = np.append(np.ones(len(probes), dtype=np.int64), np.diff(edges)), np.empty_like(ranked)
+        stand_in[np.append(probes, others)] = np.repeat(np.arange(len(hours)), counts)
+        return cls(hours, counts / network.hours, stand_in, len(probes))
+
+    def smoothed(self, figures: Floats, rows: float) -> Floats:
+        """Return the mean of figures over about so many rows of the profiles around each trial hour."""
+        if not (reach := min(int(rows), len(self.stand_in)) // 2):
+            return figures
+        around = self.stand_in.take(self.hours[:, None] + np.arange(-reach, reach + 1), mode="wrap")
+        return np.asarray(figures[around].mean(axis=1))

@@ -1,0 +1,130 @@
+"""Whether rare and severe combinations of outages make a run's standard errors too small.
+
+A standard error is a fair one when no single sample could move the mean by much of it. A combination that could
+has been met a few times at most: k meetings leave an error of at least √k times the effect of one. So the run need
+not record what it has met, and the verdict follows from its moments alone.
+"""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.arrays import Floats, Ints
+from gridrel.physics.evaluator import Evaluator
+from gridrel.studies.core.estimate import Moments
+from gridrel.studies.core.evaluated_states import Question
+from gridrel.studies.core.quantities import headline
+from gridrel.studies.core.study import Study
+from gridrel.studies.sampling.exposure import Exposure, TrialHours
+from gridrel.studies.sampling.severe_combinations import Combination, Limits, Search
+from gridrel.wording import out_in_words, remark
+
+WATCHED = {"lolp": "LOLP", "shed_mw": "EENS", "undelivered_mw": "undelivered energy"}
+"""The headline figures, in the order of their columns, with the index that each gives."""
+
+ENUMERATE = "An enumeration gives certain bounds."
+"""The advice that suits every study."""
+
+_MEETINGS = 9
+# In standard errors. With a bias of a half, a 95 % interval still covers 92 times in 100.
+_TOLERATED, _SLIGHT = 0.5, 0.02
+_EVALUATIONS = 6000
+
+
+class Doubt(NamedTuple):
+    """What the seldom met combinations add to one figure, a row for each of them at each trial hour."""
+
+    name: str
+    mean: float
+    error: float
+    combinations: list[Combination]
+    source: Ints
+    in_mean: Floats
+    in_sample: Floats
+
+    def is_eased_by(self, samples: float) -> bool:
+        """Say whether so many samples should meet enough of it. Equally severe combinations stand in for each other."""
+        order = np.argsort(-self.in_sample, kind="stable")
+        met = samples * np.cumsum((self.in_mean / self.in_sample)[order]) >= _MEETINGS
+        return bool(self.in_mean[order][met].sum() > _TOLERATED / 2 * self.error)
+
+
+class Lookout:
+    """Searches one grid, in this process and only when asked. ``exposure`` says how the run samples it."""
+
+    def __init__(
+        self, study: Study, exposure: Callable[[], Exposure], advice: str, question: Question | None = None
+    ) -> None:
+        self._study, self._expose, self._advice, self._question = study, exposure, advice, question
+        self._find = functools.lru_cache(maxsize=16)(lambda limits: self._search.find(limits))
+
+    def doubts(self, figures: Mapping[str, Moments]) -> list[Doubt]:
+        """Return the figures to which seldom met combinations add more than their errors allow for."""
+        if not figures:
+            return []
+        size = next(iter(figures.values())).size
+        names = list(WATCHED)[: self._search.intact.shape[1]]
+        mean = np.array([figures[name].mean[-1] if name in figures else 0.0 for name in names])
+        error = np.array([figures[name].std_error()[-1] if name in figures else np.inf for name in names])
+        severe = size * error / np.sqrt(_MEETINGS)
+        limits = Limits(_rounded(severe), _rounded(_SLIGHT * error), _EVALUATIONS)
+        found = [self._in_hard_hours(mean), *self._find(limits)]
+        in_mean, in_sample = np.array([each.in_mean for each in found]), np.array([each.in_sample for each in found])
+        doubts = []
+        for at, name in enumerate(names):
+            source, hour = np.nonzero(in_sample[..., at] > severe[at])
+            parts = in_mean[source, hour, at], in_sample[source, hour, at]
+            if parts[0].sum() > _TOLERATED * error[at]:
+                doubts.append(Doubt(name, float(mean[at]), float(error[at]), found, source, *parts))
+        return doubts
+
+    def warn(self, figures: Mapping[str, Moments]) -> list[str]:
+        """Warn of the gravest doubt, if there is one, and return that as a note."""
+        if not (doubts := self.doubts(figures)):
+            return []
+        doubt = max(doubts, key=lambda each: each.in_mean.sum() / each.error)
+        worst = doubt.combinations[np.bincount(doubt.source, doubt.in_mean).argmax()]
+        outages, rows = self._exposure.outages, sorted(worst.outages, key=self._exposure.outages.column.__getitem__)
+        out = out_in_words([self._study.network.names[at] for at in outages.column[rows]], outages.capacity[rows])
+        example = f"{out} out (probability {worst.probability:.2g})" if rows else "the hardest hours with nothing out"
+        share = 100 * doubt.in_mean.sum() / abs(doubt.mean)
+        return remark(
+            f"The {WATCHED[doubt.name]} may be further off than its error says: the run met rare and severe states too "
+            f"seldom or never, above all {example}. They are worth about {float(f'{share:.2g}'):,g} % of the estimate. "
+            f"{self._advice}"
+        )
+
+    def _in_hard_hours(self, mean: Floats) -> Combination:
+        """Return what the intact grid adds in the hours in which it does worse than the mean."""
+        change, hours = np.maximum(self._search.intact - mean, 0.0), self._hours
+        weight = self._exposure.weight(self._exposure.outages.pace[:0], hours.hours)
+        return Combination((), 1.0, change * hours.share[:, None], change * weight[:, None])
+
+    @functools.cached_property
+    def _exposure(self) -> Exposure:
+        return self._expose()
+
+    @functools.cached_property
+    def _hours(self) -> TrialHours:
+        return TrialHours.of(self._study.network, self._study.must_take is not None)
+
+    @functools.cached_property
+    def _search(self) -> Search:
+        study, evaluator = self._study, self._study.workers.evaluator
+        if evaluator.network is not study.network:
+            # The designs of a comparison share the workers of the first.
+            evaluator = Evaluator(study.network)
+
+        def figures(states: Floats, hours: Ints) -> Floats:
+            if self._question is None:
+                return headline(evaluator, states, hours, study.must_take)[0]
+            return np.hstack(list(self._question.measure(evaluator, states, hours)[0].values()))
+
+        return Search(study.space, self._exposure, self._hours, figures)
+
+
+def _rounded(limits: Floats) -> tuple[float, ...]:
+    """Round down to a power of √2, so that most batches need no new search."""
+    return tuple(2 ** (np.floor(2 * np.log2(limits)) / 2))
