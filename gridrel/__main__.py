@@ -1,4 +1,4 @@
-from gridrel.cli.app import main
+from gridrel.cli.process import main
 
 if __name__ == "__main__":
     main()

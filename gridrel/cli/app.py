@@ -1,21 +1,20 @@
 """The ``gridrel`` command: its subcommands, and how errors and warnings leave the program."""
 
-import atexit
 import functools
-import gc
 import importlib
-import io
-import sys
 import warnings
 from typing import Any
 
 import click
 
 from gridrel.cli.options import flag
+from gridrel.cli.process import ERROR, INTERRUPTED, heed_ctrl_c, main
 from gridrel.cli.terminal import say
 from gridrel.errors import GridrelError, GridrelWarning
 from gridrel.formats.files import recording_reads
 from gridrel.wording import using_terms
+
+__all__ = ["app", "main"]
 
 # Each subcommand is the function of that name in its module, listed in the order of `--help`.
 _MODULES = {
@@ -49,6 +48,7 @@ class _Commands(click.Group):
         if cmd_name not in _MODULES:
             return None
         command: click.Command = getattr(importlib.import_module(f"gridrel.cli.{_MODULES[cmd_name]}"), cmd_name)
+        heed_ctrl_c()
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -60,10 +60,12 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except GridrelError as error:
                 say(f"error: {error}", err=True)
-                ctx.exit(2)
+                ctx.exit(ERROR)
             except KeyboardInterrupt:
-                say("interrupted", err=True)
-                ctx.exit(130)
+                ctx.exit(INTERRUPTED)
+            except (BrokenPipeError, EOFError) as error:
+                # click would take these for the user's doing, and exit with 1.
+                raise RuntimeError("a pipe or a file ended early") from error
 
 
 @click.group(
@@ -80,15 +82,3 @@ def app() -> None:
 
     Start with: gridrel assess cigre_b4
     """
-
-
-def main() -> None:
-    """Run the command line."""
-    # Searching the libraries for garbage, as they load and again at the exit, takes a sixth of a short run.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            # A name that the console's code page lacks must not end a study at its last step.
-            stream.reconfigure(errors="backslashreplace")
-    app(prog_name="gridrel")

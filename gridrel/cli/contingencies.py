@@ -10,6 +10,7 @@ import click
 import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument
 from gridrel.cli.options import bus_option, hour_option, means_all, result_options, workers_option
+from gridrel.cli.process import NOT_MET
 from gridrel.cli.run import run
 
 
@@ -86,7 +87,7 @@ def screen(
     contingencies = None if listed is None else gr.load_contingencies(listed, grid)
     result = run("Screening", gr.screen, grid=grid, contingencies=contingencies, **options)
     if (require_secure and not result.secure) or (require_violation_free and not result.violation_free):
-        raise SystemExit(1)
+        click.get_current_context().exit(NOT_MET)
 
 
 @click.command()

@@ -8,6 +8,7 @@ import click
 import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument
 from gridrel.cli.options import hour_option, json_option, output_option
+from gridrel.cli.process import NOT_MET
 from gridrel.cli.run import run
 from gridrel.cli.terminal import show
 from gridrel.errors import InputError
@@ -37,7 +38,7 @@ def shed(**options: Any) -> None:
     Exits with 1 if the state cannot be solved.
     """
     if _solved(gr.shed_load, **options).status != "optimal":
-        raise SystemExit(1)
+        click.get_current_context().exit(NOT_MET)
 
 
 @click.command()

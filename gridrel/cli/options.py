@@ -1,13 +1,17 @@
 """Options that several commands share, so that they are spelled and explained once."""
 
 import functools
-from collections.abc import Callable, Container
+import logging
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import click
 
 from gridrel.errors import InputError
+
+_SECONDS_TO_CLOSE = 2
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of tables.")
 
@@ -78,12 +82,25 @@ def workers_option(command: Callable[..., None]) -> Callable[..., None]:
     return with_workers
 
 
-def _dask_client(address: str) -> Any:
+@contextmanager
+def _dask_client(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install distributed") from None
+    from gridrel.studies.core.cluster import Cluster
+
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: {error}") from None
+    # Dask logs a lost connection with many tracebacks, and the study says the same in one line.
+    logging.disable(logging.CRITICAL)
+    try:
+        # A report holds back its warnings until its end, which a cluster without workers never reaches.
+        Cluster(client)
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_SECONDS_TO_CLOSE)
+        logging.disable(logging.NOTSET)

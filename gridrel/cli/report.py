@@ -43,14 +43,18 @@ def report(grid: str, output: Path, as_json: bool, **options: Any) -> None:
     with progress_bar("Studying") as progress:
         findings = findings_of(loaded, **options, progress=progress)
         findings = dataclasses.replace(findings, read_as=read_as, warnings=(*doubts, *findings.warnings))
+    written = None
+    try:
         write_page(findings, path)
-    verdict = [*verdict_of(findings).lines(), *findings.limits]
-    if as_json:
-        show_json(
-            {"output": str(path), "checksum": findings.checksum, "verdict": verdict, "warnings": findings.warnings}
-        )
-    else:
-        say("\n".join([*verdict, f"Wrote {path}."]))
+        written = str(path)
+    finally:
+        verdict = [*verdict_of(findings).lines(), *findings.limits]
+        if as_json:
+            show_json(
+                {"output": written, "checksum": findings.checksum, "verdict": verdict, "warnings": findings.warnings}
+            )
+        else:
+            say("\n".join([*verdict, *([f"Wrote {path}."] if written else [])]))
 
 
 def _as_typed(grid: str, options: dict[str, Any]) -> str:

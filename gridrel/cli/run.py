@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import gridrel as gr
-from gridrel.cli.terminal import progress_bar, show
-from gridrel.errors import InputError
+from gridrel.cli.terminal import progress_bar, say, show
+from gridrel.errors import GridrelError, InputError
 from gridrel.formats.files import check_writable, was_read
 
 if TYPE_CHECKING:
@@ -24,21 +24,26 @@ def run(
     top: int | None = None,
     **settings: Any,
 ) -> _Result:
-    """Call ``study`` with its settings and ``progress``, then print and save the result, or on Ctrl-C that so far."""
+    """Call ``study`` with its settings and ``progress``, then save and print the result, or that so far."""
     if output:
         _check_output(output)
 
     def deliver(result: "Result") -> None:
-        show(result, as_json, top)
-        if output:
-            gr.save(result, output)
+        try:
+            if output:
+                gr.save(result, output)
+        finally:
+            show(result, as_json, top)
 
     try:
         with progress_bar(title) as progress:
             result = study(**settings, progress=progress)
-    except KeyboardInterrupt as interrupt:
-        if hasattr(interrupt, "result"):
-            deliver(interrupt.result)
+    except (KeyboardInterrupt, GridrelError) as ending:
+        if (so_far := getattr(ending, "result", None)) is not None:
+            try:
+                deliver(so_far)
+            except InputError as error:
+                say(f"error: {error}", err=True)
         raise
     deliver(result)
     return result

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gridrel.cli.process import heed_ctrl_c
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -88,10 +90,12 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
     started = time.monotonic()
 
     def advance(share: float) -> None:
+        heed_ctrl_c()
         bar.update(task, completed=share)
         if console.is_terminal and time.monotonic() - started > _SECONDS_BEFORE_PROGRESS:
             bar.start()
 
+    heed_ctrl_c()
     try:
         yield advance
     finally:

@@ -42,7 +42,8 @@ def assess(
     is a number of local processes, an executor or a Dask client; it does not change the result. A sampling run
     saves itself to the file ``checkpoint``, and resumes from it. ``progress`` is called with the share done.
 
-    Ctrl-C during sampling raises a KeyboardInterrupt whose ``result`` is the estimate so far.
+    Ctrl-C during sampling raises a KeyboardInterrupt whose ``result`` is the estimate so far. It is also on the
+    GridrelError that is raised when the workers or their scheduler are lost.
 
     >>> import gridrel as gr
     >>> result = gr.assess(gr.load("cigre_b4"), cov=0.05, seed=1)
@@ -54,9 +55,9 @@ def assess(
     must_take, remarks = must_take_of(space.network, undelivered), remarks_on(space, procedure)
     with Workers(space.network, workers, progress) as pool:
         result = procedure.assess(Study(space, pool, started, must_take, checkpoint))
-    result = dataclasses.replace(result, notes=(*remarks, *result.notes))
-    if result.stopped_by == "interrupt":
-        raise Interrupted(result)
+        result = dataclasses.replace(result, notes=(*remarks, *result.notes))
+        if result.stopped_by == "interrupt":
+            raise Interrupted(result)
     return cast(Assessed, result)
 
 

@@ -6,7 +6,9 @@ Division by zero gives infinity or NaN there, so every check in compiled code is
 import functools
 import hashlib
 import pickle
+import signal
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -32,6 +34,7 @@ _OPTIONS = {
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use, and keep the result on disk if a folder can be written to."""
     compiled = numba.njit(function, **_OPTIONS)
+    compiled.compile = _holding_ctrl_c(compiled.compile)
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function, _sources())
     return cast(_Function, compiled)
@@ -40,6 +43,44 @@ def kernel(function: _Function) -> _Function:
 def subroutine(function: _Function) -> _Function:
     """Compile a function that only kernels call, which takes less time."""
     return cast(_Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def _holding_ctrl_c(compile_: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Keep Ctrl-C for the end of a compiler pass. LLVM calls back into Python, where it would be lost or do harm."""
+
+    def compile_for(signature: Any) -> Any:
+        handler = signal.getsignal(signal.SIGINT)
+        is_main = threading.current_thread() is threading.main_thread()
+        if not is_main or not callable(handler) or isinstance(handler, _HeldCtrlC):
+            return compile_(signature)
+        signal.signal(signal.SIGINT, held := _HeldCtrlC(handler))
+        try:
+            with event.install_listener("numba:run_pass", held):
+                return compile_(signature)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+            held.release()
+
+    return compile_for
+
+
+class _HeldCtrlC(event.Listener):  # type: ignore[misc]
+    def __init__(self, handler: Callable[..., Any]) -> None:
+        self._handler, self._is_pending = handler, False
+
+    def __call__(self, *_: object) -> None:
+        self._is_pending = True
+
+    def release(self) -> None:
+        if self._is_pending and threading.current_thread() is threading.main_thread():
+            self._is_pending = False
+            self._handler(signal.SIGINT, None)
+
+    def on_start(self, compiler_pass: Any) -> None:
+        pass
+
+    def on_end(self, compiler_pass: Any) -> None:
+        self.release()
 
 
 @functools.cache

@@ -4,19 +4,20 @@ import functools
 import gc
 import itertools
 import pickle
-import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
-from typing import Any, Self, TypeVar
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from typing import Self, TypeVar
 
 import numpy as np
 
 from gridrel.arrays import Floats, Ints
-from gridrel.errors import GridrelError, require_count
+from gridrel.errors import require_count
 from gridrel.physics.evaluator import Evaluator, Outcomes
 from gridrel.physics.network import STATED, Network
+from gridrel.studies.core.cluster import Cluster, WorkersLost
+from gridrel.studies.core.processes import Processes
 from gridrel.wording import remark
 
 Work = TypeVar("Work")
@@ -29,33 +30,40 @@ _MAX_WORKERS = 1024
 _RESTARTS = 3
 _AHEAD_ON_AN_EXECUTOR = 32
 _AHEAD_HERE = 32
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Workers:
-    """Where a study's batches run, and who hears of its progress. Leaving its ``with`` block ends its processes."""
+    """Where a study's batches run, and who hears of its progress. Leaving its ``with`` block ends its processes.
+
+    Losing the workers ends a study as Ctrl-C does, so that every method keeps what it has. Leaving the block then
+    raises the true error, with the ``result`` of the interruption.
+    """
 
     def __init__(self, network: Network, workers: int | Executor = 1, progress: Progress | None = None) -> None:
         self.evaluator = Evaluator(network)
         self.progress: Progress = progress or (lambda share: None)
         self._own_processes = 0
         self._executor: Executor | None = None
+        self._cluster: Cluster | None = None
+        self._loss: WorkersLost | None = None
         if hasattr(workers, "get_executor"):
-            # A Dask client. Without pure=False it would hash every batch to look for repeats.
-            threads = sum(workers.nthreads().values())  # type: ignore[union-attr]
-            self._executor, self._ahead = workers.get_executor(pure=False), max(4, 2 * threads)
+            self._cluster = Cluster(workers)
+            self._executor, self._ahead = self._cluster.executor, self._cluster.appetite
         elif isinstance(workers, Executor):
             self._executor, self._ahead = workers, _AHEAD_ON_AN_EXECUTOR
         elif (count := min(require_count("workers", workers), _MAX_WORKERS)) > 1:
             # This process is one of them: it is ready at once, and works while the others start.
             self._own_processes, self._ahead = count - 1, 2 * count
-            self._start()
+            self._executor = Processes(self._own_processes, _prepare)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._stop()
+        if self._loss and (error is None or isinstance(error, KeyboardInterrupt)):
+            self._loss.result = getattr(error, "result", None)
+            raise self._loss from self._loss.__cause__
 
     def map(self, task: Callable[[Evaluator, Work], Answer], batches: Iterable[Work]) -> Iterator[Answer]:
         """Yield ``task(evaluator, batch)`` for each batch, in order. Only a few are drawn ahead of their turn.
@@ -81,7 +89,7 @@ class Workers:
                     running[-1][1].set_result(task(self.evaluator, own[0]))
                     continue
                 try:
-                    answer = running[0][1].result()
+                    answer = self._result(running[0][1])
                 except BrokenExecutor as error:
                     restarts += 1
                     self._restart(error, restarts)
@@ -90,8 +98,12 @@ class Workers:
                 running.popleft()
                 restarts = 0
                 yield answer
+        except WorkersLost as loss:
+            self._loss = loss
+            raise KeyboardInterrupt from None
         finally:
-            for _, future in running:
+            # Cancelling would wait for a lost scheduler.
+            for _, future in () if self._cluster and self._cluster.is_lost else running:
                 future.cancel()
 
     def evaluate(self, states: Floats, hours: Ints | int = STATED) -> Outcomes:
@@ -105,8 +117,10 @@ class Workers:
 
     def _free_slots(self, running: list[Future[Answer]]) -> int:
         """Return how many more batches to hand out. A local process has one to work on and one in reserve."""
+        if self._cluster:
+            self._ahead = self._cluster.appetite
         if not self._own_processes:
-            return self._ahead - len(running)
+            return max(0, self._ahead - len(running))
         unfinished = sum(not future.done() for future in running)
         return max(0, min(2 * self._own_processes - unfinished, self._ahead + _AHEAD_HERE - len(running)))
 
@@ -114,32 +128,40 @@ class Workers:
         assert self._executor is not None
         try:
             return self._executor.submit(call, batch)
-        except BrokenExecutor as error:
+        except Exception as error:
+            # It is raised in its turn, after the batches that are done.
             failed: Future[Answer] = Future()
             failed.set_exception(error)
             return failed
 
-    def _start(self) -> None:
-        # Unlike multiprocessing, loky needs no `if __name__ == "__main__"` in the user's script.
-        from loky import ProcessPoolExecutor
-
-        self._executor = ProcessPoolExecutor(self._own_processes, initializer=_settle_in, env=_ONE_THREAD)
+    def _result(self, future: Future[Answer]) -> Answer:
+        try:
+            return self._cluster.result(future) if self._cluster else future.result()
+        except Exception as error:
+            if self._cluster:
+                self._cluster.explain(error)
+            if isinstance(error, CancelledError):
+                raise WorkersLost("the executor cancelled the study's batches: it was shut down, or lost") from error
+            raise
 
     def _stop(self) -> None:
-        if self._own_processes:
-            pool: Any = self._executor
-            pool.shutdown(wait=True, kill_workers=True)
+        if isinstance(self._executor, Processes):
+            self._executor.shutdown()
 
     def _restart(self, error: BrokenExecutor, restarts: int) -> None:
-        if not self._own_processes or restarts > _RESTARTS:
-            raise GridrelError(f"the workers died and could not go on: {error}") from error
+        if not self._own_processes:
+            raise WorkersLost(f"the workers died and could not go on: {error}") from error
+        if restarts > _RESTARTS:
+            raise WorkersLost(
+                f"the workers died {restarts} times in a row and could not go on; the system may have killed them for "
+                "lack of memory, so try fewer workers"
+            ) from error
         remark("a worker died; its batches are being run again")
         self._stop()
-        self._start()
+        self._executor = Processes(self._own_processes, _prepare)
 
 
-def _settle_in() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _prepare() -> None:
     # loky may collect garbage every second, and need not search the libraries each time.
     gc.freeze()
 

@@ -14,11 +14,13 @@ from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.assess import must_take_of, remarks_on
 from gridrel.studies.core.estimate import Estimate
-from gridrel.studies.core.method import Method, procedure_of
+from gridrel.studies.core.method import Compared, Method, procedure_of
 from gridrel.studies.core.state_space import space_of
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
+from gridrel.studies.enumeration.method import Enumeration
 from gridrel.studies.planning.comparison import Comparison
+from gridrel.studies.planning.one_by_one import one_by_one
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
 
 
@@ -60,25 +62,36 @@ def compare(
     remarks = {label: remarks_on(space, procedure) for label, space in spaces.items()}
     with Workers(spaces[base].network, workers, progress) as pool:
         studies = {label: Study(space, pool, started, must_take[label], checkpoint) for label, space in spaces.items()}
-        compared = procedure.side_by_side(studies)
-    results, differences, notes = {}, {}, {}
+        in_turn = isinstance(method, Enumeration)
+        compared = one_by_one(procedure, studies) if in_turn else procedure.side_by_side(studies)
+        comparison = _comparison(designs, compared, remarks, studies[base].elapsed_s)
+        if len(compared) < len(designs) or any(own.assessment.stopped_by == "interrupt" for own in compared.values()):
+            raise Interrupted(comparison)
+    return comparison
+
+
+def _comparison(
+    designs: Mapping[Hashable, Grid],
+    compared: Mapping[Hashable, Compared],
+    remarks: Mapping[Hashable, list[str]],
+    elapsed_s: float,
+) -> Comparison:
+    results, differences, notes, base = {}, {}, {}, next(iter(designs))
     for label, (result, changes, cautions) in compared.items():
         if _is_same(designs[label], designs[base]):
             changes, cautions = {name: _zero(change) for name, change in changes.items()}, []
         results[label] = dataclasses.replace(result, notes=(*remarks[label], *result.notes))
         differences[label], notes[label] = changes, [*results[label].notes, *cautions]
-    comparison = Comparison(
+    missing = ", ".join(str(label) for label in designs if label not in compared)
+    return Comparison(
         method=results[base].method,
         base=base,
         assessments=results,
         differences=differences,
         seed=results[base].seed,
-        elapsed_s=studies[base].elapsed_s,
-        notes=_gathered(notes),
+        elapsed_s=elapsed_s,
+        notes=(*_gathered(notes), *([f"The comparison was cut short before it reached {missing}."] if missing else [])),
     )
-    if results[base].stopped_by == "interrupt":
-        raise Interrupted(comparison)
-    return comparison
 
 
 def _labelled(grids: Any) -> dict[Hashable, Grid]:

@@ -10,7 +10,9 @@ from gridrel.equipment.levels import RATE_HOURS
 from gridrel.physics.network import STATED, Network
 from gridrel.studies.core.state_space import StateSpace
 
-_LOAD_PEAKS = 3
+_PROFILES = 3
+_HARD_SHARES = 0, 0.001, 0.003, 0.01, 0.03, 0.1
+_OTHER_SHARES = 0.25, 0.5, 0.75, 1
 
 
 class Outages(NamedTuple):
@@ -28,12 +30,14 @@ class Outages(NamedTuple):
         members, levels = np.nonzero(space.level_probability[:, 1:])
         at = members, levels + 1
         unplanned = np.zeros(len(members), dtype=bool)
-        return cls(space.columns[members], space.capacity[at], space.level_probability[at], unplanned, pace[at]).ranked()
+        return cls(
+            space.columns[members], space.capacity[at], space.level_probability[at], unplanned, pace[at]
+        ).ranked()
 
     def ranked(self) -> "Outages":
         """Return them in order."""
         order = np.argsort(-self.probability, kind="stable")
-        return self._make(part[order] for part in self)
+        return Outages._make(part[order] for part in self)
 
     def are_left_to_chance(self, rows: list[int]) -> bool:
         """Say whether these can coincide by chance, which the levels of one component or planned outages cannot."""
@@ -58,7 +62,7 @@ class Exposure(NamedTuple):
 
     @classmethod
     def of_mixture(cls, space: StateSpace, tables: Floats, at_hours: Callable[[Ints], Floats]) -> "Exposure":
-        """Return that of states drawn from several tables. ``at_hours`` gives each one's share times its hours' odds."""
+        """Return that of states from several tables. ``at_hours`` gives each one's share times its hours' odds."""
         odds = tables / np.where(space.level_probability > 0, space.level_probability, 1.0)
         return cls(Outages.of(space, np.moveaxis(odds, 0, 2)), lambda pace, hours: 1 / (pace.prod(0) @ at_hours(hours)))
 
@@ -74,13 +78,13 @@ class Exposure(NamedTuple):
         for name, _, hours, left in maintenance:
             if name in network.column:
                 window = network.column[name], left, hours / year, True, [year / hours]
-                outages = outages._make(np.concatenate([a, [b]]) for a, b in zip(outages, window, strict=True))
+                outages = Outages._make(np.concatenate([a, [b]]) for a, b in zip(outages, window, strict=True))
 
         def weight(pace: Floats, hours: Ints) -> Floats:
             # The outage that a given moment falls in lasts twice the mean. No year misses an hour with nothing out.
             return np.full(len(hours), 2 / max(pace.sum(), 2) if len(pace) else 0.0)
 
-        return cls(outages.ranked(), weight, year)
+        return cls(outages.ranked(), weight, year / network.step_hours)
 
 
 class TrialHours(NamedTuple):
@@ -96,22 +100,20 @@ class TrialHours(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, with_most_generation: bool) -> "TrialHours":
-        """Return the hardest hour and the largest loads' peaks, then one from each band, narrow among the hard ones."""
+        """Rank the hours in several ways, and return the first of each ranking, then the middles of widening bands."""
         if not network.hours:
             return cls(np.array([STATED]), np.ones(1), np.zeros(1, dtype=np.int64), 1)
-        ranked, buses = network.hardest_hours(), network.ac_buses
-        # The hardest of the hours in which a profile peaks, which is often the hardest of all.
-        peaks = ranked[network.multipliers[ranked].argmax(axis=0)]
-        swing = np.ptp(network.multipliers[:-1], axis=0) * np.bincount(buses.profile % len(peaks), buses.load, len(peaks))
-        largest = np.argsort(-swing, kind="stable")[: min(_LOAD_PEAKS, np.count_nonzero(swing))]
-        probes = list(dict.fromkeys([ranked[0], *peaks[largest], *ranked[-1:][:with_most_generation]]))
-        others = ranked[~np.isin(ranked, probes)]
-        shares = np.concatenate([[0], np.geomspace(0.0003, 0.1, 6), np.linspace(0.25, 1, 4)])
-        edges = np.unique(np.round(shares * len(others)).astype(np.int64))
-        hours = np.concatenate([probes, others[(edges[:-1] + edges[1:]) // 2]])
-        counts, stand_in = np.append(np.ones(len(probes), dtype=np.int64), np.diff(edges)), np.empty_like(ranked)
-        stand_in[np.append(probes, others)] = np.repeat(np.arange(len(hours)), counts)
-        return cls(hours, counts / network.hours, stand_in, len(probes))
+        rankings = _rankings(network, with_most_generation)
+        bands = [ranked[: 1 + int(share * network.hours)] for share in _HARD_SHARES for ranked in rankings]
+        bands += [rankings[0][: round(share * network.hours)] for share in _OTHER_SHARES]
+        hours: list[int] = []
+        stand_in = np.full(network.hours, -1)
+        for band in bands:
+            if len(new := band[stand_in[band] < 0]):
+                stand_in[new] = len(hours)
+                hours.append(new[len(new) // 2])
+        probes = len({ranked[0] for ranked in rankings})
+        return cls(np.array(hours), np.bincount(stand_in) / network.hours, stand_in, probes)
 
     def smoothed(self, figures: Floats, rows: float) -> Floats:
         """Return the mean of figures over about so many rows of the profiles around each trial hour."""
@@ -119,3 +121,14 @@ class TrialHours(NamedTuple):
             return figures
         around = self.stand_in.take(self.hours[:, None] + np.arange(-reach, reach + 1), mode="wrap")
         return np.asarray(figures[around].mean(axis=1))
+
+
+def _rankings(network: Network, with_most_generation: bool) -> list[Ints]:
+    """Rank the hours by the grid's net load, and by the profiles that move the most MW: an area may follow one."""
+    hardest, count = network.hardest_hours(), network.multipliers.shape[1]
+    load = np.bincount(network.ac_buses.profile % count, network.ac_buses.load, count)
+    net_mw = load - np.bincount(network.generators.profile % count, network.generators.max_p, count)
+    swing = np.ptp(network.multipliers[:-1], axis=0) * np.abs(net_mw)
+    largest = np.argsort(-swing, kind="stable")[: min(_PROFILES, np.count_nonzero(swing))]
+    own = [hardest[np.argsort(-net_mw[at] * network.multipliers[hardest, at], kind="stable")] for at in largest]
+    return [hardest, *own, *([hardest[::-1]] if with_most_generation else [])]

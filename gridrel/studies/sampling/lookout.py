@@ -30,7 +30,8 @@ ENUMERATE = "An enumeration gives certain bounds."
 _MEETINGS = 9
 # In standard errors. With a bias of a half, a 95 % interval still covers 92 times in 100.
 _TOLERATED, _SLIGHT = 0.5, 0.02
-_EVALUATIONS = 6000
+# A longer run can afford a longer search.
+_SAMPLES_A_BRANCH, _BRANCHES = 200, (1000, 16_000)
 
 
 class Doubt(NamedTuple):
@@ -69,7 +70,8 @@ class Lookout:
         mean = np.array([figures[name].mean[-1] if name in figures else 0.0 for name in names])
         error = np.array([figures[name].std_error()[-1] if name in figures else np.inf for name in names])
         severe = size * error / np.sqrt(_MEETINGS)
-        limits = Limits(_rounded(severe), _rounded(_SLIGHT * error), _EVALUATIONS)
+        branches = min(max(2 ** (size // _SAMPLES_A_BRANCH).bit_length(), _BRANCHES[0]), _BRANCHES[1])
+        limits = Limits(_rounded(severe), _rounded(_SLIGHT * error), branches)
         found = [self._in_hard_hours(mean), *self._find(limits)]
         in_mean, in_sample = np.array([each.in_mean for each in found]), np.array([each.in_sample for each in found])
         doubts = []

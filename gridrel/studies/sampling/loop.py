@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gridrel.errors import InputError
 from gridrel.studies.core.study import Study
 from gridrel.studies.sampling.checkpoint import Checkpoint, saved_seed
 from gridrel.studies.sampling.stopping_rule import StoppingRule
 from gridrel.studies.sampling.tally import Tally
+from gridrel.wording import remark
 
 INTERRUPTED = "Interrupted: this is the estimate so far."
 _SECONDS_BETWEEN_CHECKPOINTS = 10.0
@@ -42,16 +44,29 @@ def sample(
             if stopped_by := rule.stopped_by(tally):
                 break
             if checkpoint and time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
-                checkpoint.write(tally)
+                _keep(checkpoint, tally, is_trial=saved_at == -np.inf)
                 saved_at = time.monotonic()
             study.workers.progress(rule.share_done(tally))
     except KeyboardInterrupt:
         if not tally.size:
             raise
+    except InputError:
+        checkpoint = None
+        raise
     finally:
         if checkpoint and tally.size:
-            checkpoint.write(tally)
+            _keep(checkpoint, tally, is_trial=False)
     return tally, stopped_by or "interrupt"
+
+
+def _keep(checkpoint: Checkpoint, tally: Tally, is_trial: bool) -> None:
+    """A file that cannot be written is refused at the start. Later, as on a full disk, that must not end the run."""
+    try:
+        checkpoint.write(tally)
+    except InputError as error:
+        if is_trial:
+            raise
+        remark(f"The checkpoint is out of date: {error}")
 
 
 def _with_history(tally: Tally) -> Tally:

@@ -18,9 +18,12 @@ from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sampling.exposure import Exposure, TrialHours
 
 _HIGHEST_ORDER = 6
-_BRANCHES_AT_ONCE = 12
+_BRANCHES_A_TURN = 4
+_BRANCHES_A_SLIGHT, _MOST_EARNED = 200, 5000
 # Large groups always have enough choices to matter together, though no budget could list them.
 _MOST_ALIKE = 10
+# A group that sheds a load by itself hides what its outages do to that load with those of another.
+_LEAST_SYNERGY = 0.001
 
 Figures = Callable[[Floats, Ints], Floats]
 """Evaluates states at their hours, and returns the figures that a run watches, a column each."""
@@ -31,11 +34,14 @@ _Branch = tuple[_Group, ...]
 
 
 class Limits(NamedTuple):
-    """For each figure, what one meeting must add to a sample to be ``severe``, and what is ``slight`` in the mean."""
+    """For each figure, what one meeting must add to a sample to be ``severe``, and what is ``slight`` in the mean.
+
+    The search tries so many ``branches``, and more as far as it finds something.
+    """
 
     severe: tuple[float, ...]
     slight: tuple[float, ...]
-    evaluations: int
+    branches: int
 
 
 class Combination(NamedTuple):
@@ -59,6 +65,7 @@ class Search:
         self._best, self._hours, self._figures = space.best, hours, figures
         self._known: dict[tuple[_Branch, int], Floats] = {}
         self._asked: set[tuple[_Branch, int]] = set()
+        self._harms: dict[_Branch, float] = {}
         self._spent = 0
         self._of_group = functools.cache(self._summary)
 
@@ -69,26 +76,36 @@ class Search:
 
     def find(self, limits: Limits) -> list[Combination]:
         """Return the combinations that are severe at one of the probing hours."""
-        self._asked, self._spent = set(), 0
-        count, found = len(self._outages.column), []
-        waiting: list[tuple[float, _Branch]] = []
+        self._asked, self._harms, self._spent = set(), {}, 0
+        count, found, worth = len(self._outages.column), list[Combination](), 0.0
+        # The promise of wide branches is far above that of their choices, so every other turn goes to narrow ones.
+        by_promise: dict[_Branch, float] = {}
+        by_narrowness: dict[_Branch, float] = {}
         new: list[_Branch] = [((0, count),) * order for order in range(1, min(count, _HIGHEST_ORDER) + 1)]
         self._evaluate(new, self._hours.probes)
         while True:
             for branch in new:
                 if harm := self._harm(branch, limits):
-                    heapq.heappush(waiting, (-harm * self._likeliest(branch), branch))
-            if not waiting or self._spent >= limits.evaluations:
+                    by_promise[branch] = harm * self._likeliest(branch) * self._synergy(branch)
+                    by_narrowness[branch] = by_promise[branch] / max(stop - start for start, stop in branch) ** 3
+            if not by_promise or self._spent >= limits.branches + min(_BRANCHES_A_SLIGHT * worth, _MOST_EARNED):
                 return found
-            taken = [heapq.heappop(waiting)[1] for _ in range(min(len(waiting), _BRANCHES_AT_ONCE))]
-            found += self._combinations([branch for branch in taken if branch == _settled(branch)])
+            taken = []
+            for waiting in by_promise, by_narrowness:
+                for branch in heapq.nlargest(_BRANCHES_A_TURN, waiting, key=waiting.__getitem__):
+                    del by_promise[branch], by_narrowness[branch]
+                    taken.append(branch)
+            for each in self._combinations([branch for branch in taken if branch == _settled(branch)]):
+                found.append(each)
+                worth += float(((each.in_mean * (each.in_sample > limits.severe)).sum(axis=0) / limits.slight).max())
             new = self._halved([branch for branch in taken if branch != _settled(branch)], limits)
 
     def _halved(self, branches: list[_Branch], limits: Limits) -> list[_Branch]:
         """Halve in each branch the group that leaves the least to search, which is the one to blame if any is."""
         choices = [list(_halvings(branch)) for branch in branches]
         parts = [part for halvings in choices for halving in halvings for part in halving]
-        self._evaluate([*parts, *map(_settled, parts)], self._hours.probes)
+        alone = [(group,) for part in parts for group in part]
+        self._evaluate([*parts, *map(_settled, parts), *alone], self._hours.probes)
 
         def left_to_search(halving: list[_Branch]) -> float:
             # Rounded, so that the largest group is halved when none is to blame.
@@ -98,12 +115,24 @@ class Search:
 
     def _harm(self, branch: _Branch, limits: Limits) -> float:
         """Return the most that the open choices of a branch add, in slight amounts, or 0 if it does not matter."""
+        if branch not in self._harms:
+            self._harms[branch] = self._harm_of(branch, limits)
+        return self._harms[branch]
+
+    def _harm_of(self, branch: _Branch, limits: Limits) -> float:
         probes, settled = self._hours.probes, _settled(branch)
         change = self._change(branch, probes)
         added = change if settled == branch else change - self._change(settled, probes)
         severe = change * self._weight_of(branch, probes) > limits.severe
         harm = float((added * severe / limits.slight).max())
         return harm if harm * min(self._mass(branch), _MOST_ALIKE * self._likeliest(branch)) > 1 else 0.0
+
+    def _synergy(self, branch: _Branch) -> float:
+        """Return the share of a branch's effect that its groups do not have apart, and its choices may."""
+        if len(groups := _distinct(branch)) == 1:
+            return 1.0
+        whole, *alone = (self._change(part, self._hours.probes) for part in (branch, *((group,) for group in groups)))
+        return max(float(((whole - sum(alone)) / np.maximum(whole, 1e-9)).max()), _LEAST_SYNERGY)
 
     def _combinations(self, branches: list[_Branch]) -> Iterator[Combination]:
         count = len(self._hours.hours)
@@ -119,8 +148,8 @@ class Search:
 
     def _evaluate(self, branches: Iterable[_Branch], hours: int) -> None:
         """Find what the loss of each branch's every group changes, at the first so many trial hours."""
-        asked = dict.fromkeys((_distinct(branch), hours) for branch in branches)
-        self._spent += hours * len(asked.keys() - self._asked)
+        asked = dict.fromkeys((_distinct(branch), hours) for branch in branches if branch)
+        self._spent += hours // self._hours.probes * len(asked.keys() - self._asked)
         self._asked.update(asked)
         if not (new := [key for key in asked if key not in self._known]):
             return
@@ -136,7 +165,9 @@ class Search:
         return self._known[_distinct(branch), hours] if branch else np.zeros_like(self.intact[:hours])
 
     def _weight_of(self, branch: _Branch, hours: int) -> Floats:
-        return self._weight(np.array([self._of_group(group)[1] for group in branch]), self._hours.hours[:hours])[:, None]
+        return self._weight(np.array([self._of_group(group)[1] for group in branch]), self._hours.hours[:hours])[
+            :, None
+        ]
 
     def _mass(self, branch: _Branch) -> float:
         """Return the sum of the probabilities of a branch's choices, or a little more."""

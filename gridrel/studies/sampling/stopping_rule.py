@@ -102,7 +102,9 @@ class StoppingRule:
             return []
         notes = []
         if stopped_by == "samples" and self.cov < (reached := _variation(tally)) < np.inf:
-            notes = remark(f"The coefficient of variation is {reached:.2g}, short of {self.cov:g}: the samples ran out.")
+            notes = remark(
+                f"The coefficient of variation is {reached:.2g}, short of {self.cov:g}: the samples ran out."
+            )
         return notes + (self.lookout.warn(_varying(tally)) if self.lookout else [])
 
     def _is_accurate(self, tally: Tally, cov: float) -> bool:

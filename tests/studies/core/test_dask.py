@@ -1,5 +1,8 @@
 import json
 import os
+import signal
+import subprocess
+import sys
 
 import pytest
 from click.testing import CliRunner
@@ -8,6 +11,7 @@ import gridrel as gr
 from gridrel.cli.app import app
 from gridrel.physics.network import Network
 from gridrel.studies.core.workers import Workers
+from tests.cli.test_process import GRIDREL, started, wait_until
 from tests.physics.grids import link
 from tests.studies.sampling.test_sampling import same
 
@@ -57,3 +61,60 @@ def test_a_worker_of_the_cluster_may_die(client, tmp_path):
 
     with Workers(Network(link()), client.get_executor()) as workers:
         assert list(workers.map(dies_once, range(9))) == list(range(9)) and marker.exists()
+
+
+@pytest.fixture
+def doomed(tmp_path):
+    """A scheduler in a process of its own, with one worker."""
+    dask, path = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", path]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with started([*dask, "scheduler", "--port", 0, *shared], **quiet) as scheduler:
+        wait_until(lambda: path.exists() and path.read_text().endswith("}"), scheduler)
+        with started([*dask, "worker", "--no-nanny", "--nthreads", 1, *shared], **quiet):
+            address = json.loads(path.read_text())["address"]
+            with distributed.Client(address, set_as_default=False) as client:
+                client.wait_for_workers(1, timeout=100)
+            yield scheduler, address
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+@pytest.mark.parametrize(
+    ("method", "fate"),
+    [
+        (gr.MonteCarlo(samples=10**9, seed=1), "SIGKILL"),
+        (gr.MonteCarlo(samples=10**9, seed=1), "SIGSTOP"),
+        (gr.Enumeration(gap=1e-9), "SIGTERM"),
+    ],
+)
+def test_a_lost_scheduler_gives_an_error_with_the_estimate_so_far(doomed, method, fate, monkeypatch):
+    scheduler, address = doomed
+    monkeypatch.setattr("gridrel.studies.core.cluster._SECONDS_TO_ANSWER", 5)
+    with distributed.Client(address, set_as_default=False, timeout=3) as client:
+        with pytest.raises(gr.GridrelError, match=f"scheduler at {address} is lost") as lost:
+            end = getattr(signal, fate)
+            gr.assess(gr.load("cigre_b4"), method, workers=client, progress=lambda _: scheduler.send_signal(end))
+        scheduler.kill()
+    assert lost.value.result.lolp.value == pytest.approx(0.18, abs=0.06)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+def test_the_command_prints_and_saves_what_it_had_when_the_scheduler_was_lost(doomed, tmp_path):
+    (scheduler, address), checkpoint, saved = doomed, tmp_path / "run.json", tmp_path / "result.json"
+    options = "--samples", 10**9, "--scheduler", address, "--checkpoint", checkpoint, "-o", saved, "--json"
+    with started([*GRIDREL, "assess", "cigre_b4", *options]) as process:
+        wait_until(checkpoint.exists, process)
+        scheduler.kill()
+        printed, errors = process.communicate(timeout=100)
+    assert process.returncode == 2
+    assert errors == f"error: the Dask scheduler at {address} is lost: the connection has closed\n"
+    assert json.loads(printed)["samples"] == json.loads(saved.read_text())["samples"] >= 500
+
+
+def test_a_cluster_without_workers_says_so_and_may_scale_up():
+    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    grid, method = gr.load("vsc_link"), gr.MonteCarlo(samples=5000, seed=1)
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=1)
+        with pytest.warns(gr.GridrelWarning, match="has no workers"):
+            assert same(gr.assess(grid, method, workers=client), gr.assess(grid, method))
