@@ -12,13 +12,16 @@ import numpy as np
 from gridrel.arrays import Floats, Ints
 from gridrel.physics.evaluator import Stage, state_keys
 from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.method import Method, Procedure, procedure_of
 from gridrel.studies.core.quantities import ceilings, headline
 from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.method import DEFAULT_MAX_STATES, Enumeration, evaluations_needed, is_small
+from gridrel.studies.sampling.checkpoint import saved_method
 from gridrel.studies.sampling.importance_sampling import PILOT_ROUND, ImportanceSampling, WeightedSampling
+from gridrel.studies.sampling.lookout import WATCHED
 from gridrel.studies.sampling.loop import seed_for
-from gridrel.studies.sampling.monte_carlo import MonteCarlo
+from gridrel.studies.sampling.monte_carlo import MonteCarlo, plain_lookout
 from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
 
 # The effort of a sample, in preliminary analyses: to draw it, and to optimise it.
@@ -51,6 +54,10 @@ class _Choosing(Procedure):
         amounts = figures[:, 1:]
         seen = (~np.isclose(amounts, np.median(amounts, axis=0), rtol=1e-6)).sum(axis=0).min() >= _LEAST_EVENTS
         plain = per_sample * _samples_needed(figures, weights, cov) if seen else math.inf
+        # A run that has begun with plain samples must go on with them.
+        is_free = seen and saved_method(study.checkpoint) != "monte-carlo"
+        for_the_severe = per_sample * _samples_for_the_severe(study, figures, cov) if is_free else 0.0
+        plain += for_the_severe
 
         weighted, importance = math.inf, WeightedSampling(ImportanceSampling(cov=cov, seed=seed))
         if plain > 2 * _PILOT_ROUNDS * PILOT_ROUND * (_DRAWING + per_state):
@@ -59,7 +66,7 @@ class _Choosing(Procedure):
             weighted = (_DRAWING + _effort(pilot.stage)) * _samples_needed(
                 figures * weights[:, None], np.ones_like(weights), cov
             )
-            plain = per_sample * _samples_needed(figures, weights, cov)
+            plain = max(per_sample * _samples_needed(figures, weights, cov), for_the_severe)
 
         if can_enumerate:
             budget = int(min(min(plain, weighted) / (_DRAWING + per_state), DEFAULT_MAX_STATES))
@@ -82,6 +89,19 @@ class Automatic(Method):
 
 def _effort(stage: Ints) -> float:
     return 1 + _OPTIMISING * float(np.mean(stage != Stage.PRELIMINARY))
+
+
+def _samples_for_the_severe(study: Study, figures: Floats, cov: float) -> float:
+    """Return how many more plain samples the severe combinations ask for, which the trial samples have not met."""
+    size = max(round(_samples_needed(figures, np.ones(len(figures)), cov)), len(figures))
+    trial = {name: Moments.of(column[:, None]) for name, column in zip(WATCHED, figures.T, strict=False)}
+    at_the_end = {
+        name: Moments(size, of.mean, of.squares * size / of.size)
+        for name, of in trial.items()
+        if of.mean[0] and not of.is_flat()[0]
+    }
+    doubts = plain_lookout(study).doubts(at_the_end)
+    return max((float(each.in_mean @ each.in_sample) / (cov * each.mean) ** 2 for each in doubts), default=0.0)
 
 
 def _samples_needed(figures: Floats, weights: Floats, cov: float) -> float:

@@ -3,8 +3,9 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from gridrel.errors import InputError
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sampling.tally import Tally
+
+_Setting = TypeVar("_Setting")
 
 FORMAT = "gridrel-checkpoint/1"
 _UNREAD_BY_STUDIES = ("x", "y", "outage_model")
@@ -86,8 +89,17 @@ class Checkpoint:
 
 def saved_seed(path: str | os.PathLike[str] | None) -> int | None:
     """Return the seed that a checkpoint was started with, so that a run without a stated seed can resume."""
+    return _saved(path, "seed", int)
+
+
+def saved_method(path: str | os.PathLike[str] | None) -> str | None:
+    """Return the method that a checkpoint was started with."""
+    return _saved(path, "method", str)
+
+
+def _saved(path: str | os.PathLike[str] | None, name: str, kind: Callable[[Any], _Setting]) -> _Setting | None:
     try:
-        return int(json.loads(Path(path).read_bytes())["settings"]["seed"]) if path else None
+        return kind(json.loads(Path(path).read_bytes())["settings"][name]) if path else None
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return None
 

@@ -88,7 +88,12 @@ class StoppingRule:
                 return "cov"
             if tally.size >= self.most_without_event and not _varying(tally).keys() - {"undelivered_mw"}:
                 return "samples"
-        return "samples" if tally.size >= self.most else None
+        if tally.size < self.most:
+            return None
+        if self.cov is not None and self.lookout:
+            # The search for `shortfall` is made here, where Ctrl-C still gives the estimate.
+            self.lookout.doubts(_varying(tally))
+        return "samples"
 
     def share_done(self, tally: Tally) -> float:
         """Estimate how far the run has come."""

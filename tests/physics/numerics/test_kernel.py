@@ -1,14 +1,18 @@
 """The cache of machine code, on a copy of the package with one small kernel that calls into ldl.py."""
 
+import ctypes
 import os
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from numba.core import caching, event
 
 import gridrel
+from gridrel.physics.numerics.kernel import kernel
 
 PROBE = """
 from gridrel.physics.numerics.kernel import kernel
@@ -74,3 +78,27 @@ def test_a_cache_that_cannot_be_written_costs_a_recompile(numerics):
     stored.parent.touch()
     nowhere = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "HOME"), str(stored.parent / "nowhere"))
     assert run(numerics, **nowhere) == "41 compiled"
+
+
+def test_ctrl_c_in_a_callback_of_llvm_is_not_lost(monkeypatch):
+    def probe():
+        return 41
+
+    class Pressing(event.Listener):
+        def on_start(self, _):
+            if not pressed:
+                pressed.append(True)
+                # As in LLVM's callbacks, an error in this call is ignored.
+                ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+
+        def on_end(self, _):
+            pass
+
+    monkeypatch.setattr("gridrel.physics.numerics.kernel._Cache", lambda *_: caching.NullCache())
+    compiled, pressed, before = kernel(probe), [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with event.install_listener("numba:llvm_lock", Pressing()), pytest.raises(KeyboardInterrupt):
+            compiled()
+        assert compiled() == 41 and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)

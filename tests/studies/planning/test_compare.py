@@ -7,6 +7,7 @@ from pytest import approx
 
 import gridrel as gr
 from tests.studies.links import agrees, leave_outages_unsolved, link, town
+from tests.studies.sampling.test_sampling import plant
 
 OUTAGE = {"failure_rate_per_year": 4, "repair_hours": 219}  # out for 1/11 of the time
 SAMPLING = [gr.MonteCarlo(20_000, seed=1), gr.Sequential(1000, seed=1)]
@@ -161,3 +162,21 @@ def test_bad_input():
     ]:
         with pytest.raises(gr.InputError, match=message):
             gr.compare(grids, method, **options)
+
+
+@pytest.mark.parametrize(("at_share", "reached"), [(0, ["a"]), (0.4, ["a", "b"]), (0.7, ["a", "b", "c"])])
+def test_ctrl_c_in_an_enumeration_gives_a_comparison_of_the_designs_reached(at_share, reached):
+    def interrupt(share):
+        if share > at_share:
+            raise KeyboardInterrupt
+
+    designs = {
+        label: plant(10, 9, share) for label, share in zip("abc", (0.1, 0.2, 0.3), strict=True)
+    }
+    with pytest.raises(KeyboardInterrupt) as stop:
+        gr.compare({label: grid for label, (grid, *_) in designs.items()}, gr.Enumeration(), progress=interrupt)
+    so_far = stop.value.result
+    assert list(so_far.assessments) == reached and "Interrupted" in so_far.summary()
+    assert ("cut short before it reached" in so_far.summary()) == (len(reached) < 3)
+    difference = so_far.differences[reached[-1]]["lolp"]
+    assert difference.lower <= designs[reached[-1]][1] - designs["a"][1] <= difference.upper

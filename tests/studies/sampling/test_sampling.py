@@ -2,7 +2,8 @@ import itertools
 import json
 import multiprocessing
 import os
-from concurrent.futures import ThreadPoolExecutor
+import shutil
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -329,3 +330,50 @@ def test_an_outage_that_ends_the_shed_has_a_negative_share():
     grid.add(gr.ACLine("weak", **ends, rating_mw=20, unavailability=0.2), gr.ACLine("strong", **ends, rating_mw=150))
     eens = gr.assess(grid, gr.Enumeration()).by_cause.eens_mwh_per_year
     assert (eens["intact"], eens["line"]) == approx((8760 * 60, -8760 * 60 * 0.2))
+
+
+def test_workers_that_keep_dying_give_a_clear_error(monkeypatch):
+    monkeypatch.setattr("gridrel.studies.core.workers._RESTARTS", 1)
+    with (
+        pytest.raises(gr.GridrelError, match=r"died 2 times in a row.*fewer workers"),
+        pytest.warns(gr.GridrelWarning, match="a worker died"),
+        Workers(Network(link()), 2) as workers,
+    ):
+        list(workers.map(lambda evaluator, code: os._exit(code), [1]))
+
+
+class Failing(ThreadPoolExecutor):
+    """An executor that breaks, or cancels its work, after three batches."""
+
+    def __init__(self, cancels):
+        super().__init__(1)
+        self.cancels, self.calls = cancels, itertools.count()
+
+    def submit(self, *call):
+        if next(self.calls) < 3:
+            return super().submit(*call)
+        if not self.cancels:
+            raise BrokenExecutor("gone")
+        (future := Future()).cancel()
+        return future
+
+
+@pytest.mark.parametrize("cancels", [False, True])
+def test_an_executor_that_is_lost_leaves_the_estimate_so_far_on_the_error(cancels):
+    grid, method = plant(6, 5, 0.05)[0], gr.MonteCarlo(samples=9000, seed=1)
+    with Failing(cancels) as executor, pytest.raises(gr.GridrelError) as lost:
+        gr.assess(grid, method, workers=executor)
+    assert lost.value.result.lolp == gr.assess(grid, gr.MonteCarlo(samples=1500, seed=1)).lolp
+    with Failing(cancels) as executor, pytest.raises(gr.GridrelError) as lost:
+        gr.compare({"a": grid, "b": grid}, method, workers=executor)
+    assert lost.value.result.assessments["b"].samples == 1500
+
+
+def test_a_checkpoint_that_can_no_longer_be_written_does_not_cost_the_result(tmp_path):
+    grid, method, folder = plant(6, 5, 0.05)[0], gr.MonteCarlo(samples=3000, seed=1), tmp_path / "runs"
+    with pytest.raises(gr.InputError, match="cannot be written"):
+        gr.assess(grid, method, checkpoint=folder / "run.json")
+    folder.mkdir()
+    with pytest.warns(gr.GridrelWarning, match="checkpoint is out of date"):
+        result = gr.assess(grid, method, checkpoint=folder / "run.json", progress=lambda _: shutil.rmtree(folder, True))
+    assert same(result, gr.assess(grid, method))
