@@ -61,6 +61,11 @@ def _run() -> int:
         code = ERROR
     except click.Abort:
         code = INTERRUPTED
+    except SystemExit as leaving:
+        # This is how click ends a shell's completion.
+        if leaving.code:
+            raise
+        code = 0
     sys.stdout.flush()
     if output and output.failure:
         print(f"error: standard output cannot be written: {output.failure.strerror}", file=sys.stderr)

@@ -138,6 +138,11 @@ def test_a_crash_is_not_a_verdict(error):
     assert code == 3 and error.partition("(")[0] in errors and "gridrel has crashed" in errors
 
 
+def test_shell_completion_is_no_crash():
+    asked = {"_GRIDREL_COMPLETE": "bash_complete", "COMP_WORDS": "gridrel ass", "COMP_CWORD": "1"}
+    assert finished(GRIDREL, env=os.environ | asked) == (0, "plain,assess\n", "")
+
+
 CTRL_C = "signal.raise_signal(signal.SIGINT)"
 
 

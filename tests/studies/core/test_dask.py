@@ -99,20 +99,34 @@ def test_a_lost_scheduler_gives_an_error_with_the_estimate_so_far(doomed, method
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
-def test_the_command_prints_and_saves_what_it_had_when_the_scheduler_was_lost(doomed, tmp_path):
+@pytest.mark.parametrize(
+    ("fate", "cause"), [("SIGKILL", "the connection has closed"), ("SIGSTOP", "it has not answered for 30 s")]
+)
+def test_the_command_prints_and_saves_what_it_had_when_the_scheduler_was_lost(doomed, fate, cause, tmp_path):
     (scheduler, address), checkpoint, saved = doomed, tmp_path / "run.json", tmp_path / "result.json"
     options = "--samples", 10**9, "--scheduler", address, "--checkpoint", checkpoint, "-o", saved, "--json"
     with started([*GRIDREL, "assess", "cigre_b4", *options]) as process:
         wait_until(checkpoint.exists, process)
-        scheduler.kill()
+        scheduler.send_signal(getattr(signal, fate))
         printed, errors = process.communicate(timeout=100)
     assert process.returncode == 2
-    assert errors == f"error: the Dask scheduler at {address} is lost: the connection has closed\n"
+    assert errors == f"error: the Dask scheduler at {address} is lost: {cause}\n"
     assert json.loads(printed)["samples"] == json.loads(saved.read_text())["samples"] >= 500
 
 
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+def test_a_command_says_at_once_that_it_waits_for_workers(tmp_path):
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        options = "-o", tmp_path / "study.html", "--scheduler", cluster.scheduler_address
+        with started([*GRIDREL, "report", "vsc_link", *options]) as process:
+            assert "has no workers" in process.stderr.readline()
+            wait_until(lambda: cluster.scheduler.tasks, process)
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60) == ("", "interrupted\n") and process.returncode == 130
+
+
 def test_a_cluster_without_workers_says_so_and_may_scale_up():
-    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     grid, method = gr.load("vsc_link"), gr.MonteCarlo(samples=5000, seed=1)
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         cluster.adapt(minimum=0, maximum=1)
