@@ -170,9 +170,7 @@ def test_ctrl_c_in_an_enumeration_gives_a_comparison_of_the_designs_reached(at_s
         if share > at_share:
             raise KeyboardInterrupt
 
-    designs = {
-        label: plant(10, 9, share) for label, share in zip("abc", (0.1, 0.2, 0.3), strict=True)
-    }
+    designs = {label: plant(10, 9, share) for label, share in zip("abc", (0.1, 0.2, 0.3), strict=True)}
     with pytest.raises(KeyboardInterrupt) as stop:
         gr.compare({label: grid for label, (grid, *_) in designs.items()}, gr.Enumeration(), progress=interrupt)
     so_far = stop.value.result

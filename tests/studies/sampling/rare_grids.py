@@ -15,7 +15,10 @@ def rare_lines(lines=2, unavailability=0.005, villages=1, city_mw=3000):
         gr.ACBus("source"), gr.ACBus("city", load_mw=city_mw), gr.Generator("G", bus="source", max_p_mw=10 * city_mw)
     )
     for number in range(villages):
-        grid.add(gr.ACBus(f"village {number}", load_mw=5), feeder(f"spur {number}", f"village {number}", 0.05))
+        grid.add(
+            gr.ACBus(f"village {number}", load_mw=5),
+            feeder(f"spur {number}" if number else "spur", f"village {number}", 0.05),
+        )
     grid.add(*(feeder(f"main {number + 1}", "city", unavailability) for number in range(lines)))
     return grid, 8760 * (villages * 5 * 0.05 + city_mw * unavailability**lines)
 
