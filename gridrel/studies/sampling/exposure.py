@@ -47,18 +47,20 @@ class Outages(NamedTuple):
 class Exposure(NamedTuple):
     """``weight`` takes the paces of some outages, and gives the share of their effect that a sample gets, by hour.
 
-    A sample spans so many ``rows`` of the profiles.
+    A sample spans so many ``rows`` of the profiles. The weights are ``exact`` for plain samples without profiles.
     """
 
     outages: Outages
     weight: Callable[[Floats, Ints], Floats]
     rows: float = 1.0
+    exact: bool = False
 
     @classmethod
     def of_states(cls, space: StateSpace, drawn_with: Floats | None = None) -> "Exposure":
         """Return that of states drawn at any hour, with their own probabilities or with a table like them."""
         tables = np.array(space.level_probability if drawn_with is None else drawn_with, ndmin=3)
-        return cls.of_mixture(space, tables, lambda hours: np.ones((1, len(hours))))
+        exposure = cls.of_mixture(space, tables, lambda hours: np.ones((1, len(hours))))
+        return exposure._replace(exact=drawn_with is None and not space.network.hours)
 
     @classmethod
     def of_mixture(cls, space: StateSpace, tables: Floats, at_hours: Callable[[Ints], Floats]) -> "Exposure":

@@ -6,6 +6,7 @@ not record what it has met, and the verdict follows from its moments alone.
 """
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ ENUMERATE = "An enumeration gives certain bounds."
 _MEETINGS = 9
 # In standard errors. With a bias of a half, a 95 % interval still covers 92 times in 100.
 _TOLERATED, _SLIGHT = 0.5, 0.02
+# The meetings are counted of what is a thousand times the mean, up to 400 of them, and 1.5 errors may be missing.
+_RARE, _COUNTED, _MISSING = 1000, 400, 1.5
 # A longer run can afford a longer search.
 _SAMPLES_A_BRANCH, _BRANCHES = 200, (1000, 16_000)
 
@@ -80,7 +83,31 @@ class Lookout:
             parts = in_mean[source, hour, at], in_sample[source, hour, at]
             if parts[0].sum() > _TOLERATED * error[at]:
                 doubts.append(Doubt(name, float(mean[at]), float(error[at]), found, source, *parts))
+        if doubts or not self._exposure.exact:
+            return doubts
+        counted = np.maximum(size * error / np.sqrt(_COUNTED), _RARE * np.abs(mean))
+        found = self._find(limits._replace(severe=_rounded(counted)))
+        for at, name in enumerate(names):
+            rare = [each for each in found if each.in_sample[0, at] > counted[at]]
+            in_mean, in_sample = self._missing(rare, at, size * error[at] ** 2)
+            if in_mean.sum() > _MISSING * error[at]:
+                doubts.append(Doubt(name, mean[at], error[at], rare, np.arange(len(rare)), in_mean, in_sample))
         return doubts
+
+    def _missing(self, rare: list[Combination], at: int, variance: float) -> tuple[Floats, Floats]:
+        """Return what a run lacks of each combination's part of the mean, at least, and what one meeting adds.
+
+        Samples that vary less than these combinations alone would make them have met too few, by bad luck. That
+        lowers the estimate and its error together.
+        """
+        outages, in_sample = self._exposure.outages, np.array([each.in_sample[0, at] for each in rare])
+        # Each counts only while the components of the others are up, so that no state counts twice.
+        columns = [set(outages.column[list(each.outages)].tolist()) for each in rare]
+        up = {column: self._study.space.outages[column].probability[0] for column in set().union(*columns)}
+        alone = [math.prod(up[column] for column in up.keys() - own) for own in columns]
+        in_mean = np.array([each.probability for each in rare]) * alone * in_sample
+        known = float(in_mean @ in_sample)
+        return in_mean * (1 - variance / known if known > variance else 0.0), in_sample
 
     def warn(self, figures: Mapping[str, Moments]) -> list[str]:
         """Warn of the gravest doubt, if there is one, and return that as a note."""

@@ -61,7 +61,7 @@ class Search:
     """What it finds depends on the limits alone. Earlier searches only save it evaluations."""
 
     def __init__(self, space: StateSpace, exposure: Exposure, hours: TrialHours, figures: Figures) -> None:
-        self._outages, self._weight, self._rows = exposure
+        self._outages, self._weight, self._rows = exposure.outages, exposure.weight, exposure.rows
         self._best, self._hours, self._figures = space.best, hours, figures
         self._known: dict[tuple[_Branch, int], Floats] = {}
         self._asked: set[tuple[_Branch, int]] = set()

@@ -89,6 +89,19 @@ def test_a_combination_that_was_met_once_does_not_pass_for_known():
     assert any("main 1 + main 2" in str(each.message) for each in caught)
 
 
+@pytest.mark.slow
+def test_a_run_that_has_met_the_pair_far_too_seldom_knows_it():
+    grid, exact = rare_lines()
+    for seed in itertools.count():
+        unlucky = gr.assess(grid, gr.MonteCarlo(samples=1_000_000, seed=seed))
+        if 9 < unlucky.by_bus.lolp["city"] * 1e6 < 18:
+            break
+    # 25 meetings are expected.
+    with pytest.warns(gr.GridrelWarning) as caught:
+        gr.assess(grid, gr.MonteCarlo(samples=1_000_000, cov=0.001, seed=seed))
+    assert unlucky.eens_mwh_per_year.value < exact and "main 1 + main 2" in str(caught[-1].message)
+
+
 def test_years_go_on_until_they_have_met_a_failure_during_maintenance():
     grid, _ = rare_lines(lines=1, unavailability=0.0002)
     grid.add(feeder("twin", "city", 0))
