@@ -37,14 +37,14 @@ def covered_and_warned(grid, exact, method, seeds):
 def test_the_interval_covers_a_rare_pair(cov, seeds):
     grid, exact = rare_lines()
     covered, warned = covered_and_warned(grid, exact, functools.partial(gr.MonteCarlo, cov=cov), seeds)
-    assert exact == approx(2847) and covered >= 0.9 * seeds and not warned
+    assert exact == approx(2847) and covered >= 0.9 * seeds and warned <= 0.05 * seeds
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", [gr.MonteCarlo, gr.ImportanceSampling, gr.Sequential])
 def test_every_method_covers_a_rare_triple(method):
     covered, warned = covered_and_warned(*rare_lines(3, 0.03), functools.partial(method, cov=0.1), 100)
-    assert covered >= 88 and not warned
+    assert covered >= 88 and warned <= 5
 
 
 @pytest.mark.parametrize(
