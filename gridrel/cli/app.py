@@ -14,6 +14,7 @@ from gridrel.errors import GridrelError, GridrelWarning
 from gridrel.formats.files import recording_reads
 from gridrel.wording import using_terms
 
+# Scripts that were installed with an earlier release start `main` from here.
 __all__ = ["app", "main"]
 
 # Each subcommand is the function of that name in its module, listed in the order of `--help`.
@@ -30,9 +31,9 @@ _MODULES = {
     "availability": "equipment",
     "mmc": "equipment",
     "check": "one_state",
-    "networks": "networks",
-    "convert": "convert",
-    "new": "convert",
+    "networks": "grids",
+    "convert": "grids",
+    "new": "grids",
 }
 # The library words its advice for Python.
 _TERMS = {name: flag(name) for name in ("ac_file", "cov", "keep_min_p", "lift_placeholders", "max_states", "order")} | {

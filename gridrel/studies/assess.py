@@ -11,6 +11,7 @@ import numpy as np
 
 from gridrel.arrays import Flags
 from gridrel.errors import UnknownNameError, raise_faults, suggestion
+from gridrel.model.fields import as_known
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.automatic import Automatic
@@ -67,6 +68,7 @@ def must_take_of(network: Network, undelivered: bool | str | Iterable[str]) -> F
     if isinstance(undelivered, bool):
         undelivered = names if undelivered else []
     asked = [undelivered] if isinstance(undelivered, str) else list(undelivered)
+    asked = [as_known(name, names) for name in asked]
     faults = [f"undelivered: there is no generator called {n!r}{suggestion(n, names)}" for n in asked if n not in names]
     raise_faults(faults, error=UnknownNameError)
     return np.array([name in asked for name in names]) if asked else None

@@ -15,7 +15,7 @@ from gridrel.studies.core.evaluated_states import Question
 from gridrel.studies.core.method import Compared, Method, Procedure
 from gridrel.studies.core.quantities import CAUSES, ceilings, measure, possible_causes
 from gridrel.studies.core.state_space import StateSpace
-from gridrel.studies.core.study import Interrupted, Study
+from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.enumerated_states import EnumeratedStates
 from gridrel.studies.enumeration.enumerator import Enumerator, Hours, Measure, Ranges
 from gridrel.studies.enumeration.result import EnumeratedAssessment, assessment_of
@@ -34,17 +34,21 @@ class _Enumerating(Procedure):
         return assessment_of(*self._run(study, quantities, _ranges(study), watched))
 
     def side_by_side(self, studies: Mapping[Hashable, Study]) -> dict[Hashable, Compared]:
+        """Enumerate the designs in turn. After Ctrl-C, return those that have bounds so far."""
         workers, results = next(iter(studies.values())).workers, dict[Hashable, Assessment]()
         whole = workers.progress
         workers.progress = lambda share: whole((len(results) + share) / len(studies))
-        for label, study in studies.items():
-            workers.evaluator = Evaluator(study.network)
-            with located(label):
-                results[label] = self.assess(study)
-            if results[label].stopped_by == "interrupt":
-                raise Interrupted(results[label])
-        base = next(iter(results.values())).indices
-        compared = {}
+        try:
+            for label, study in studies.items():
+                workers.evaluator = Evaluator(study.network)
+                with located(label):
+                    results[label] = self.assess(study)
+                if results[label].stopped_by == "interrupt":
+                    break
+        except KeyboardInterrupt:
+            if not results:
+                raise
+        base, compared = next(iter(results.values())).indices, {}
         for label, own in results.items():
             changes = {name: bounded_difference(each, base[name]) for name, each in own.indices.items() if name in base}
             compared[label] = Compared(own, changes, [])

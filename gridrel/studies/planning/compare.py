@@ -18,9 +18,7 @@ from gridrel.studies.core.method import Compared, Method, procedure_of
 from gridrel.studies.core.state_space import space_of
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
-from gridrel.studies.enumeration.method import Enumeration
 from gridrel.studies.planning.comparison import Comparison
-from gridrel.studies.planning.one_by_one import one_by_one
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
 
 
@@ -62,8 +60,7 @@ def compare(
     remarks = {label: remarks_on(space, procedure) for label, space in spaces.items()}
     with Workers(spaces[base].network, workers, progress) as pool:
         studies = {label: Study(space, pool, started, must_take[label], checkpoint) for label, space in spaces.items()}
-        in_turn = isinstance(method, Enumeration)
-        compared = one_by_one(procedure, studies) if in_turn else procedure.side_by_side(studies)
+        compared = procedure.side_by_side(studies)
         comparison = _comparison(designs, compared, remarks, studies[base].elapsed_s)
         if len(compared) < len(designs) or any(own.assessment.stopped_by == "interrupt" for own in compared.values()):
             raise Interrupted(comparison)

@@ -122,19 +122,21 @@ def diagnose(
     }
     with Workers(network, workers, progress) as pool:
         states = evaluate_states(study := Study(space, pool, started), question, method, seed)
-    table, answers = _table(states, others, "name"), _table(states, asked, "query")
-    table.insert(0, "kind", [grid[name].kind for name in others])
-    notes = _remarks(states, [*table.index[table["probability"].isna()], *answers.index[answers["probability"].isna()]])
-    result = Diagnosis(
-        table=table.iloc[np.argsort(-table["probability"].to_numpy(np.float32), kind="stable")],
-        queries=answers,
-        up=tuple(ups),
-        down=tuple(downs),
-        _states=states,
-        **shared_fields(study, states, bus, notes),
-    )
-    if result.stopped_by == "interrupt":
-        raise Interrupted(result)
+        table, answers = _table(states, others, "name"), _table(states, asked, "query")
+        table.insert(0, "kind", [grid[name].kind for name in others])
+        notes = _remarks(
+            states, [*table.index[table["probability"].isna()], *answers.index[answers["probability"].isna()]]
+        )
+        result = Diagnosis(
+            table=table.iloc[np.argsort(-table["probability"].to_numpy(np.float32), kind="stable")],
+            queries=answers,
+            up=tuple(ups),
+            down=tuple(downs),
+            _states=states,
+            **shared_fields(study, states, bus, notes),
+        )
+        if result.stopped_by == "interrupt":
+            raise Interrupted(result)
     return result
 
 

@@ -107,23 +107,23 @@ def importance(
     question, space = question_of("importance", network, bus, "lolp", "shed_mw"), _space_with_every_level(network)
     with Workers(network, workers, progress) as pool:
         states = evaluate_states(study := Study(space, pool, started), question, method, seed)
-    notes: list[str] = []
-    rows = pd.DataFrame([row for member in range(len(space.names)) for row in _rows(states, member, notes)])
-    if not states.means["lolp"].value[0]:
-        notes += remark("None of the evaluated states sheds load, so the measures that are ratios are NaN.")
-    notes += unseen_remark(list(dict.fromkeys(rows["name"][rows.pop("unseen")])), states)
-    # Rounded, so that like components keep their order whatever their last digits.
-    rows = rows.iloc[np.argsort(-rows["share_of_eens"].to_numpy(np.float32), kind="stable")]
-    whole = rows["part"] == ""
-    parts = rows[~whole].drop(columns="kind").rename(columns={"name": "component"})
-    result = Importance(
-        table=rows[whole].drop(columns=["part", "part_type"]).set_index("name"),
-        by_part=parts.set_index(["component", "part"]),
-        eens_mwh_per_year=indices_of(network, states.means)["eens_mwh_per_year"].at(),
-        **shared_fields(study, states, bus, notes),
-    )
-    if result.stopped_by == "interrupt":
-        raise Interrupted(result)
+        notes: list[str] = []
+        rows = pd.DataFrame([row for member in range(len(space.names)) for row in _rows(states, member, notes)])
+        if not states.means["lolp"].value[0]:
+            notes += remark("None of the evaluated states sheds load, so the measures that are ratios are NaN.")
+        notes += unseen_remark(list(dict.fromkeys(rows["name"][rows.pop("unseen")])), states)
+        # Rounded, so that like components keep their order whatever their last digits.
+        rows = rows.iloc[np.argsort(-rows["share_of_eens"].to_numpy(np.float32), kind="stable")]
+        whole = rows["part"] == ""
+        parts = rows[~whole].drop(columns="kind").rename(columns={"name": "component"})
+        result = Importance(
+            table=rows[whole].drop(columns=["part", "part_type"]).set_index("name"),
+            by_part=parts.set_index(["component", "part"]),
+            eens_mwh_per_year=indices_of(network, states.means)["eens_mwh_per_year"].at(),
+            **shared_fields(study, states, bus, notes),
+        )
+        if result.stopped_by == "interrupt":
+            raise Interrupted(result)
     return result
 
 

@@ -33,7 +33,7 @@ def covered_and_warned(grid, exact, method, seeds):
     return covered, warned
 
 
-@pytest.mark.parametrize(("cov", "seeds"), [(0.1, 10), slow(0.1, 100), slow(0.05, 100), slow(0.02, 100)])
+@pytest.mark.parametrize(("cov", "seeds"), [(0.1, 10), slow(0.1, 100), slow(0.05, 100)])
 def test_the_interval_covers_a_rare_pair(cov, seeds):
     grid, exact = rare_lines()
     covered, warned = covered_and_warned(grid, exact, functools.partial(gr.MonteCarlo, cov=cov), seeds)

@@ -1,0 +1,83 @@
+"""The commands that give a grid and study none: ``networks``, ``convert`` and ``new``."""
+
+from typing import Any
+
+import click
+
+from gridrel.cli.grid_argument import load_grids, reading_options
+from gridrel.cli.options import json_option
+from gridrel.cli.terminal import say, show_json, show_table
+from gridrel.errors import UnknownNameError, suggestion
+
+
+@click.command()
+@click.argument("name", required=False)
+@json_option
+def networks(name: str | None, as_json: bool) -> None:
+    """The bundled grids, or the sources of one."""
+    import pandas as pd
+
+    from gridrel.formats.bundled import catalogue
+
+    entries = catalogue()
+    if name is not None:
+        if name not in entries:
+            hint = suggestion(name, entries) or "; `gridrel networks` lists them"
+            raise UnknownNameError(f"there is no bundled grid called {name!r}{hint}")
+        entries = {name: entries[name]}
+    if as_json:
+        show_json({"networks": entries})
+        return
+    # Without the titles, no name wraps in 80 columns.
+    rows = [
+        {
+            "name": known,
+            "DC buses": entry["dc_buses"],
+            "converters": entry["converters"],
+            "lines": entry["lines"],
+            "load MW": round(entry["load_mw"]),
+            "data": entry["provenance"],
+        }
+        for known, entry in entries.items()
+    ]
+    show_table("bundled grids" if name is None else entries[name]["title"], pd.DataFrame(rows))
+    say()
+    say("For a grid's sources and assumptions: gridrel networks NAME" if name is None else entries[name]["description"])
+
+
+@click.command()
+@reading_options
+@click.argument("source", metavar="IN")
+@click.argument("target", metavar="OUT")
+@click.option(
+    "--to",
+    type=click.Choice(["toml", "json", "xlsx", "csv", "graphml", "pandapower"], case_sensitive=False),
+    help="The format of OUT, where its ending does not say.",
+)
+def convert(source: str, target: str, to: str | None, **options: Any) -> None:
+    """Save a grid in another format.
+
+    OUT ends in .toml, .json, .xlsx or .graphml. With no ending it is a folder of CSV files.
+    """
+    from gridrel.formats.conversion import check_conversion, warn_of_losses
+    from gridrel.formats.load_save import save
+
+    check_conversion(source, target, to)
+    [grid] = load_grids([source], options)
+    warn_of_losses(source)
+    save(grid, target, format=to)
+    say(f"Wrote {target}: {grid._contents()}.")
+
+
+@click.command()
+@click.argument("path", default="grid.toml")
+def new(path: str) -> None:
+    """Write a small, commented grid to start from.
+
+    PATH ends in .toml (by default grid.toml), .xlsx or .json. With no ending it is a folder of CSV files.
+    """
+    from gridrel.formats.starter import write_starter
+
+    write_starter(path)
+    typed = f'"{path}"' if " " in path else path
+    say(f"Wrote {path}. Edit it, then try: gridrel assess {typed}")
