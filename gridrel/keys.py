@@ -21,7 +21,7 @@ STAND_INS = {
 _SHARE_ENDINGS = ("availability", "ratio", "probability", "capacity_left", "failed_capacity", "beta")
 _OTHER_NAMES = {
     "failure_rate": ("λ", "lambda", "failures", "outage rate", "forced outage rate", "failure rate λ"),
-    "repair": ("mttr", "repair time", "repair duration", "mean repair time", "mean time to repair"),
+    "repair": ("mttr", "repair time", "repair duration", "mean repair time", "mean time to repair", "time to repair"),
     "repair_rate": ("μ",),
     "unavailability": ("for", "forced outage rate", "forced unavailability"),
     "mttf": ("mean time to failure",),
@@ -103,6 +103,8 @@ def _starts(typed: str, keys: Collection[str]) -> Iterator[tuple[str, Quantity, 
     typed = typed.replace("Ω", "ohm").replace("\u2126", "ohm").replace("µ", "μ")
     if any("！" <= sign <= "～" for sign in typed):
         typed = unicodedata.normalize("NFKC", typed)
+    # "% availability" has its unit first, and the prime of "R'" says no more than the unit does.
+    typed = re.sub(r"^%\s*(.+)", r"\1 %", re.sub(r"(?<=^[Rr])['′]", "", typed))
     for key, quantity, name, pattern in _names(tuple(keys)):
         if (found := pattern.match(typed)) and not DOUBTFUL.keys() & words_of(found.group()):
             rest = typed[found.end() :]

@@ -55,6 +55,11 @@ _RESPELLED = (
     (r"[Ωω]", "ohm"),
     (r"(?i)(?<![a-z])(p\.\s?u|per[\s_-]unit)(?![a-z])|(?<!\d)0\s*(-|\.{2,3})\s*1(?!\d)", " pu "),
     (r"(?i)(?<![a-z])(per[\s_]?cent(age)?|pct)(?![a-z])", "%"),
+    (r"(?i)(?<![a-z])p\.\s?a(?![a-z])", " per year "),
+    (r"(?i)(minute|hour|day|week|month|year)\(s\)", r"\1"),
+    (r"(?i)(/|(?<![a-z])per[\s_])\s*(failure|fault|outage|event)(?![a-z])", ""),
+    (r"#(?=\s*/)", "1"),
+    (r"(?<=\d),(?=000)", ""),
     (r"[\[{]", "("),
     # "× 1000" can say what was done to the numbers, or what is to be done.
     (r"(?:^|(?<=[(\s]))[×*](?=\s*\d)", "?"),

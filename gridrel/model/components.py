@@ -169,8 +169,6 @@ class Generator(Fallible):
         yield from _out_of_order(self, "min_p_mw", "max_p_mw")
         if self.p_mw is not None and self.p_mw < 0 and not self.max_consumption_mw:
             yield f"p_mw must be at least 0, not {self.p_mw:g}, unless max_consumption_mw lets it consume"
-        if self.max_consumption_mw and self.p_mw and not self.max_p_mw:
-            yield "p_mw needs a max_p_mw above 0; give what only consumes as load_mw of its bus"
         if self.p_mw is not None and self.slack_angle_degree is not None:
             yield "give p_mw or slack_angle_degree, not both: a slack has no schedule"
 
@@ -326,6 +324,9 @@ KINDS: dict[str, type[Component]] = {
 
 AC_BASE_MVA = 100.0
 """The base of ``x_pu``."""
+
+ONE_WATT_MW = 1e-6
+"""The ``max_p_mw`` of a unit that has a schedule and no capacity: a power flow runs it, and no cut set counts on it."""
 
 OUTAGE_FIELDS = (
     "failure_rate_per_year",

@@ -13,7 +13,7 @@ from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.placeholders import is_placeholder, is_placeholder_power
 from gridrel.formats.foreign.rows import Names
 from gridrel.formats.native.document import MAX_COMPONENTS
-from gridrel.model.components import ACBus, ACLine, Component, Converter, Generator
+from gridrel.model.components import ONE_WATT_MW, ACBus, ACLine, Component, Converter, Generator
 from gridrel.model.grid import Grid
 
 NEVER_FAILS = 0.0
@@ -26,8 +26,6 @@ LARGEST_LOSS = 0.25
 """A converter's loss law holds only while more power in gives more power out."""
 
 _SHIFTER_X_PU = 1e-5
-# A power flow scales a schedule by the share of max_p_mw that is left, so it needs some.
-_ONE_WATT_MW = 1e-6
 
 
 def no_limit_mw(powers: Iterable[object]) -> float:
@@ -120,9 +118,9 @@ class Draft:
             min_p_mw = 0.0
         if max_p_mw != p_mw and is_placeholder_power(max_p_mw):
             max_p_mw = self.rating(max_p_mw)
-        if p_mw and max_p_mw <= 0:
-            self.omissions.doubt("unit scheduled above a highest output of 0: it runs in a power flow only", p_mw > 0)
-            max_p_mw = _ONE_WATT_MW
+        if max_p_mw <= 0 < (p_mw or 0.0):
+            self.omissions.doubt("unit scheduled above a highest output of 0: it runs in a power flow only")
+            max_p_mw = ONE_WATT_MW
         if p_mw is None:
             self._slacks.add(name)
         self.add(

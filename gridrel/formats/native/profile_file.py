@@ -27,6 +27,7 @@ from gridrel.wording import remark
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
 _SAVED_NAME = re.compile(r"_profiles(_\d+)?\.csv$")
+_AS_DECIMALS = "decimals; if they are thousands, remove the separators"
 _NO_VALUE = ("-", "n/e", "n/a")
 
 
@@ -76,10 +77,17 @@ def profiles_of(sheet: Sheet, used: Collection[str], *, may_be_saved: bool = Tru
 def _sound_profiles(columns: Columns, used: Collection[str], skipped: list[int]) -> dict[str, Floats]:
     rows = len(columns.lines)
     profiles, faulty, doubts = {}, {}, []
-    has_groups = any(column.has_groups for column in columns.profiles.values())
-    shown = set().union(*(column.shown for column in columns.profiles.values()))
+    # A version, an address or a list can pass for a number, so it takes a real series to speak for the others.
+    series = [
+        column for name, column in columns.profiles.items() if name in used or _is_series(column.numbers()[:rows])
+    ]
+    has_groups, shown = any(column.has_groups for column in series), set().union(*(column.shown for column in series))
+    hinted = set() if shown else set().union(*(column.shown for column in columns.profiles.values()))
     for name, column in columns.profiles.items():
         thousands, unsettled = _settled(column, shown, has_groups, columns.sheet.delimiter)
+        # Such a hint is enough to take a separator for a decimal mark, with a warning, but not to multiply by 1,000.
+        by_hint = len(hinted) == 1 and unsettled.any() and not column.in_thousands(DecimalMark(*hinted)).any()
+        unsettled = unsettled & (not by_hint)
         values = column.numbers(thousands)[:rows]
         bad = ~((values >= 0) & (values < math.inf)) | unsettled[:rows]
         bad[skipped] = False
@@ -87,16 +95,23 @@ def _sound_profiles(columns: Columns, used: Collection[str], skipped: list[int])
             profiles[name] = np.delete(values, skipped) if skipped else values
         elif name in used:
             faulty[name] = bad
-        if name in used and thousands.any() and not has_groups:
+        if name in used and thousands.any() and not (has_groups and (column.shown or columns.sheet.delimiter != ",")):
             doubts.append((name, thousands, "thousands, since other numbers have another decimal mark"))
         # A single column has no delimiter to show where it comes from, and few multipliers reach 10.
         elif columns.width == 1 and not shown and (large := column.doubtful()[:rows] & (values >= 10)).any():
-            doubts.append((name, large, "decimals; if they are thousands, remove the separators"))
+            doubts.append((name, large, _AS_DECIMALS))
+        elif name in used and (by_hint or DecimalMark.COMMA in hinted) and column.doubtful()[:rows].any():
+            doubts.append((name, column.doubtful()[:rows], _AS_DECIMALS))
     raise_faults(_faults(columns, faulty), MOST_FAULTY_ROWS)
     for name, doubted, reading in doubts[:1]:
         line, cells = next(columns.cells_in([int(doubted.argmax())]))
         remark(f"{columns.sheet.place}, row {line}: {cells[columns.places[name]]!r} and its like are read as {reading}")
     return profiles
+
+
+def _is_series(values: Floats) -> bool:
+    numbers = values[~np.isnan(values)]
+    return bool(2 * len(numbers) > len(values) and (len(numbers) == 1 or np.ptp(numbers) > 0))
 
 
 def _settled(column: NumberColumn, in_file: set[DecimalMark], has_groups: bool, delimiter: str) -> tuple[Flags, Flags]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 
 from gridrel.errors import InputError
@@ -41,6 +42,15 @@ def as_date(cell: Cell, day_first: bool | None) -> date | None:
         raise
     except (ValueError, OverflowError):
         raise InputError(f"is {text[:80]!r}, and there is no such date or time") from None
+
+
+def with_time(day: date, cell: Cell) -> datetime:
+    """Return a date at the time of day that stands in a cell of its own."""
+    clock = _TIME.fullmatch(f" {cell}")
+    if clock and not (isinstance(day, datetime) and day.time() != time()):
+        with suppress(ValueError):
+            return _at(day, clock)
+    raise InputError(f"must be a time such as 08:00, beside a date that has none, not {str(cell)[:80]!r}")
 
 
 def _day(text: str, day_first: bool | None) -> date | None:

@@ -1,11 +1,12 @@
 """A table of planned maintenance: a row for each window, by hours of the year or by dates."""
 
+import functools
 import math
-from datetime import date, datetime
+from datetime import date, datetime, time
 from pathlib import Path
 
 from gridrel.errors import InputError, raise_faults, read_all
-from gridrel.formats.study_inputs.dates import ANY_YEAR, as_date, day_comes_first
+from gridrel.formats.study_inputs.dates import ANY_YEAR, as_date, day_comes_first, with_time
 from gridrel.formats.tables.cells import looks_numeric
 from gridrel.formats.tables.headings import heading
 from gridrel.formats.tables.side_rows import without_side_rows
@@ -16,6 +17,7 @@ from gridrel.wording import remark
 _STARTS = ("start_hour", "start", "start_date", "start_time", "begin", "from", "first_day")
 _ENDS = ("end_hour", "end", "end_date", "end_time", "finish", "to", "until", "last_day")
 _COLUMNS = (*Window._fields, *_STARTS[1:], *_ENDS)
+_TIME_OF = {"start_date": "start_time", "end_date": "end_time"}
 _DURATION = "duration_hours"
 
 
@@ -42,13 +44,15 @@ def read_maintenance(path: Path) -> list[Window]:
     check_one_year(table.place, plan.dates)
     if plan.ends_in_a_day:
         remark(f"{table.place}: an end date is taken as the last day out; give a time of day to end earlier")
+    if plan.ends_at_midnight:
+        remark(f"{table.place}: an end at 00:00 leaves that day in service; format the cell as a date to have it out")
     return windows
 
 
 def _column(table: Table, names: tuple[str, ...], faults: list[str]) -> str:
     """Return the one column of the starts or of the ends, or nothing."""
     given = [name for name in names if name in table.columns and any(row.has(name) for row in table.rows)]
-    if len(given) > 1:
+    if len(given) > 1 and given[1:] != [_TIME_OF.get(given[0])]:
         faults.append(f"{table.place}: the columns {given[0]} and {given[1]} are for the same; put it in one")
     return next(iter(given or [name for name in names if name in table.columns]), "")
 
@@ -63,7 +67,7 @@ class _Plan:
     def __init__(self, start: str, end: str, day_first: bool | None) -> None:
         self._start, self._end, self._day_first = start, end, day_first
         self.dates: list[date] = []
-        self.ends_in_a_day = False
+        self.ends_in_a_day = self.ends_at_midnight = False
 
     def window(self, row: Row) -> Window:
         name, start = row.name("name"), self._when(row, self._start)
@@ -90,6 +94,11 @@ class _Plan:
         is_day = isinstance(end, date) and not isinstance(end, datetime)
         if not row.has(_DURATION):
             self.ends_in_a_day |= is_day
+            # pandas gives every date in a workbook a time of day.
+            is_stamp = isinstance(row.cells[self._end], datetime) and not row.has("end_time")
+            self.ends_at_midnight |= is_stamp and all(
+                isinstance(at, datetime) and at.time() == time() for at in (start, end)
+            )
             return end if isinstance(end, date) else hours
         stated = row.number(_DURATION)
         # The duration tells whether the end date is the last day out, or the first day back.
@@ -106,4 +115,6 @@ class _Plan:
             hours = "a number" if in_hours else "under the heading start_hour or end_hour an hour of the year"
             typed = heading(row.cells[column])[:80]
             raise InputError(f"{row.place}: {column} must be a date such as 2030-06-14, or {hours}, not {typed!r}")
+        if row.has(clock := _TIME_OF.get(column, "")):
+            return row.converted(clock, functools.partial(with_time, when))
         return when

@@ -17,6 +17,10 @@ _NOTE = re.compile(
     r"(.+_)?(notes?|comments?|remarks?|description)(_.+)?|(data_)?sources?|refs?|references?|descr?|details"
     r"|owner|location|manufacturer|bemerkung(en)?|beschreibung|备注"
 )
+_NOTE_REFERENCE = re.compile(
+    r"(?<=\S)[\s,;(\[]{1,4}(see\s+(foot)?(note|remark|comment)s?(\s*\w{1,2})?|(foot)?note(\s\w|\s?\d\d?))[)\]]*$",
+    re.IGNORECASE,
+)
 _COUNTER = re.compile(r"((s|sl|sr|serial|item|row)_)?(no|nr|num|number)|#|id|index|item|row|pos|unnamed_0|序号")
 _UNITS_LABEL = re.compile(r"[(\[]?(units?|text|name|[-–—]|)[)\]]?:?", re.IGNORECASE)
 
@@ -47,6 +51,16 @@ def is_note(column: str) -> bool:
     return bool(_NOTE.fullmatch(column))
 
 
+def may_be_data(column: str) -> bool:
+    """Say whether a column for the reader only mentions notes after something else, as "load, with notes" does."""
+    return not is_note(column.split("_")[0]) and not column.startswith("data_")
+
+
+def without_note_reference(typed: str) -> str:
+    """Return a heading without the likes of "(note 1)" or "(see notes)", which do not make it one of notes."""
+    return _NOTE_REFERENCE.sub("", typed)
+
+
 def is_counter(column: str) -> bool:
     """Say whether a column is headed like one that numbers the rows."""
     return bool(_COUNTER.fullmatch(column))
@@ -58,6 +72,7 @@ def find_header(lines: Sequence[Line], expected: Collection[str]) -> tuple[int, 
     quantities = tuple(name for name in expected if quantity_of(name))
 
     def named(cell: Cell) -> str:
+        cell = without_note_reference(cell) if isinstance(cell, str) else cell
         reading = read_heading(cell, quantities) if quantities and isinstance(cell, str) else None
         return squashed(reading.key if reading and squashed(heading(cell)) not in wanted else heading(cell))
 
@@ -93,10 +108,10 @@ def columns_of(typed: Mapping[int, str], expected: Collection[str]) -> tuple[dic
     return {place: column for place, (column, _) in read.items()}, readings
 
 
-def with_units_under(typed: Mapping[int, str], below: Mapping[int, Cell], expected: Collection[str]) -> dict[int, str]:
-    """Return the headings of the quantities with their units, if the row below a header is one of units."""
+def with_units_in(typed: Mapping[int, str], beside: Mapping[int, Cell], expected: Collection[str]) -> dict[int, str]:
+    """Return the headings of the quantities with their units, if a row next to the header is one of units."""
     units = {}
-    for place, cell in below.items():
+    for place, cell in beside.items():
         if not isinstance(cell, str) or looks_numeric(cell) or place not in typed:
             return {}
         column = column_name(typed[place], expected)

@@ -33,7 +33,7 @@ def joined_names(names: Sequence[str], known: Collection[str] | None = None) -> 
 def split_names(cell: Cell, known: Collection[str], count: int | None = None) -> list[str]:
     """Return the names in a cell, of which there may be a known ``count``. They can also be a JSON list."""
     text = as_known(as_text(cell), known)
-    if text in known and not (count and _groupings(text, known, count)):
+    if text in known and (count in (None, 1) or not _groupings(text, known, count)):
         return [text]
     with suppress(ValueError, RecursionError):
         if isinstance(listed := json.loads(text), list) and all(type(name) in (str, int) for name in listed):

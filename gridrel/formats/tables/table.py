@@ -24,6 +24,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from fractions import Fraction
 from pathlib import Path
 from typing import TypeVar
@@ -39,7 +40,9 @@ from gridrel.formats.tables.headings import (
     heading,
     is_counter,
     is_note,
-    with_units_under,
+    may_be_data,
+    with_units_in,
+    without_note_reference,
 )
 from gridrel.formats.tables.name_lists import known_name, split_names
 from gridrel.formats.tables.sheet import (
@@ -57,6 +60,7 @@ from gridrel.units import factor_between, scaled, words_of
 from gridrel.wording import remark
 
 _ROWS_SAMPLED = 200
+_IDENTIFIERS, _MOST_UNITS = ("id", "index", "row", "pos", "unnamed_0"), 20
 _Value = TypeVar("_Value")
 
 
@@ -139,6 +143,8 @@ class Row:
         if (in_percent or quantity.is_share) and convert.is_percent(cell):
             # The cell has done the dividing that the heading asks for.
             return scaled(self._number(cell, True), 100 * reading.factor if in_percent else Fraction(1))
+        if isinstance(cell, timedelta) and (from_hours := factor_between(["h"], quantity.unit)):
+            return scaled(cell / timedelta(hours=1), from_hours)
         if isinstance(cell, convert.Labelled) and any(map(str.isalpha, cell.label)):
             shown = factor_between(words_of(cell.label), quantity.unit)
             if shown not in (None, reading.factor):
@@ -198,19 +204,28 @@ class Table:
     def hint(self, column: str, known: Collection[str]) -> str:
         """Return advice on an unknown column, or nothing."""
         if is_counter(column) and not self._numbers_the_rows(column):
-            return "; its numbers repeat, so it may count units: give each unit a row, or call the column notes"
+            return "; it may count units, and not rows: give each unit a row, or call the column notes"
         return suggestion(self.typed.get(column, column), known)
 
     def _is_aside(self, column: str) -> bool:
         if column in ("id", "item") and "name" not in self.columns:
             # It may hold the names.
             return False
-        return self._numbers_the_rows(column) if is_counter(column) else is_note(column)
+        if is_counter(column):
+            return self._numbers_the_rows(column)
+        has_numbers = any(convert.looks_numeric(row.cells.get(column, "")) for row in self.rows)
+        return is_note(column) and not (may_be_data(column) and has_numbers)
 
     def _numbers_the_rows(self, column: str) -> bool:
         """The heading "No." is also for the number of like units, which must not pass as one."""
         numbers = [heading(row.cells[column]) for row in self.rows if convert.looks_numeric(row.cells.get(column, ""))]
-        return len(set(numbers)) == len(numbers) or all(
+        if len(set(numbers)) == len(numbers):
+            counts = [int(number) for number in numbers if number.isdecimal() and len(number) < 3]
+            are_small = len(counts) == len(numbers) and max(counts, default=0) <= _MOST_UNITS
+            may_count = are_small and column not in _IDENTIFIERS
+            # Rows may have been left out, or sorted by another column, but seldom both.
+            return not may_count or counts == sorted(counts) or max(counts) <= len(counts)
+        return all(
             number == "1" or (number.isdecimal() and before.isdecimal() and float(number) == float(before) + 1)
             for before, number in itertools.pairwise(["0", *numbers])
         )
@@ -301,9 +316,10 @@ def table_of(
 def _headed_table(
     sheet: Sheet, header: int, expected: Collection[str], numeric: Collection[str] | None, faults: list[str] | None
 ) -> Table:
-    typed = {place: heading(cell) for place, cell in sheet.lines[header][1].items()}
+    typed = {place: without_note_reference(heading(cell)) for place, cell in sheet.lines[header][1].items()}
+    typed |= with_units_in(typed, sheet.lines[header - 1][1] if header else {}, expected)
     below = sheet.lines[header + 1][1] if header + 1 < len(sheet.lines) else {}
-    if with_units := with_units_under(typed, below, expected):
+    if with_units := with_units_in(typed, below, expected):
         typed |= with_units
         sheet = replace(sheet, lines=[line for line in sheet.lines if line[1] != below])
     columns, readings = columns_of(typed, expected)

@@ -28,6 +28,11 @@ class Generators(Kind):
         max_p = capacity * self.max_p * self.network.multipliers[hours].take(self.profile, axis=1)
         return np.minimum(capacity * self.min_p, max_p), max_p
 
+    def intake(self, capacity: Floats, hours: Ints) -> Floats:
+        """Return what the units that cannot generate at all are scheduled to consume."""
+        scheduled = np.fmax(-self.values("p_mw"), 0.0) * (self.max_p == 0)
+        return np.asarray(capacity * scheduled * self.network.multipliers[hours].take(self.profile, axis=1))
+
     def inflow(self, m: Any, name: str, field: str) -> Any:
         return m.generator_p_mw[name]
 
@@ -38,7 +43,7 @@ class Generators(Kind):
         return {"generator_p_mw": (min_p * live, max_p * live, (min_p + max_p) / 2)}
 
     def limits(self, conditions: Conditions, point: Point) -> list[Limit]:
-        output = np.where(conditions.supply > 0, point["generator_p_mw"], np.nan)
+        output = np.where((conditions.supply > 0) | (point["generator_p_mw"] < 0), point["generator_p_mw"], np.nan)
         consumes = (output < 0) & (self._max_consumption > 0)
         least = np.where(consumes, -conditions.capacity[self.name] * self._max_consumption, conditions.min_p)
         return [Limit("p_mw", self.variables, output, least, conditions.max_p, is_rating=True)]

@@ -93,12 +93,16 @@ def flows_of(network: Network, states: Floats, hours: Ints) -> Flows:
     """Solve the power flow of each state of a batch."""
     _UNDERSTOOD.require(network.contents, "the power flow")
     conditions = conditions_of(network, states, hours, with_slacks=True)
-    controls = controls_of(network, conditions)
-    dc, p_dc, p_ac = _dc_side(network, conditions, controls)
-    shed, size = conditions.load * ~has_generation(network, conditions), len(network.ac_buses)
-
-    drawn = conditions.load - shed + sum_by(network.converters.ac_bus, p_ac, size)
+    units, size, lit = network.generators, len(network.ac_buses), has_generation(network, conditions)
+    # To the controls, a unit that can only consume is a load. It is no source, and what it loses is no shed.
+    intake = units.intake(conditions.capacity["generator"], hours) * lit[:, units.bus]
+    loaded = conditions._replace(load=conditions.load + sum_by(units.bus, intake, size))
+    controls = controls_of(network, loaded)
+    dc, p_dc, p_ac = _dc_side(network, loaded, controls)
+    shed = conditions.load * ~lit
+    drawn = loaded.load - shed + sum_by(network.converters.ac_bus, p_ac, size)
     generator_p, ac_branch_p = _ac_side(network, conditions, controls.generator_p, drawn)
+    generator_p -= intake
 
     point = {"v_pu": dc.v, "converter_p_dc_mw": p_dc, "converter_p_ac_mw": p_ac, "generator_p_mw": generator_p}
     for branches, flow in ((network.ac_branches, ac_branch_p), (network.dc_branches, dc.branch_current)):

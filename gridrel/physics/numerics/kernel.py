@@ -34,7 +34,8 @@ _OPTIONS = {
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use, and keep the result on disk if a folder can be written to."""
     compiled = numba.njit(function, **_OPTIONS)
-    compiled.compile = _holding_ctrl_c(compiled.compile)
+    if not numba.config.DISABLE_JIT:
+        compiled.compile = _holding_ctrl_c(compiled.compile)
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function, _sources())
     return cast(_Function, compiled)

@@ -27,7 +27,11 @@ def conflict_in_words(formulation: Formulation, optimum: Optimum) -> str:
     """Name the limits that make a state infeasible, those whose easing would help most first, if any are found."""
     if optimum.infeasible_island is None:
         return ""
-    pull = _pull(formulation, optimum.infeasible_island)
+    part, outputs = optimum.infeasible_island, formulation.variables["generator_p_mw"]
+    # The solvers get a tighter bound on a large generator than its own, which is not one to name.
+    upper = part.upper.copy()
+    upper[:, outputs] = (upper[:, outputs] > 0) * optimum.conditions.max_p / formulation.unit[outputs]
+    pull = _pull(formulation, part._replace(upper=upper))
     pull[np.abs(pull) <= _NEGLIGIBLE * np.abs(pull[~formulation.is_given]).max(initial=0.0)] = 0.0
     strongest_first = sorted(_named(formulation, optimum.conditions, pull), key=lambda entry: -round(entry[0], 6))
     limits = list(dict.fromkeys(limit for _, limit in strongest_first))

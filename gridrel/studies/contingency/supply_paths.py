@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
+from gridrel.model.components import ONE_WATT_MW
 from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.islands import capacities
 from gridrel.physics.network import Network
@@ -23,7 +24,7 @@ class SupplyPaths:
         self.load: Floats = network.load_mw(np.array([hour]))[0]
         self.first_dc = len(self.load)
         self.nodes = self.first_dc + len(network.dc_buses)
-        self._max_p = units.max_p * network.multipliers[hour, units.profile]
+        self._max_p = units.max_p * (units.max_p > ONE_WATT_MW) * network.multipliers[hour, units.profile]
         ac_side, dc_side = converters.ac_bus, self.first_dc + converters.dc_bus
         branches = (network.ac_branches, 0), (network.dc_branches, self.first_dc)
         self._links = [*network.ac_branches.kinds, *network.dc_branches.kinds, converters]

@@ -3,6 +3,7 @@
 import itertools
 import random
 import unicodedata
+from datetime import timedelta
 
 import openpyxl
 import pytest
@@ -390,3 +391,44 @@ def test_notes_in_toml_are_not_read_but_are_known_of(tmp_path):
         assert gr.load(path) == gr.Grid().add(gr.ACBus("A"))
         assert load_equipment(path) == {"a": eq.Unit("a", unavailability=0.1, repair_hours=5)}
         assert has_notes(native_document(path)) == any(notes)
+
+
+@pytest.mark.parametrize(
+    ("cells", "outage"),
+    [
+        ({"FOR (note 2)": 0.05}, {"unavailability": 0.05}),
+        ({"Unavailability (%), see notes": 5}, {"unavailability": 0.05}),
+        ({"% Availability": 96}, {"unavailability": 0.04}),
+        ({"Failure rate p.a.": 4, "Time to repair (days)": 2}, {"failure_rate_per_year": 4, "repair_hours": 48}),
+        ({"Failure rate [#/yr]": 4, "MTTR (hours/failure)": 48}, {"failure_rate_per_year": 4, "repair_hours": 48}),
+    ],
+)
+def test_headings_with_asides(load, cells, outage):
+    plant = load(with_plant(**cells))["G"]
+    assert {field: getattr(plant, field) for field in outage} == approx(outage)
+
+
+def test_a_column_of_numbers_is_not_dropped_for_mentioning_notes(load):
+    assert "unknown column" in faults_of(load, with_plant(**{"FOR as in the notes": 0.05}))[0]
+    assert load(with_plant(**{"FOR notes": "from 2020", "Note no.": 3}))["G"].unavailability is None
+
+
+def test_a_row_of_units_above_the_header(load):
+    sheets = with_plant(FOR=0.5)
+    sheets["generator"].insert(0, [None, None, None, "%"])
+    assert load(sheets)["G"].unavailability == 0.005
+
+
+@pytest.mark.parametrize(
+    ("numbers", "may_count"), [((4, 2), True), ((2, 1), False), ((3, 7), False), ((205, 101), False)]
+)
+def test_numbers_that_may_count_units_are_refused(load, numbers, may_count):
+    sheets = CLEAN | {"generator": [[*row, number] for row, number in zip(PLANT, ("No.", *numbers), strict=True)]}
+    assert "may count units" in faults_of(load, sheets)[0] if may_count else load(sheets) == load(CLEAN)
+
+
+def test_times_as_a_workbook_formats_them(tmp_path):
+    sheets = with_plant(FOR=0.01, **{"MTTR (days)": (timedelta(hours=36), "[h]:mm")})
+    assert gr.load(write_workbook(tmp_path / "a.xlsx", sheets))["G"].repair_hours == 36
+    with pytest.raises(gr.InputError, match="by its number format"):
+        gr.load(write_workbook(tmp_path / "b.xlsx", with_plant(FOR=0.01, **{"MTTR (h)": (2, '0" day(s)"')})))

@@ -121,7 +121,9 @@ def test_accents_in_either_form(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
-@pytest.mark.parametrize("names", [("A", "B", "A + B", "B + A"), ("A +", "+ B", "A", "x, y + z")])
+@pytest.mark.parametrize(
+    "names", [("A", "B", "A + B", "B + A"), ("A +", "+ B", "A", "x, y + z"), ("[1]", "1", "B", "C")]
+)
 @pytest.mark.filterwarnings("ignore:.*only the sheet")
 def test_a_saved_screening_whose_names_hold_a_plus(tmp_path, names, suffix):
     grid = link(**fails())

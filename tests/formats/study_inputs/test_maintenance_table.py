@@ -86,3 +86,17 @@ def test_dates_in_python():
 def test_a_name_takes_the_grids_accents():
     windows = gr.Sequential(maintenance=[("Su\u0308d", 0, 1)]).maintenance
     assert windows_for(windows, ["Süd"]) == [("Süd", 0, 1, 0)]
+
+
+def test_times_of_day_in_columns_of_their_own(read):
+    text = "name,Start date,Start time,End date,End time\nG,2030-06-03,08:00,2030-06-04,{}\n"
+    assert [tuple(window) for window in read(text.format("4:30 pm"))] == [("G", 3680, 32.5, 0)]
+    with pytest.raises(gr.InputError, match="row 2: end_time must be a time such as 08:00"):
+        read(text.format("25:00"))
+
+
+def test_dates_that_pandas_saved_end_at_midnight_with_a_warning(tmp_path):
+    plan = pd.DataFrame({"name": ["G"], "start": [datetime(2030, 6, 3)], "end": [datetime(2030, 6, 16)]})
+    plan.to_excel(tmp_path / "plan.xlsx", index=False)
+    with pytest.warns(gr.GridrelWarning, match="an end at 00:00 leaves that day in service"):
+        assert read_maintenance(tmp_path / "plan.xlsx")[0].duration_hours == 13 * 24

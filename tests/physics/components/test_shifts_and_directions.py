@@ -146,7 +146,6 @@ def test_the_evaluator_agrees_with_the_full_solve_whose_point_is_physical(seed):
         ("send", {"max_rectifier_mw": 5, "loss_a_pu": 0.01}, "does not cover the no-load loss"),
         ("send", {"p_set_side": "ac"}, "needs control = 'power' or 'droop'"),
         ("G", {"p_mw": -5}, "unless max_consumption_mw"),
-        ("G", {"p_mw": -5, "max_consumption_mw": 9, "max_p_mw": 0}, "as load_mw"),
         ("G", {"p_mw": 5, "slack_angle_degree": 0}, "a slack has no schedule"),
     ],
 )

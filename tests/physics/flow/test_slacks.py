@@ -76,3 +76,18 @@ def test_a_set_point_on_the_ac_side_holds_there(p_set_mw, law):
     rise_kv = flow.dc_bus["v_kv"]["C"] - 400
     assert flow.converter["p_ac_mw"]["receive"] == approx(p_set_mw - law.get("droop_mw_per_kv", 0) * rise_kv, abs=1e-6)
     assert_physical(grid, flow)
+
+
+def test_a_unit_that_can_only_consume_is_a_load_to_the_controls_and_no_source():
+    battery = gr.Generator("battery", bus="city", max_p_mw=0, p_mw=-100, max_consumption_mw=100)
+    grid = link(r_ohm=0).add(battery)
+    flow = gr.power_flow(grid)
+    assert list(flow.generator["p_mw"]) == approx([600, -100]) and flow.violations.empty
+    assert list(gr.power_flow(grid, {"battery": 0.5}).generator["p_mw"]) == approx([550, -50])
+    cut_off = gr.power_flow(grid, "line")
+    assert list(cut_off.generator["p_mw"]) == [0, 0] and cut_off.ac_bus["shed_mw"]["city"] == 500
+
+
+def test_a_watt_is_no_supply_to_a_topological_cut_set():
+    grid = link().add(gr.Generator("stand-in", bus="city", max_p_mw=1e-6, p_mw=5))
+    assert gr.cut_sets(grid, order=1, kinds="dc_line", topological=True).table["out"].tolist() == [("line",)]

@@ -56,3 +56,9 @@ def test_studies_name_them_too(study):
         study(grid)
     words = "With nothing out, no operating point keeps all of these: min_v_pu of 'P'"
     assert any(words in str(warning.message) for warning in warned)
+
+
+def test_a_generator_that_is_large_enough_is_not_named():
+    """6° drive 35 MW backwards through "short". More load would ease that, and the plant could supply it."""
+    grid = two_circuits(3, shift_degree=6).update("short", rating_mw=30)
+    assert set(named(grid)) == {("shift_degree", "short"), ("rating_mw", "short"), ("load_mw", "town")}

@@ -68,10 +68,11 @@ class ACTables:
         bus, max_p_mw, min_p_mw = row.lookup("bus", self.buses, "bus"), row.limit("Pmax"), row.limit("Pmin")
         name, in_service = self._draft.names.of(given_name, row.label), status(row) and bus.in_service
         self._omissions.ignore(REACTIVE_POWER, row.any_set("Qg", "Qmax", "Qmin"))
-        is_only_slack = bus.is_reference and bus.name not in self._generating
-        if max_p_mw <= 0 and min(min_p_mw, max_p_mw) < 0 and not is_only_slack:
+        if max_p_mw <= 0 and min(min_p_mw, max_p_mw) < 0:
             self._add_dispatchable_load(row, bus, in_service)
-            return
+            # As all that a reference bus has, it also balances a power flow.
+            if not bus.is_reference or bus.name in self._generating:
+                return
         self._draft.add_generator(
             name,
             bus.name,

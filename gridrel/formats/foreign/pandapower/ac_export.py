@@ -153,6 +153,8 @@ class ACExport:
     def _ties_in_loops(self) -> dict[str, Any]:
         """Return the ties that close a loop. The flow of any other follows from the balance alone."""
         joined, closing = nx.utils.UnionFind(), {}
+        # Buses that hold their angles are joined through the reference that they share.
+        joined.union(*(unit.bus for unit in self._snapshot.of_kind["generator"] if self._snapshot.holds_angle(unit)))
         for line in sorted(self._snapshot.of_kind["ac_line"], key=lambda line: line.x_pu is None):
             if self._snapshot.capacity[line.name]:
                 if line.x_pu is None and joined[line.from_bus] == joined[line.to_bus]:

@@ -68,7 +68,7 @@ class Injections(Reader):
 
     def _ext_grid(self, row: Row) -> None:
         name, bus, is_live = name_of(row, self._draft), self._buses.at(row).name, self._buses.is_live(row, "bus")
-        if is_live or bus not in self._draft.angle_of_bus:
+        if is_live:
             self._draft.angle_of_bus[bus] = row.real("va_degree", 0)
         low, high = row.limit("min_p_mw", -math.inf), row.limit("max_p_mw", math.inf)
         if high < math.inf:

@@ -10,16 +10,17 @@ class Role(enum.Enum):
     """What a time column holds. The values are the words for it; of two in a heading, the earlier role counts."""
 
     HALF_HOUR = "halfhour"
+    QUARTER_HOUR = "quarterhour viertelstunde"
     SECOND = "second seconds sec secs s sekunde sekunden"
-    MINUTE = "minute minutes min mins minuten minuto minutos 分钟"
-    HOUR = "hour hours h hr hrs he hourofday hourofyear hourending stunde stunden heure hora ora 小时"
-    PERIOD = "period periode periodo interval intervall quarter viertelstunde isp ptu mtu"
+    MINUTE = "minute minutes mi min mins minuten minuto minutos 分钟"
+    HOUR = "hour hours h hh hr hrs he hourofday hourofyear hourending stunde stunden heure hora ora 小时"
+    PERIOD = "period periode periodo interval intervall quarter block slot isp ptu mtu"
     INDEX = "index step timestep"
-    TIME = "time t timestamp datetime utc snapshot zeit uhrzeit zeitstempel zeitpunkt temps tiempo 时间"
+    TIME = "time t timestamp datetime utc unix epoch snapshot zeit uhrzeit zeitstempel zeitpunkt temps tiempo 时间"
     DATE = "date datum fecha 日期"
-    DAY = "day days dy d doy tag jour dia"
-    MONTH = "month mo monat mois mes"
-    YEAR = "year yr jahr année año"
+    DAY = "day days dd dy d doy tag jour dia"
+    MONTH = "month mo mon mm monat mois mes"
+    YEAR = "year yyyy yy yr jahr année año"
     WEEK = "week weekday"
 
 
@@ -31,10 +32,10 @@ RESERVED = (
 """Headings that every version marks as text when they name a profile. Stored files may hold any other unmarked."""
 
 _ROLES = {word: role for role in Role for word in role.value.split()}
-_ONLY_AS_UNITS = {"s", "sec", "min", "d", "second"}
+_ONLY_AS_UNITS = {"s", "sec", "min", "d", "second", "h", "hh", "dd", "mm", "mi", "mon", "block", "slot"}
 _QUALIFIERS = {
     *("start", "end", "ending", "beginning", "from", "to", "of", "the", "in", "since", "elapsed", "number", "no"),
-    *("local", "gmt", "cet", "cest", "unix", "epoch", "excel", "serial", "settlement", "trading", "delivery"),
+    *("local", "gmt", "cet", "cest", "ms", "stamp", "excel", "serial", "settlement", "trading", "delivery"),
     *("von", "bis", "opr", "id"),
 }
 _UNITS = (Role.SECOND, Role.MINUTE, Role.HOUR, Role.DAY)
@@ -48,14 +49,19 @@ def role_of(heading: str) -> Role | None:
         return _ROLES.get(squashed(heading), Role.HOUR if squashed(heading) == "timeh" else Role.TIME)
     if squashed(heading) in ("settlementperiod", "halfhour"):
         return Role.HALF_HOUR
+    if squashed(heading) == "quarterhour":
+        return Role.QUARTER_HOUR
     if len(named) > 1 and named[-1] in _UNITS and "of" not in words and {"time", "zeit"} & {*words}:
         return named[-1]
-    if not named or {*words} <= _ONLY_AS_UNITS or not all(word in _ROLES or word in _QUALIFIERS for word in words):
-        return None
-    if words[0] == "t" and not re.search(r"[(\[/]", heading):
-        # "T min" is a temperature, and "t (min)" a time.
+    if not named or not all(word in _ROLES or word in _QUALIFIERS for word in words):
         return None
     return Role.WEEK if Role.WEEK in named else min(named, key=list(Role).index)
+
+
+def is_ambiguous(heading: str) -> bool:
+    """Say whether a heading that can tell the time is as often another quantity: "T min" is also a temperature."""
+    words = _words(heading)
+    return {*words} <= _ONLY_AS_UNITS or (words[0] == "t" and not re.search(r"[(\[/]", heading))
 
 
 def says_utc(heading: str) -> bool:

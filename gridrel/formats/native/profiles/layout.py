@@ -13,7 +13,7 @@ from gridrel.errors import InputError, suggestion
 from gridrel.formats.native.profiles.headings import RESERVED, role_of
 from gridrel.formats.native.profiles.numbers import NumberColumn
 from gridrel.formats.native.profiles.stamps import is_date, looks_like_time
-from gridrel.formats.native.profiles.times import TimeColumn
+from gridrel.formats.native.profiles.times import TimeColumn, tells_no_time
 from gridrel.formats.tables.cells import Cell, Verbatim, looks_numeric, trimmed
 from gridrel.formats.tables.headings import NOTE_COLUMNS, find_header, heading, squashed
 from gridrel.formats.tables.sheet import (
@@ -186,7 +186,10 @@ def _collect(columns: Columns, header: dict[int, Cell], times: dict[int, str], l
     del columns.lines[_rows_above_legend(columns, list(time_cells.values())) :]
     if stray and stray[0] in columns.lines:
         raise InputError(_stray_fault(sheet, stray, _stray_places(stray[1], unheaded, width)[0]))
-    columns.times = [TimeColumn(times[at], cells[: len(columns.lines)]) for at, cells in time_cells.items()]
+    columns.times = [
+        TimeColumn(times[at], cells[: len(columns.lines)], role_of(times.get(at - 1, "")))
+        for at, cells in time_cells.items()
+    ]
 
 
 def _rows(columns: Columns, header: dict[int, Cell], last_above: int) -> Iterator[Record]:
@@ -232,7 +235,9 @@ def _rows_above_legend(columns: Columns, times: Sequence[Sequence[Cell]]) -> int
 
 def _part_times_from_profiles(columns: Columns, places: Sequence[int], may_be_saved: bool) -> None:
     """A saved hourly table has no times, and may have a profile called "minutes", whose numbers all have decimals."""
-    either = [one for one, at in zip(columns.times, places, strict=True) if columns.places.get(one.heading) == at]
+    timed = [(one, at) for one, at in zip(columns.times, places, strict=True) if not tells_no_time(one)]
+    columns.times = [one for one, _ in timed]
+    either = [one for one, at in timed if columns.places.get(one.heading) == at]
     if len(either) == len(columns.times):
         either = columns.times = [one for one in either if not _is_profile(one, columns.sheet.place, may_be_saved)]
     for column in either:

@@ -27,10 +27,10 @@ _WORD = r"[^\W\d_]{3,10}\.?"
 _COMPACT = r"(?:19|20|21)\d\d(?:0[1-9]|1[0-2])[0-3]\d"
 _DATE = re.compile(
     rf"""(?:[^\W\d_]{{2,10}}\.?,?\ )??  # the day of the week
-    ( \d{{1,4}}(?P<sign>[-/.])\ ?\d\d?(?P=sign)\ ?\d{{1,4}}(?!\d) | \d{{4}}年\d\d?月\d\d?日
-    | \d\d?\.?[-/\ ]?{_WORD}[-/\ ]?(?:\d{{4}}|\d\d)(?!\d) | {_WORD}\ \d\d?,?\ \d{{4}}
+    ( \d{{1,4}}(?P<sign>[-/.])\ ?\d\d?(?P=sign)(?:\ (?!\d\d?:))?\d{{1,4}}(?!\d) | \d{{4}}年\d\d?月\d\d?日
+    | \d\d?\.?[-/\ ]?{_WORD}(?:[-/]|\ (?!\d\d?:))?(?:\d{{4}}|\d\d)(?!\d) | {_WORD}\ \d\d?,?\ \d{{4}}
     | {_COMPACT}(?=(?:\d\d){{0,3}}(?![\d.,]))
-    | \d\d?[-/.]\d\d?\.?(?=\ +\d\d?:) )
+    | (?:\d\d?[-/.]\d\d?\.? | \d\d?\.?[-/\ ]?{_WORD} | {_WORD}\ \d\d?)(?=\ +\d\d?:) )
     [T:_,\s-]*(.*)""",
     re.VERBOSE | re.DOTALL,
 )
@@ -99,7 +99,7 @@ def _midnight(text: str, order: str) -> float:
         parts = [text[:4], text[4:6], text[6:]]
     if word := re.search(_WORD, text.casefold()):
         month = _MONTHS.get(word[0][:4]) or _MONTHS.get(word[0][:3], 0)
-        parts, order = [parts[0], str(month), parts[-1]], "dmy"
+        parts, order = [parts[0], str(month), parts[-1] if len(parts) > 1 else str(ANY_LEAP_YEAR)], "dmy"
     elif len(parts) == 2:
         parts = [*parts, str(ANY_LEAP_YEAR)]
     if len(parts) != 3:

@@ -37,6 +37,8 @@ class Reading:
     rounding: float = 0.6
     """How many minutes a step may be off."""
     shows_step: bool = True
+    may_skip_days: bool = False
+    """Days that have no year may be representative ones."""
     doubt: str = ""
 
 
@@ -49,6 +51,7 @@ class Spacing:
     skipped: list[int] = field(default_factory=list)
     broken: int | None = None
     lacks_a_clock_change: bool = False
+    skips_days: bool = False
 
 
 def usual_step(values: Floats) -> float:
@@ -83,6 +86,9 @@ def spacing_of(reading: Reading, void: Flags) -> Spacing:
         earlier, later = minutes[before], minutes[row]
         is_date = reading.is_dated and not np.isnan(later)
         if is_date and (_follows(earlier, later, step, slack) or clocks.follow(before, row)):
+            continue
+        if reading.may_skip_days and step < DAY and later > earlier and (later - earlier - step) % DAY == 0:
+            spacing.skips_days = True
             continue
         if not (is_date and len(rows) * step <= 367 * DAY and _follows_in_another_year(earlier, later, step, slack)):
             spacing.broken = row

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,16 +12,31 @@ import pandas as pd
 from gridrel.arrays import Flags, Floats
 from gridrel.errors import InputError
 from gridrel.formats.native.profiles import stamps
-from gridrel.formats.native.profiles.headings import Role, role_of, says_utc
+from gridrel.formats.native.profiles.headings import Role, is_ambiguous, role_of, says_utc
 from gridrel.formats.native.profiles.stamps import DAY, Stamps
 from gridrel.formats.native.profiles.steps import Reading, Spacing, spacing_of, usual_step
 from gridrel.formats.tables.cells import Cell
 from gridrel.wording import counted, remark, term
 
-_MINUTES_IN = {Role.SECOND: 1 / 60, Role.MINUTE: 1, Role.HOUR: 60, Role.HALF_HOUR: 30}
-_COUNTERS = (Role.HOUR, Role.MINUTE, Role.SECOND, Role.HALF_HOUR, Role.PERIOD, Role.TIME, Role.DATE, Role.INDEX)
+_MINUTES_IN = {Role.SECOND: 1 / 60, Role.MINUTE: 1, Role.HOUR: 60, Role.HALF_HOUR: 30, Role.QUARTER_HOUR: 15}
+_COUNTERS = (
+    Role.HOUR,
+    Role.MINUTE,
+    Role.SECOND,
+    Role.HALF_HOUR,
+    Role.QUARTER_HOUR,
+    Role.PERIOD,
+    Role.TIME,
+    Role.DATE,
+    Role.INDEX,
+)
 _PERIODS_A_DAY = np.array([1, 2, 3, 4, 6, 8, 12, 24, 48, 72, 96, 144, 288, 1440])
 _CYCLES = tuple(60 * hours for hours in (1, 24, 168, 8736, 8760, 8784))
+_PARTS = {
+    *itertools.pairwise([Role.YEAR, Role.MONTH, Role.DAY, Role.HOUR, Role.MINUTE, Role.SECOND]),
+    *((Role.DATE, Role.HOUR), (None, Role.MONTH), (None, Role.DAY), (Role.DAY, Role.MONTH), (Role.YEAR, Role.HOUR)),
+}
+"""The parts of a time that follow one another."""
 _SERIAL_1970 = 25_569
 _ROWS_SAMPLED = 5
 
@@ -31,10 +47,14 @@ class TimeColumn:
 
     heading: str
     cells: Sequence[Cell]
+    before: Role | None = None
+    """The role of the column on its left."""
 
     @functools.cached_property
     def role(self) -> Role:
         """What its numbers are."""
+        if self.heading.lower() == "mm" and self.before is Role.HOUR:
+            return Role.MINUTE
         return role_of(self.heading) or (Role.TIME if self.heading else Role.INDEX)
 
     @functools.cached_property
@@ -61,7 +81,6 @@ class TimeColumn:
 
 def read_times(columns: Sequence[TimeColumn], void: Flags, place: str, lines: Sequence[int]) -> Spacing | None:
     """Return the even spacing of the rows, or refuse them. Returns None if no column shows it."""
-    columns = [column for column in columns if not _is_another_quantity(column)]
     if not columns:
         return None
     with np.errstate(all="ignore"):
@@ -75,16 +94,26 @@ def read_times(columns: Sequence[TimeColumn], void: Flags, place: str, lines: Se
         raise InputError(f"{place}, row {lines[row]}: {_break_in_words(columns, best, row)}")
     if best.reading.doubt:
         remark(f"{place}: {best.reading.doubt}, so {unknown}")
+    if best.skips_days:
+        remark(f"{place}: whole days are left out, so each day that is there counts for an equal share of the year")
     if best.lacks_a_clock_change:
         remark(f"{place}: the times follow one change of the clock but not the next, so later rows may be an hour off")
     return best
 
 
-def _is_another_quantity(column: TimeColumn) -> bool:
-    """T and H are also a temperature and a height."""
-    if column.heading.lower() not in ("t", "h"):
+def tells_no_time(column: TimeColumn) -> bool:
+    """Say whether a column only seems to: T and H are also a temperature and a height, and a date may be of issue."""
+    if column.heading and not role_of(column.heading):
+        return len(column.cells) > 1 and len(set(column.cells)) == 1
+    if not column.heading or not is_ambiguous(column.heading) or column.starts_with(stamps.looks_like_time):
         return False
-    return not (column.starts_with(stamps.looks_like_time) or (column.is_numeric and column.mostly_rises))
+    if not column.is_numeric:
+        return True
+    numbers = column.numbers
+    if column.heading.lower() in ("t", "h"):
+        return not column.mostly_rises
+    is_part = (column.before, column.role) in _PARTS and not (numbers % 1 > 0).any() and np.nanmax(numbers) <= 60
+    return not (is_part or (len(numbers) > 2 and column.mostly_rises and numbers[0] in (0, usual_step(numbers))))
 
 
 def _break_in_words(columns: Sequence[TimeColumn], spacing: Spacing, row: int) -> str:
@@ -166,10 +195,10 @@ def _dates_from_parts(columns: Sequence[TimeColumn]) -> Reading | None:
             new_years = np.array([stamps.midnight_of(one, 1, 1) for one in year])
             return Reading(new_years + (day - 1) * DAY, is_dated=True, is_local=True)
         # Days that start again are those of a week or a month, and say too little.
-        return None if (np.diff(day) < 0).any() else Reading(day * DAY)
+        return None if (np.diff(day) < 0).any() else Reading(day * DAY, may_skip_days=True)
     years = stamps.ANY_LEAP_YEAR + np.cumsum(np.diff(month, prepend=0) == -11) if year is None else year
     days = [stamps.midnight_of(*parts) for parts in zip(years.tolist(), month.tolist(), day.tolist(), strict=True)]
-    return Reading(np.array(days, dtype=float), is_dated=True, is_local=year is not None)
+    return Reading(np.array(days, dtype=float), is_dated=True, is_local=year is not None, may_skip_days=year is None)
 
 
 def _numbers_of(columns: Sequence[TimeColumn], role: Role) -> Floats | None:
@@ -214,7 +243,10 @@ def _with_time_of_day(dates: Reading, columns: Sequence[TimeColumn]) -> Reading:
         return _in_periods(dates, pd.Series(days).groupby(days).cumcount().to_numpy(dtype=float) + 1)
     if (clock := _counted_clock(counter)) is not None:
         return dataclasses.replace(dates, minutes=days + clock, days=days)
-    return _in_periods(dates, counter.numbers, 48 if counter.role is Role.HALF_HOUR else 24)
+    if counter.role is Role.HOUR and not is_last.any():
+        # Hours that run on from a single date, as those of a forecast do.
+        return _counted(counter, "")
+    return _in_periods(dates, counter.numbers, {Role.HALF_HOUR: 48, Role.QUARTER_HOUR: 96}.get(counter.role, 24))
 
 
 def _counted_clock(counter: TimeColumn) -> Floats | None:
@@ -269,7 +301,9 @@ def _counted(counter: TimeColumn, place: str) -> Reading:
         if periods in (48, 96, 144, 288):
             return Reading(_unwound(numbers * DAY / periods))
         if not step > 1:
-            return Reading(_unwound(numbers * 60), shows_step=False)
+            may_be_a_day = counter.role is Role.PERIOD and len(numbers) in (96, 288)
+            doubt = f"{len(numbers)} periods may be one day" * may_be_a_day
+            return Reading(_unwound(numbers * 60), shows_step=False, doubt=doubt)
     if step in (3600, 3.6e6):
         return Reading(_unwound(numbers * 60 / step))
     raise InputError(

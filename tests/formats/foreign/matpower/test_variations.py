@@ -185,3 +185,10 @@ def test_base_voltages_change_no_result_in_pu(tmp_path, seed):
 
 def test_an_area_without_a_slack_is_named(tmp_path):
     assert "1 × slack of an AC area that has none" in loaded(tmp_path, AC).description
+
+
+def test_a_dispatchable_load_that_is_alone_on_a_reference_bus_is_still_a_load(tmp_path):
+    units = [gen(1, -150, high=0, low=-150), gen(2, 120, high=100)]
+    grid = loaded(tmp_path, case(bus=[bus(1, 3), bus(2, 2)], gen=units, branch=[branch(2, 1)]))
+    assert gr.shed_load(grid).shed_mw == approx(50)
+    assert gr.power_flow(grid).ac_line["p_from_mw"]["branch1"] == approx(120)

@@ -122,3 +122,28 @@ def test_random_networks(rings, seed):
     add_transformers(net, chance)
     add_injections(net, chance)
     assert_meets_rundcpp(net)
+
+
+def two_buses():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, 0)
+    pp.create_line_from_parameters(net, 0, 1, 10, 0, 0.4, 0, 1, name="L")
+    pp.create_load(net, 1, 50)
+    return net
+
+
+def test_an_external_grid_that_is_out_of_service_gives_no_angle():
+    net = two_buses()
+    pp.create_gen(net, 1, 0, slack=True, max_p_mw=100)
+    pp.create_ext_grid(net, 1, va_degree=10, in_service=False)
+    assert_meets_rundcpp(net)
+
+
+def test_a_battery_that_charges_is_no_source():
+    net = two_buses()
+    pp.create_storage(net, 1, p_mw=10, max_e_mwh=20)
+    assert_meets_rundcpp(net)
+    grid = gr.from_pandapower(net)
+    assert gr.cut_sets(grid, topological=True).table["out"].tolist() == [("L",)]
+    assert gr.power_flow(grid, "L").ac_bus["shed_mw"].sum() == 50

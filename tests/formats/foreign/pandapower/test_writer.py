@@ -161,3 +161,13 @@ def test_an_operating_point_must_be_of_the_grid():
         gr.to_pandapower(link().remove("gas"), operating_point=gr.shed_load(link()))
     with pytest.raises(gr.InputError, match="result of shed_load, not a list"):
         gr.to_pandapower(link(), operating_point=["cable"])
+
+
+def test_a_tie_between_areas_that_hold_their_angles_keeps_its_flow():
+    grid = gr.Grid().add(gr.ACBus("A"), gr.ACBus("B"), gr.ACBus("C", load_mw=100))
+    grid.add(gr.ACLine("tie", from_bus="A", to_bus="B"), gr.ACLine("BC", from_bus="B", to_bus="C", x_pu=0.1))
+    grid.add(
+        *(gr.Generator(f"G{bus}", bus=bus, max_p_mw=300, slack_angle_degree=5 * at) for at, bus in enumerate("AC"))
+    )
+    pp.rundcpp(net := gr.to_pandapower(grid))
+    assert net.res_line["p_from_mw"].tolist() == approx([50])

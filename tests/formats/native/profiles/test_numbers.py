@@ -94,3 +94,10 @@ def is_number(cell):
     except gr.InputError:
         return False
     return True
+
+
+@pytest.mark.parametrize(("delimiter", "other"), [(",", "192.168.100.101"), (",", '"1,2"'), (";", "50.1109")])
+def test_a_constant_column_makes_no_thousands(load, delimiter, other):
+    text = f"load|other\n61.025|{other}\n71.100|{other}\n".replace("|", delimiter)
+    with pytest.warns(gr.GridrelWarning, match="'61.025' and its like are read as decimals"):
+        assert load(text).profiles["load"].tolist() == [61.025, 71.1]

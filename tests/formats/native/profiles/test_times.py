@@ -133,7 +133,7 @@ def test_counts_and_short_forms(load, header, times, step):
         ("time", ["2030-01-01 00:00", "2030-01-01 01:00", "soon"], "row 4: the time 'soon' cannot be read"),
         ("time", ["", "2030-01-01 01:00", "2030-01-01 02:00"], "row 2: the time is blank"),
         ("date", ["01/01/2030", "01/02/2030", "01/03/2030"], "row 3: the time"),
-        ("day,hour", ["1,23", "1,24", "3,1"], "row 4: the time"),
+        ("day,hour", ["1,23", "1,24", "3,2"], "row 4: the time"),
         ("date,hour", ["2023-03-19,22", "2023-03-19,23", "2023-03-20,1"], "row 4: the time"),
         # A Sunday night on which no clock changes, and one on which UTC does not.
         ("time", ["2023-03-19 00:00", "2023-03-19 01:00", "2023-03-19 03:00"], "row 4: the time"),
@@ -208,3 +208,48 @@ def test_a_workbook_with_dates_and_times_that_drift(tmp_path):
 @pytest.mark.parametrize("seconds", [63, 90, 3570])
 def test_a_count_in_whole_numbers_is_not_rounded(load, seconds):
     assert load(f"Time (s),load\n0,0.5\n{seconds},1\n").profile_step_minutes == seconds / 60
+
+
+@pytest.mark.parametrize(
+    ("headings", "spelled"),
+    [
+        *((name, lambda at: 15 * at) for name in ("min", "t_min")),
+        ("t_h", lambda at: at / 4),
+        ("sec", lambda at: 900 * at),
+        ("epoch", lambda at: 1675036800 + 900 * at),
+        ("timestamp_ms", lambda at: 1000 * (1675036800 + 900 * at)),
+        *((name, lambda at: at % 96 + 1) for name in ("Time Block", "Quarter hour")),
+        *(
+            (names, lambda at: f"2023,01,{30 + at // 96},{at // 4 % 24:02},{at % 4 * 15:02}")
+            for names in ("YYYY,MM,DD,hh,mm", "YY,MM,DD,HH,MI", "Year,Month,Day,Hour,Min")
+        ),
+        *(
+            ("time", lambda at, day=day: f"{day.format(30 + at // 96)} {at // 4 % 24:02}:{at % 4 * 15:02}")
+            for day in ("{}.01.", "{}-Jan", "Jan {}")
+        ),
+    ],
+)
+def test_quarters_of_an_hour_under_short_headings_and_without_a_year(load, headings, spelled):
+    grid = load(f"{headings},load\n" + "".join(f"{spelled(at)},0.5\n" for at in range(192)))
+    assert (grid.profile_step_minutes, list(grid.profiles)) == (15, ["load"])
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("updated", "2023-05-01"),
+        ("hour,updated", "{},2023-05-01"),
+        ("hour,date", "{},2023-05-01"),
+        ("min,mm", "1{},0.4"),
+    ],
+)
+def test_a_date_of_issue_or_a_minimum_gives_no_step(load, headings, cells):
+    assert (
+        load(f"{headings},load\n" + "".join(f"{cells.format(at)},0.5\n" for at in range(48))).profile_step_minutes == 60
+    )
+
+
+def test_representative_days_get_a_warning(load):
+    rows = "".join(f"{month},15,{hour},0.5\n" for month in (1, 4, 7) for hour in range(24))
+    with pytest.warns(gr.GridrelWarning, match="whole days are left out"):
+        assert len(load(f"month,day,hour,load\n{rows}").profiles) == 72
