@@ -17,9 +17,7 @@ CASES = tomllib.loads((INPUTS / "expected.toml").read_text(encoding="utf-8"))["c
 
 
 def member(content, key):
-    if isinstance(content, dict):
-        return content[key]
-    return content[int(key)] if key.isdigit() else next(row for row in content if row["name"] == key)
+    return content[int(key) if isinstance(content, list) else key]
 
 
 @pytest.mark.parametrize("case", CASES, ids=[case["run"] for case in CASES])
