@@ -127,8 +127,8 @@ def test_a_result_that_cannot_be_saved_is_still_printed(arguments, saver, words,
 
 def with_command(body):
     """Run the command line with a body of our own for `new`."""
-    lines = ["import signal, time", "from gridrel.cli import convert, process", "def body(path):"]
-    lines += [*(f"    {line}" for line in body), "convert.new.callback = body", "process.main()"]
+    lines = ["import signal, time", "from gridrel.cli import grids, process", "def body(path):"]
+    lines += [*(f"    {line}" for line in body), "grids.new.callback = body", "process.main()"]
     return finished([sys.executable, "-c", "\n".join(lines), "new"])
 
 
