@@ -12,6 +12,7 @@ import numpy as np
 from gridrel.arrays import Floats
 from gridrel.atomic import replacing
 from gridrel.errors import InputError
+from gridrel.model.components import ONE_WATT_MW, Component
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sampling.tally import Tally
@@ -19,7 +20,7 @@ from gridrel.studies.sampling.tally import Tally
 _Setting = TypeVar("_Setting")
 
 FORMAT = "gridrel-checkpoint/1"
-_UNREAD_BY_STUDIES = ("x", "y", "outage_model")
+_UNREAD_BY_STUDIES = ("x", "y", "outage_model", "max_consumption_mw", "slack_angle_degree", "p_set_side")
 
 
 class Checkpoint:
@@ -108,9 +109,7 @@ def fingerprint(space: StateSpace) -> str:
     """Digest what the results depend on. Fields at their defaults are left out, so that new fields change nothing."""
     network = space.network
     components = [
-        [kind, {key: value for key, value in component._stated().items() if key not in _UNREAD_BY_STUDIES}]
-        for kind, members in network.of_kind.items()
-        for component in members
+        [kind, _read_by_studies(component)] for kind, members in network.of_kind.items() for component in members
     ]
     levels = [
         [
@@ -124,6 +123,16 @@ def fingerprint(space: StateSpace) -> str:
     # Hourly profiles add nothing, so that their stored checkpoints still fit.
     step = [network.step_hours] if network.step_hours != 1 else []
     return digest([components, levels, network.hours_per_year, network.multipliers.tolist(), *step])
+
+
+def _read_by_studies(component: Component) -> dict[str, Any]:
+    """What an import keeps for the power flow alone is left out, so that a stored checkpoint fits its case."""
+    stated = {key: value for key, value in component._stated().items() if key not in _UNREAD_BY_STUDIES}
+    if stated.get("p_mw", 0) < 0:
+        stated["p_mw"] = 0.0
+    if stated.get("max_p_mw") == ONE_WATT_MW:
+        stated["max_p_mw"] = 0.0
+    return stated
 
 
 def digest(content: Any) -> str:

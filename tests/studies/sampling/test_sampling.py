@@ -377,3 +377,14 @@ def test_a_checkpoint_that_can_no_longer_be_written_does_not_cost_the_result(tmp
     with pytest.warns(gr.GridrelWarning, match="checkpoint is out of date"):
         result = gr.assess(grid, method, checkpoint=folder / "run.json", progress=lambda _: shutil.rmtree(folder, True))
     assert same(result, gr.assess(grid, method))
+
+
+def test_a_checkpoint_fits_whatever_an_import_keeps_for_the_power_flow_alone(tmp_path):
+    def grid(slack, pump, idle):
+        units = {"G": {"max_p_mw": 90, "unavailability": 0.1} | slack, "pump": {"max_p_mw": 5} | pump, "idle": idle}
+        return gr.Grid().add(gr.ACBus("A", load_mw=80), *(gr.Generator(n, bus="A", **own) for n, own in units.items()))
+
+    before = grid({}, {"p_mw": 0}, {"max_p_mw": 0, "p_mw": 2})
+    now = grid({"slack_angle_degree": 0}, {"p_mw": -3, "max_consumption_mw": 5}, {"max_p_mw": 1e-6, "p_mw": 2})
+    runs = [gr.assess(one, gr.MonteCarlo(2000, seed=1), checkpoint=tmp_path / "run.json") for one in (before, now)]
+    assert runs[0].eens_mwh_per_year == runs[1].eens_mwh_per_year
