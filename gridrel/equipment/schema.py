@@ -5,11 +5,11 @@ A table's keys are the arguments of the class or template that its ``kind`` name
 
 import dataclasses
 import inspect
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from gridrel.accents import as_known
 from gridrel.equipment import fields, groups, stations
 from gridrel.equipment.block import Block, numbered
 from gridrel.equipment.fields import Description, checks_of, quoted
@@ -80,9 +80,7 @@ class _Reader:
         self._stored = 0
 
     def named(self, name: str, place: str, depth: int) -> Block | None:
-        if name not in self._tables:
-            composed = unicodedata.normalize("NFC", name)
-            name = next((own for own in self._tables if unicodedata.normalize("NFC", str(own)) == composed), name)
+        name = as_known(name, self._tables)
         if name in self._open:
             loop = " -> ".join(map(repr, [*self._open[self._open.index(name) :], name]))
             self.faults.append(f"block {name!r}: it refers to itself: {loop}")

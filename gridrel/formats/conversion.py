@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+from gridrel.accents import as_known
 from gridrel.errors import InputError
 from gridrel.formats.files import quietly
 from gridrel.formats.load_save import grid_format
 from gridrel.formats.native.document import equipment_of, has_notes
 from gridrel.formats.sources import PathOrName, locate, native_document
 from gridrel.model.components import KINDS
-from gridrel.model.fields import as_known
 from gridrel.wording import remark
 
 

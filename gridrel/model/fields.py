@@ -5,8 +5,7 @@ import functools
 import math
 import numbers
 import re
-import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, TypeVar, dataclass_transform
 
 import numpy as np
@@ -42,17 +41,6 @@ def _name(text: str) -> str:
     if NOT_IN_A_NAME.search(text):
         raise ValueError(f"must not hold control characters or {STATION_MARK}")
     return text
-
-
-def as_known(name: str, known: Collection[str]) -> str:
-    """Return the known name that differs from this one only in how Unicode spells its accents, or else this one."""
-    if not isinstance(name, str) or name.isascii() or name in known:
-        return name
-    composed = unicodedata.normalize("NFC", name)
-    for spelling in (composed, unicodedata.normalize("NFD", name)):
-        if spelling in known:
-            return spelling
-    return next((other for other in known if unicodedata.normalize("NFC", other) == composed), name)
 
 
 Keyword = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)

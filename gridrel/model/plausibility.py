@@ -2,11 +2,11 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from gridrel.accents import twins
 from gridrel.model.components import ACBus, Component, DCBus, DCLine, Generator, bus_fields
 from gridrel.model.profiles import HOURLY
 from gridrel.wording import some_of
@@ -61,10 +61,9 @@ def _lone_loads(components: Sequence[Component]) -> Iterator[str]:
 
 def _twins(components: Sequence[Component]) -> Iterator[str]:
     """Stored grids must keep opening, so these are not refused as duplicates."""
-    first: dict[str, Component] = {}
-    for component in components:
-        if (other := first.setdefault(unicodedata.normalize("NFC", component.name), component)) is not component:
-            yield (
-                f"{component.kind} {component.name!r} and a {other.kind} have one name, but for how Unicode spells "
-                "its accents; they count as two components, so rename or remove one"
-            )
+    kinds = {component.name: component.kind for component in components}
+    for first, name in twins(kinds):
+        yield (
+            f"{kinds[name]} {name!r} and a {kinds[first]} have one name, but for how Unicode spells "
+            "its accents; they count as two components, so rename or remove one"
+        )

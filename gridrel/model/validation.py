@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from gridrel.accents import as_known
 from gridrel.errors import suggestion
 from gridrel.model.components import KINDS, Component, Converter, DCBus, DCLine, Generator, bus_fields
-from gridrel.model.fields import as_known
 
 
 def grid_faults(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gridrel.accents import as_known
 from gridrel.arrays import Floats, Ints
 from gridrel.errors import (
     GridrelWarning,
@@ -21,7 +22,6 @@ from gridrel.errors import (
     suggestion,
 )
 from gridrel.model.components import KINDS, Fallible, bus_fields, fallible_kinds
-from gridrel.model.fields import as_known
 from gridrel.model.grid import Grid, checked_components
 from gridrel.model.plausibility import doubts
 from gridrel.model.profiles import profile_table

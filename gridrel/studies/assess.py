@@ -9,9 +9,9 @@ from typing import cast
 
 import numpy as np
 
+from gridrel.accents import as_known
 from gridrel.arrays import Flags
 from gridrel.errors import UnknownNameError, raise_faults, suggestion
-from gridrel.model.fields import as_known
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.automatic import Automatic

@@ -1,19 +1,18 @@
 """The ``gridrel/1`` document: a grid as plain tables, whichever file holds them."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from gridrel.accents import as_known, twins
 from gridrel.equipment.block import Block
 from gridrel.equipment.fields import quoted
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
 from gridrel.errors import MOST_FAULTS, InputError, collecting, located, raise_faults, suggestion
 from gridrel.formats.tables.headings import NOTE_COLUMNS
 from gridrel.model.components import KINDS, Component
-from gridrel.model.fields import as_known
 from gridrel.model.grid import Grid
 from gridrel.model.validation import duplicate_name, grid_faults, reference_faults, respelled
 from gridrel.wording import remark
@@ -69,13 +68,19 @@ def grid_from_document(
         table = read_profiles(document["profiles"]) if "profiles" in document else None
         with faults.collecting():
             stated = grid.profile_step_minutes if "profile_step_minutes" in document else None
-            timed = Grid(profiles=table, profile_step_minutes=stated)
-            del table
-            grid.profiles, grid.profile_step_minutes = timed.profiles, timed.profile_step_minutes
+            grid = Grid(
+                grid.name,
+                description=grid.description,
+                hours_per_year=grid.hours_per_year,
+                profiles=table,
+                profile_step_minutes=stated,
+            )
             profiles = list(grid.profiles)
     components = _components(document, None if "profiles" in unread.kinds else profiles, place_of, faults, unread)
     raise_faults(faults.found)
-    _warn_of_twins({component.name for component in components}, source)
+    for spellings in twins(component.name for component in components):
+        name = min(spellings, key=len)
+        remark(f"{source}: two components are called {name!r}, with the accents stored in two ways; rename one")
     return grid.add(*components)
 
 
@@ -125,12 +130,6 @@ def unknown_keys(document: Mapping[str, Any]) -> Iterator[str]:
 
 def _name_of(row: Mapping[str, Any]) -> str:
     return str(row.get("name")).strip()
-
-
-def _warn_of_twins(names: Collection[str], source: object) -> None:
-    for name in sorted(name for name in names if not name.isascii()):
-        if (composed := unicodedata.normalize("NFC", name)) != name and composed in names:
-            remark(f"{source}: two components are called {composed!r}, with the accents stored in two ways; rename one")
 
 
 class _Faults:

@@ -8,13 +8,13 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 
+from gridrel.accents import as_known
 from gridrel.errors import InputError
 from gridrel.formats.native.component_rows import FIELDS, is_required
 from gridrel.formats.tables import side_rows
 from gridrel.formats.tables.headings import heading
 from gridrel.formats.tables.table import Row, Table
 from gridrel.model.components import KINDS, bus_fields
-from gridrel.model.fields import as_known
 from gridrel.wording import remark
 
 

@@ -6,13 +6,13 @@ import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from gridrel.accents import as_known
 from gridrel.errors import InputError, raise_faults, read_all, require_type, suggestion
 from gridrel.formats.tables.cells import DecimalMark, as_number, looks_numeric
 from gridrel.formats.tables.headings import heading, is_counter
 from gridrel.formats.tables.side_rows import is_footnote, is_only_total, label_of, leave_out
 from gridrel.formats.tables.table import Row, Table, read_table
 from gridrel.keys import unit_fault
-from gridrel.model.fields import as_known
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.contingency.screening_result import COLUMNS

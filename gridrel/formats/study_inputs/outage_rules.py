@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridrel.accents import as_known
 from gridrel.equipment.block import Block
 from gridrel.errors import InputError, collecting, raise_faults, suggestion
 from gridrel.formats.native.component_rows import row_values
@@ -19,7 +20,6 @@ from gridrel.formats.tables.side_rows import without_side_rows
 from gridrel.formats.tables.table import Row, Table, read_sheet, table_of
 from gridrel.keys import with_stand_ins
 from gridrel.model.components import KINDS, OUTAGE_FIELDS, Component, Fallible
-from gridrel.model.fields import as_known
 from gridrel.results import flat
 
 _VARIETIES = {

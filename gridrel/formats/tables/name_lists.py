@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
+from gridrel.accents import as_known
 from gridrel.errors import InputError
 from gridrel.formats.tables.cells import Cell, as_name, as_text, trimmed
-from gridrel.model.fields import as_known
 
 _JOINT = " + "
 _SEPARATORS = (r"\s\+\s", r"\n", ";", ",", r"\+")

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Collection, Sequence
 
+from gridrel.accents import as_known
 from gridrel.formats.tables.cells import looks_numeric
 from gridrel.formats.tables.headings import heading, is_counter, is_note, normalised
 from gridrel.formats.tables.table import Row
-from gridrel.model.fields import as_known
 from gridrel.wording import remark
 
 _TOTAL = re.compile(

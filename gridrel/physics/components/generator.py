@@ -19,6 +19,7 @@ class Generators(Kind):
     def _compile(self) -> None:
         self.bus, self.profile = self.buses["bus"], self.positions("profile", self.network.profile_position)
         self.max_p, self.min_p = self.values("max_p_mw"), self.values("min_p_mw")
+        self.schedule = self.values("p_mw")
         self.slack_angle = np.radians(self.values("slack_angle_degree"))
         self.is_slack = ~np.isnan(self.slack_angle) & (self.values("in_service") > 0)
         self._max_consumption = self.values("max_consumption_mw")
@@ -30,7 +31,7 @@ class Generators(Kind):
 
     def intake(self, capacity: Floats, hours: Ints) -> Floats:
         """Return what the units that cannot generate at all are scheduled to consume."""
-        scheduled = np.fmax(-self.values("p_mw"), 0.0) * (self.max_p == 0)
+        scheduled = np.fmax(-self.schedule, 0.0) * (self.max_p == 0)
         return np.asarray(capacity * scheduled * self.network.multipliers[hours].take(self.profile, axis=1))
 
     def inflow(self, m: Any, name: str, field: str) -> Any:

@@ -78,9 +78,8 @@ def weights(conditions: Conditions) -> Floats:
 def _dispatch(network: Network, conditions: Conditions) -> Floats:
     """Scheduled generators keep their schedules, and the others share the rest (Xie et al. 2017, eq. 17)."""
     units, size = network.generators, len(network.ac_buses)
-    schedule = units.values("p_mw")
-    free = np.isnan(schedule)
-    scheduled = np.nan_to_num(schedule) * conditions.max_p / np.where(units.max_p > 0, units.max_p, 1.0)
+    free = np.isnan(units.schedule)
+    scheduled = np.nan_to_num(units.schedule) * conditions.max_p / np.where(units.max_p > 0, units.max_p, 1.0)
     island = conditions.island[:, units.bus]
     rest = np.maximum(sum_by(conditions.island, conditions.load, size) - sum_by(island, scheduled, size), 0.0)
     return np.add(scheduled, of_group(rest, island) * shares(weights(conditions) * free, island, size))

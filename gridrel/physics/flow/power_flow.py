@@ -121,7 +121,7 @@ def _ac_side(network: Network, conditions: Conditions, dispatched: Floats, drawn
     mismatch = sum_by(conditions.ac_island, drawn, size) - sum_by(of_unit, dispatched, size)
     # It falls on the AC island's slacks, or else on its generators without a schedule, or else on all.
     absorbing = weight
-    for preferred in (weight * np.isnan(units.values("p_mw")), weight * units.is_slack):
+    for preferred in (weight * np.isnan(units.schedule), weight * units.is_slack):
         absorbing = np.where(of_group(sum_by(of_unit, preferred, size), of_unit) > 0, preferred, absorbing)
     output = dispatched + of_group(mismatch, of_unit) * shares(absorbing, of_unit, size)
     injection = sum_by(units.bus, output, size) - drawn

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from gridrel.accents import as_known
 from gridrel.errors import InputError, UnknownNameError, names_in, raise_faults, require_count
 from gridrel.model.components import fallible_kinds
-from gridrel.model.fields import as_known
 from gridrel.physics.network import Network
 from gridrel.studies.contingency.contingencies import Contingency, Loss
 from gridrel.studies.core.state_space import StateSpace

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridrel.accents import as_known
 from gridrel.arrays import Floats
 from gridrel.errors import InputError, located, read_all, require_number, require_positive, suggestion
-from gridrel.model.fields import as_known
 from gridrel.studies.sequential.clocks import Changes
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 
