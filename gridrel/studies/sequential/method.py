@@ -51,6 +51,7 @@ class _Simulating(Sampling):
         chronology = Chronology(Histories(study.space, **own), seed, study.must_take)
         at_once = chronology.years_at_once(study.network)
         smallest = min(max(at_once, _SMALLEST_BATCH[0]), _SMALLEST_BATCH[1])
+        windows = windows_for(own["maintenance"], study.network.column)
         rule = StoppingRule.asked(
             self.settings.years,
             self.settings.cov,
@@ -59,7 +60,7 @@ class _Simulating(Sampling):
             largest_batch=max(smallest, at_once),
             is_random=_is_random(study),
             rare=RareLevels.of(study, study.network.hours_per_year),
-            lookout=Lookout(study, functools.partial(Exposure.of_years, study.space, own["maintenance"]), ENUMERATE),
+            lookout=Lookout(study, functools.partial(Exposure.of_years, study.space, windows), ENUMERATE),
         )
         settings = {"method": "sequential", "seed": seed, "parts": chronology.histories.digest, **own}
         result = functools.partial(self._result, study, chronology)

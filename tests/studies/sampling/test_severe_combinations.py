@@ -102,10 +102,11 @@ def test_a_run_that_has_met_the_pair_far_too_seldom_knows_it():
     assert unlucky.eens_mwh_per_year.value < exact and "main 1 + main 2" in str(caught[-1].message)
 
 
-def test_years_go_on_until_they_have_met_a_failure_during_maintenance():
+@pytest.mark.parametrize(("declared", "typed"), [("twin", "twin"), ("S\u00fcd", "Su\u0308d")])
+def test_years_go_on_until_they_have_met_a_failure_during_maintenance(declared, typed):
     grid, _ = rare_lines(lines=1, unavailability=0.0002)
-    grid.add(feeder("twin", "city", 0))
-    result = gr.assess(grid, gr.Sequential(cov=0.2, seed=1, maintenance=[("twin", 100, 2000)]))
+    grid.add(feeder(declared, "city", 0))
+    result = gr.assess(grid, gr.Sequential(cov=0.2, seed=1, maintenance=[(typed, 100, 2000)]))
     assert near(result.eens_mwh_per_year, 8760 * 5 * 0.05 + 2000 * 3000 * 0.0002) and result.samples > 1500
 
 
