@@ -12,6 +12,7 @@ from gridrel.equipment.block import Block
 from gridrel.model.fields import (
     Keyword,
     Limit,
+    Multiple,
     Name,
     Names,
     NonNegative,
@@ -22,6 +23,8 @@ from gridrel.model.fields import (
     declared,
     spec,
 )
+
+_EMERGENCY = "Short-term limit over the normal one; it holds right after a fault"
 
 
 @declared
@@ -35,6 +38,14 @@ class Component:
     def _faults(self) -> Iterator[str]:
         """Yield what is wrong between fields that are each valid alone."""
         yield from ()
+
+    def _at_emergency_rating(self) -> dict[str, Any]:
+        """Return the fields that make its short-term limits the normal ones, and change nothing else."""
+        return {}
+
+    def _raised(self, factor: float, *limits: str) -> dict[str, Any]:
+        raised = {field: limit * factor for field in limits if (limit := getattr(self, field)) is not None}
+        return raised | {"emergency_rating_pu": 1.0} if factor != 1 else {}
 
     def _values(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields_of(type(self))}
@@ -125,6 +136,9 @@ class DCBus(Fallible):
     poles: Poles = spec("Conductors that carry power: P = poles · U · I", default=2)
     min_v_pu: Positive = spec("Lowest voltage allowed", default=0.95)
     max_v_pu: Positive = spec("Highest voltage allowed", default=1.05)
+    restore_hours: NonNegative = spec(
+        "From a trip of its zone until the fault is isolated and the rest is back", default=0.0, role="fault"
+    )
     x: Number | None = spec("Position for drawing, such as the longitude", default=None, role="label")
     y: Number | None = spec("Position for drawing, such as the latitude", default=None, role="label")
 
@@ -142,6 +156,9 @@ class ACBus(Component):
     load_mw: NonNegative = spec("Demand; a profile multiplies it", default=0.0)
     shed_cost: Positive = spec("Relative cost of a MW shed here: the cheapest load goes first", default=1.0)
     profile: Name | None = spec("Column of the profiles that multiplies load_mw", default=None)
+    max_infeed_loss_mw: NonNegative | None = spec(
+        "Most that its AC island may lose at once; the least in the island holds", default=None, role="fault"
+    )
     x: Number | None = spec("Position for drawing, such as the longitude", default=None, role="label")
     y: Number | None = spec("Position for drawing, such as the latitude", default=None, role="label")
 
@@ -211,6 +228,13 @@ class Converter(Fallible):
     )
     max_rectifier_mw: Limit = spec("Most that it takes from its AC bus, if less than rating_mw", default=None)
     max_inverter_mw: Limit = spec("Most that it gives to its AC bus, if less than rating_mw", default=None)
+    emergency_rating_pu: Multiple = spec(_EMERGENCY, default=1.0, role="fault")
+
+    def _at_emergency_rating(self) -> dict[str, Any]:
+        factor = self.emergency_rating_pu
+        raised = self._raised(factor, "rating_mw", "max_rectifier_mw", "max_inverter_mw")
+        # The losses are shares of the rating, and must stay the same in MW.
+        return raised and raised | {"loss_a_pu": self.loss_a_pu / factor, "loss_c_pu": self.loss_c_pu * factor}
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
@@ -231,6 +255,8 @@ class Converter(Fallible):
             yield "max_rectifier_mw does not cover the no-load loss; direction = 'inverter' says that it cannot rectify"
         if self.loss_a_pu + self.loss_b_pu + 2 * self.loss_c_pu >= 1:
             yield "loss_a_pu, loss_b_pu and loss_c_pu are too large: they are shares, so 1 % is 0.01"
+        elif self.loss_a_pu + self.loss_b_pu + 2 * self.loss_c_pu * self.emergency_rating_pu >= 1:
+            yield "emergency_rating_pu is too large for the losses: it is a multiple, so 120 % is 1.2"
 
 
 @declared
@@ -247,6 +273,16 @@ class DCLine(Line):
     construction: Annotated[Literal["overhead", "cable"], Keyword] = spec(
         "For drawing, and for outage data by kind", default="overhead", role="label"
     )
+    emergency_rating_pu: Multiple = spec(_EMERGENCY, default=1.0, role="fault")
+    breakers: Annotated[Literal["both", "from", "to", "none"], Keyword] = spec(
+        "The ends that have a DC breaker", default="both", role="fault"
+    )
+    breaker_failure_probability: Share = spec(
+        "Chance that a breaker of this line fails to open when asked, for each", default=0.0, role="fault"
+    )
+
+    def _at_emergency_rating(self) -> dict[str, Any]:
+        return self._raised(self.emergency_rating_pu, "max_i_ka")
 
 
 @declared
@@ -266,6 +302,10 @@ class DCDCConverter(Fallible):
     )
     ratio: Positive = spec("Ratio under ratio control", default=1.0, role="control")
     p_set_mw: Number | None = spec("Power delivered at to_bus under power control", default=None, role="control")
+    emergency_rating_pu: Multiple = spec(_EMERGENCY, default=1.0, role="fault")
+
+    def _at_emergency_rating(self) -> dict[str, Any]:
+        return self._raised(self.emergency_rating_pu, "rating_mw")
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
@@ -288,12 +328,21 @@ class ACLine(Line):
     shift_degree: Number = spec("Phase shift: θ_from − θ_to − shift = x · P", default=0.0)
     min_shift_degree: Number | None = spec("Lowest shift to which redispatch may move it", default=None)
     max_shift_degree: Number | None = spec("Highest shift to which redispatch may move it", default=None)
+    p_set_mw: Number | None = spec(
+        "Power towards to_bus that a controllable tie starts from in a power flow", default=None, role="control"
+    )
+    emergency_rating_pu: Multiple = spec(_EMERGENCY, default=1.0, role="fault")
+
+    def _at_emergency_rating(self) -> dict[str, Any]:
+        return self._raised(self.emergency_rating_pu, "rating_mw")
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
         low, high = self.min_shift_degree, self.max_shift_degree
         if not self.x_pu and (self.shift_degree or low is not None or high is not None):
             yield "a phase shift needs an x_pu other than 0"
+        if self.p_set_mw is not None and self.x_pu is not None:
+            yield "p_set_mw is for a controllable tie, which has no x_pu"
         if (low is None) != (high is None):
             yield "min_shift_degree and max_shift_degree go together: give both, or neither"
         elif low is not None:

@@ -43,6 +43,12 @@ def _name(text: str) -> str:
     return text
 
 
+def _not_below_1(multiple: float) -> float:
+    if multiple < 1:
+        raise ValueError("is a multiple of the normal rating, such as 1.2, so it must be at least 1")
+    return multiple
+
+
 Keyword = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 Name = Annotated[str, BeforeValidator(_numeral_as_text), AfterValidator(_name)]
 Names = Annotated[Sequence[Name], AfterValidator(tuple)]
@@ -50,12 +56,14 @@ Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
 Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), BeforeValidator(_number)]
+Multiple = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number), AfterValidator(_not_below_1)]
 Limit = Annotated[Positive | None, BeforeValidator(lambda value: None if value == math.inf else value)]
 Poles = Annotated[int, Field(ge=1, le=2), BeforeValidator(_number)]
 
 
-Role = Literal["physics", "control", "outage", "label"]
-"""What a field changes: the least shed, the power flow alone, how often a state occurs, or no result at all."""
+Role = Literal["physics", "control", "fault", "outage", "label"]
+"""What a field changes: the least shed, the power flow alone, what a fault trips and what is allowed right after it,
+how often a state occurs, or no result at all."""
 
 
 def spec(

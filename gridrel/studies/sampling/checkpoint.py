@@ -20,7 +20,16 @@ from gridrel.studies.sampling.tally import Tally
 _Setting = TypeVar("_Setting")
 
 FORMAT = "gridrel-checkpoint/1"
-_UNREAD_BY_STUDIES = ("x", "y", "outage_model", "max_consumption_mw", "slack_angle_degree", "p_set_side")
+_UNREAD_BY_STUDIES = (
+    "x",
+    "y",
+    "outage_model",
+    "max_consumption_mw",
+    "slack_angle_degree",
+    "p_set_side",
+    "emergency_rating_pu",
+    "max_infeed_loss_mw",
+)
 
 
 class Checkpoint:

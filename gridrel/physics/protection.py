@@ -1,0 +1,67 @@
+"""What protection takes out when a component fails, until the fault is isolated."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.arrays import Ints
+from gridrel.model.zones import Breaker, zones_of
+from gridrel.physics.network import Network
+
+_NEGLIGIBLE = 1e-7
+"""Several breakers that fail together less often than once in so many faults are taken as fewer."""
+
+
+class Trip(NamedTuple):
+    """One way in which a fault is cleared: the breakers that fail, its chance, and the numbers of the zones lost."""
+
+    failed: tuple[Breaker, ...]
+    probability: float
+    zones: frozenset[int]
+
+
+class Protection:
+    """The zones of the intact grid. The breakers round a zone that a failed breaker trips are taken to work."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self.zones = network, zones_of(network.contents)
+        self._zone_of = {name: number for number, zone in enumerate(self.zones) for name in zone.members}
+        self.is_selective = not any(
+            len(zone.members) > 1 or any(breaker.failure_probability for breaker in zone.breakers)
+            for zone in self.zones
+        )
+        """Whether every fault takes out only what failed."""
+
+    def tripped_by(self, columns: Iterable[int]) -> frozenset[int]:
+        """Return the zones that faults on these columns of a state trip if every breaker works.
+
+        A bus or a line that is a zone by itself loses just the capacity that failed, so that zone is not among them.
+        """
+        faulted = (zone for column in columns for zone in self._faulted(column))
+        return frozenset(zone for zone in faulted if len(self.zones[zone].members) > 1)
+
+    def trips(self, column: int) -> list[Trip]:
+        """Return each way in which a fault can be cleared. In the first, which may have no chance, no breaker fails."""
+        faulted = self._faulted(column)
+        trips = [Trip((), 1.0, self.tripped_by([column]))]
+        for breaker in dict.fromkeys(breaker for zone in faulted for breaker in self.zones[zone].breakers):
+            sides = {self._zone_of[breaker.line], self._zone_of[breaker.bus]}
+            # A line beyond a bus's breaker is dead without that bus anyway.
+            if not (chance := breaker.failure_probability) or not any(self.zones[z].buses for z in sides - {*faulted}):
+                continue
+            for at, trip in enumerate(list(trips)):
+                if not trip.failed or trip.probability * chance > _NEGLIGIBLE:
+                    trips[at] = trip._replace(probability=trip.probability * (1 - chance))
+                    trips.append(Trip((*trip.failed, breaker), trip.probability * chance, trip.zones | sides))
+        return [trip for trip in trips if trip.probability or not trip.failed]
+
+    def bus_columns(self, zones: Iterable[int]) -> Ints:
+        """Return the columns of these zones' buses, with which everything else in them goes out."""
+        column = self._network.column
+        return np.array(sorted(column[bus] for zone in zones for bus in self.zones[zone].buses), dtype=np.int64)
+
+    def _faulted(self, column: int) -> list[int]:
+        network = self._network
+        struck = network.common_outages.taken_out.get(column, [column])
+        return sorted({self._zone_of[name] for at in struck if (name := network.names[at]) in self._zone_of})
