@@ -1,12 +1,13 @@
 """A grid compiled into arrays, and its states as rows of remaining capacity."""
 
 import copy
+import dataclasses
 import functools
 import itertools
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from gridrel.errors import (
     InputError,
     UnknownNameError,
     raise_faults,
+    require_choice,
     require_count,
     require_number,
     suggestion,
@@ -33,9 +35,13 @@ from gridrel.physics.components.converter import Converters
 from gridrel.physics.components.dc_bus import DCBuses
 from gridrel.physics.components.generator import Generators
 from gridrel.physics.components.kind import Kind
+from gridrel.wording import remark
 
 Out = str | Iterable[str] | Mapping[str, float]
 """An outage: the names of what is out, or each name with the share of its capacity that is left."""
+
+Ratings = Literal["normal", "emergency"]
+"""The limits that hold after redispatch."""
 
 STATED = -1
 """The hour at which every load and generator has its stated MW."""
@@ -97,13 +103,37 @@ class Network:
         self.ac_branches = Branches(kinds.values(), self.ac_buses)
         self.dc_branches = Branches(kinds.values(), self.dc_buses)
 
-    def with_members(self, kind: str, members: list[Any]) -> "Network":
-        """Return a network in which one kind has other members. It is for the physics: a state keeps its columns."""
+    def with_members(self, **members: list[Any]) -> "Network":
+        """Return a network in which some kinds have other members. It is for the physics: a state keeps its columns."""
         twin = copy.copy(self)
-        twin.of_kind = self.of_kind | {kind: members}
-        vars(twin).pop("_attached", None)
+        twin.of_kind = self.of_kind | members
+        for cached in ("_attached", "short_term"):
+            vars(twin).pop(cached, None)
         twin._compile()
         return twin
+
+    def updated(self, changes: Mapping[str, Mapping[str, Any]]) -> "Network":
+        """Return a network in which some components, by name, have other limits, loads or set points."""
+        members = {
+            kind: [dataclasses.replace(c, **changes[c.name]) if changes.get(c.name) else c for c in members]
+            for kind, members in self.of_kind.items()
+        }
+        twin = self.with_members(**members)
+        twin.contents = list(itertools.chain(*members.values()))
+        return twin
+
+    @functools.cached_property
+    def short_term(self) -> "Network":
+        """The network whose normal ratings are this one's emergency ratings: itself, if it has none."""
+        changes = {component.name: component._at_emergency_rating() for component in self.contents}
+        return self.updated(changes) if any(changes.values()) else self
+
+    def at_ratings(self, ratings: Ratings) -> "Network":
+        """Return the network whose limits are those that a user asks for."""
+        require_choice("ratings", ratings, ("normal", "emergency"))
+        if ratings == "emergency" and self.short_term is self:
+            remark("Nothing has an emergency_rating_pu above 1, so the emergency ratings are the normal ones.", 3)
+        return self if ratings == "normal" else self.short_term
 
     def inflow(self, m: Any, bus: str) -> Any:
         """Return all that flows into a bus in the Pyomo model."""

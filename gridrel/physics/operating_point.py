@@ -20,7 +20,7 @@ from gridrel.wording import out_in_words
 LIMIT_COLUMNS = ["component", "kind", "quantity", "value", "limit"]
 
 
-def limits(network: Network, conditions: Conditions, point: Point) -> Iterator[tuple[Kind, Limit]]:
+def limits_on(network: Network, conditions: Conditions, point: Point) -> Iterator[tuple[Kind, Limit]]:
     """Yield every limit of the physics, with its kind."""
     return ((kind, limit) for kind in network.kinds.values() for limit in kind.limits(conditions, point))
 
@@ -85,7 +85,7 @@ def _point_tables(network: Network, conditions: Conditions, point: Point) -> dic
     """Return the table of each kind, that of the loads first."""
     columns = {name: kind.table(conditions, point) for name, kind in network.kinds.items()}
     with np.errstate(invalid="ignore", divide="ignore"):
-        for kind, limit in limits(network, conditions, point):
+        for kind, limit in limits_on(network, conditions, point):
             if limit.is_rating:
                 # A generator that consumes is loaded against its lower limit, and a slack may have no upper one.
                 bound = np.where((limit.value < 0) & (np.asarray(limit.low) < 0), limit.low, limit.high)

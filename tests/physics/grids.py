@@ -148,3 +148,46 @@ def assert_within_limits(grid, result, tolerance=2e-3):
             assert np.isnan(row.ratio) or part.min_ratio - 1e-7 <= row.ratio <= part.max_ratio + 1e-7
         elif part.kind == "ac_line":
             assert abs(row.p_from_mw) <= share * (part.rating_mw or 1e9) + tolerance
+
+
+def hub(breakers="both", **line):
+    """A lossless hub. 1,500 MW of wind leave the sea: 600 MW to the south by order, and the rest to the north.
+
+    Each shore has a plant too small for its load, so the north needs 500 MW of the wind, and the south 200 MW.
+    """
+    cable = {"from_bus": "sea", "length_km": 100, "r_ohm_per_km": 0}
+    return gr.Grid("hub").add(
+        gr.ACBus("farm"),
+        gr.ACBus("North", load_mw=2000),
+        gr.ACBus("South", load_mw=1200),
+        gr.Generator("wind", bus="farm", max_p_mw=1500, p_mw=1500),
+        gr.Generator("north plant", bus="North", max_p_mw=1500),
+        gr.Generator("south plant", bus="South", max_p_mw=1000),
+        *(gr.DCBus(name, vn_kv=525) for name in ("sea", "north", "south")),
+        gr.Converter("offshore", ac_bus="farm", dc_bus="sea", rating_mw=2000, control="power", p_set_mw=1500),
+        gr.Converter("N", ac_bus="North", dc_bus="north", rating_mw=1000, control="voltage"),
+        gr.Converter("S", ac_bus="South", dc_bus="south", rating_mw=1000, control="power", p_set_mw=-600),
+        gr.DCLine("to north", to_bus="north", **cable),
+        gr.DCLine("to south", to_bus="south", **cable, breakers=breakers, **line),
+    )
+
+
+def controlled_grid(seed):
+    """An awkward grid with every sort of control, and with emergency ratings."""
+    rng, grid = np.random.default_rng(seed), awkward_grid(seed)
+    v_set = {bus: float(rng.choice([1, 1, 1.002, 0.995])) for bus in grid.table("dc_bus").index}
+    if not grid.table("dc_line")["r_ohm_per_km"].all():
+        v_set = dict.fromkeys(v_set, 1.0)
+    for part in grid:
+        if part.kind == "converter":
+            order = {"p_set_mw": round(rng.uniform(-0.9, 0.9) * part.rating_mw), "p_set_side": rng.choice(["dc", "ac"])}
+            droop = {"control": "droop", "droop_mw_per_kv": rng.uniform(20, 200), **order}
+            control = rng.choice([{}, {"control": "voltage"}, {"control": "power", **order}, droop])
+            grid.update(part.name, **control, v_set_pu=v_set[part.dc_bus])
+        elif part.kind == "dcdc" and rng.random() < 0.5:
+            grid.update(part.name, control="power", p_set_mw=round(rng.uniform(-0.9, 0.9) * part.rating_mw))
+        elif part.kind == "generator" and rng.random() < 0.3:
+            grid.update(part.name, p_mw=round(rng.uniform(0.2, 1) * part.max_p_mw))
+        if hasattr(part, "emergency_rating_pu"):
+            grid.update(part.name, emergency_rating_pu=rng.choice([1, 1, 1.15]))
+    return grid

@@ -39,6 +39,9 @@ class ACLines(LineKind):
     def offset(self) -> Floats:
         return np.radians(self._shift)
 
+    def set_points(self) -> tuple[Floats, Floats]:
+        return np.ones(len(self)), self.values("p_set_mw")
+
     def ac_line_angle(self, m: Any, line: Any, k: int) -> Any:
         """The linear angle equation. A controllable tie has none."""
         if line.x_pu is None:

@@ -67,6 +67,7 @@ class Converters(Kind):
         self.rectifies, self.inverts = ~self.where("direction", "inverter"), ~self.where("direction", "rectifier")
         self.max_rectifier = np.fmin(self.values("max_rectifier_mw"), self.rating)
         self.max_inverter = np.fmin(self.values("max_inverter_mw"), self.rating)
+        self._emergency = self.values("emergency_rating_pu")
         shares = self.max_rectifier / self.rating, self.max_inverter / self.rating
         self.arrays = ConverterArrays(
             self.ac_bus, self.dc_bus, self.rating, *self.losses, self.rectifies, self.inverts, *shares
@@ -75,6 +76,18 @@ class Converters(Kind):
     def limit_for(self, p_ac: Floats) -> Floats:
         """Return the limit of each whole converter in the direction of this power."""
         return np.where(p_ac > 0, self.max_rectifier, self.max_inverter)
+
+    def short_term_range(self, capacity: Floats) -> tuple[Floats, Floats]:
+        """Return the least and the most AC power right after a fault. Idle, a converter takes its no-load loss."""
+        idle, raised = self.loss_a * self.rating, self._emergency
+        low = np.where(self.inverts, -raised * self.max_inverter, idle)
+        return capacity * low, capacity * np.where(self.rectifies, raised * self.max_rectifier, idle)
+
+    def loss_at(self, rating: Floats, current: Floats) -> Floats:
+        """Return the losses of converters that have this much of their rating left."""
+        return np.asarray(
+            loss_mw(*self.losses, np.where(rating > 0, rating, 1.0), current, np.abs(current)) * (rating > 0)
+        )
 
     def inflow(self, m: Any, name: str, field: str) -> Any:
         return m.converter_capacity[name] * (_current(m, name) if field == "dc_bus" else -m.converter_p_ac_mw[name])

@@ -22,12 +22,19 @@ class Generators(Kind):
         self.schedule = self.values("p_mw")
         self.slack_angle = np.radians(self.values("slack_angle_degree"))
         self.is_slack = ~np.isnan(self.slack_angle) & (self.values("in_service") > 0)
-        self._max_consumption = self.values("max_consumption_mw")
+        self.max_consumption = self.values("max_consumption_mw")
 
     def output_range(self, capacity: Floats, hours: Ints) -> tuple[Floats, Floats]:
         """Return the least and the most output in each state. The minimum gives way to a lower maximum."""
         max_p = capacity * self.max_p * self.network.multipliers[hours].take(self.profile, axis=1)
         return np.minimum(capacity * self.min_p, max_p), max_p
+
+    def range_in_a_flow(self, conditions: Conditions, dispatched: Floats) -> tuple[Floats, Floats]:
+        """Return how far each may be moved. A schedule outside its limits is the user's, and is not corrected."""
+        consumes = (self.max_consumption > 0) & (self.max_p > 0) & ((dispatched < 0) | (conditions.min_p == 0))
+        low = np.where(consumes, -conditions.capacity[self.name] * self.max_consumption, conditions.min_p)
+        stated = np.where(np.isnan(self.schedule), np.nan, dispatched)
+        return np.fmin(low, stated), np.fmax(conditions.max_p, stated)
 
     def intake(self, capacity: Floats, hours: Ints) -> Floats:
         """Return what the units that cannot generate at all are scheduled to consume."""
@@ -45,8 +52,8 @@ class Generators(Kind):
 
     def limits(self, conditions: Conditions, point: Point) -> list[Limit]:
         output = np.where((conditions.supply > 0) | (point["generator_p_mw"] < 0), point["generator_p_mw"], np.nan)
-        consumes = (output < 0) & (self._max_consumption > 0)
-        least = np.where(consumes, -conditions.capacity[self.name] * self._max_consumption, conditions.min_p)
+        consumes = (output < 0) & (self.max_consumption > 0)
+        least = np.where(consumes, -conditions.capacity[self.name] * self.max_consumption, conditions.min_p)
         return [Limit("p_mw", self.variables, output, least, conditions.max_p, is_rating=True)]
 
     def table(self, conditions: Conditions, point: Point) -> dict[str, Floats]:

@@ -38,6 +38,16 @@ class Limit(NamedTuple):
     tolerance: float = 1e-3
     is_rating: bool = False
 
+    @property
+    def excess(self) -> Floats:
+        """How far each value is above its range, or if negative below it."""
+        return np.nan_to_num(self.value - np.clip(self.value, self.low, self.high))
+
+    @property
+    def is_broken(self) -> Flags:
+        """Whether each value is outside its range by more than the tolerance."""
+        return np.abs(self.excess) > self.tolerance
+
 
 class Kind(ABC):
     """A grid's members of one kind, as arrays.

@@ -12,8 +12,8 @@ from gridrel.physics.numerics.groups import sum_by
 _LEAST_REACTANCE = 1e-13
 
 
-def ac_flows(network: Network, conditions: Conditions, injection: Floats) -> Floats:
-    """Return the power on each AC branch. Ties take the least-squares flow that balances each synchronous area.
+def ac_flows(network: Network, conditions: Conditions, injection: Floats, *, hold_angles: bool = True) -> Floats:
+    """Return the power on each AC branch. Ties add to their set points the least squares that balance each area.
 
     A bus whose angle a slack holds gives whatever that takes, so its ``injection`` counts only towards its area's.
     """
@@ -25,18 +25,20 @@ def ac_flows(network: Network, conditions: Conditions, injection: Floats) -> Flo
     if tie.any():
         # The least-squares flow is that of equal resistors, derated as the ties are, with each area shorted.
         resistance = np.where(tie, 1 / np.where(live, capacity, 1.0), _LEAST_REACTANCE) * live
-        flows = tie * _divided(
-            lines.from_bus, lines.to_bus, resistance, conditions.ac_island == np.arange(size), injection
-        )
+        stated = np.nan_to_num(lines.delivery) * capacity * has_generation(network, conditions)[:, lines.from_bus]
+        rest = injection - sum_by(lines.from_bus, stated, size) + sum_by(lines.to_bus, stated, size)
+        first = conditions.ac_island == np.arange(size)
+        flows = stated + tie * _divided(lines.from_bus, lines.to_bus, resistance, first, rest)
         injection = injection - sum_by(lines.from_bus, flows, size) + sum_by(lines.to_bus, flows, size)
     if not tie.all():
         whole = np.where(lines.impedance == 0, _LEAST_REACTANCE, lines.impedance)
         reactance = np.divide(whole, capacity, out=np.zeros(live.shape), where=live & ~tie)
         held, angle = _held_angles(network, conditions)
+        held &= hold_angles
         reference = held | ((area == np.arange(size)) & (sum_by(area, held, size) == 0))
         # Nothing circulates where nothing is energised.
         shift = lines.offset * has_generation(network, conditions)[:, lines.from_bus] if lines.offset.any() else 0.0
-        flows += _divided(lines.from_bus, lines.to_bus, reactance, reference, injection, angle, shift)
+        flows += _divided(lines.from_bus, lines.to_bus, reactance, reference, injection, angle * held, shift)
     return flows
 
 
@@ -46,7 +48,7 @@ def _held_angles(network: Network, conditions: Conditions) -> tuple[Flags, Float
     angle = np.zeros(size)
     angle[units.bus[units.is_slack]] = units.slack_angle[units.is_slack]
     held = sum_by(units.bus[units.is_slack], conditions.supply[:, units.is_slack], size) > 0
-    return held, angle * held
+    return held, angle
 
 
 def _divided(

@@ -7,21 +7,27 @@ import numpy as np
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
-from gridrel.physics.numerics.groups import of_group, shares, sum_by
+from gridrel.physics.numerics.groups import first_highest, of_group, shares, sum_by
 
 _NEXT_TO_NOTHING = 1e-12
 
 
 class Controls(NamedTuple):
-    """Set points, a row a state. A converter holds its voltage, follows its AC island, or obeys the droop law."""
+    """Set points, a row a state. A converter holds its voltage, follows its AC island, or obeys the droop law.
+
+    That law gives the DC power, unless it ``sets_ac``. A DC branch holds its ratio, or else its ``delivery``.
+    """
 
     holds_voltage: Flags
     follows_ac: Flags
     took_over: Flags
+    sets_ac: Flags
     p_set: Floats
+    v_set: Floats
     droop: Floats
     branch_holds_ratio: Flags
     branch_took_over: Flags
+    delivery: Floats
     generator_p: Floats
 
 
@@ -40,9 +46,10 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
     )
     ordered = live & converters.where("control", "power", "droop")
     p_set = ordered * converters.values("p_set_mw", 0.0)
-    p_set += shared_by_rating(network, conditions, exchange - sum_by(ac_island, p_set, size), backed & ~ordered)
-    # An island without generators keeps set points only to pass power from one DC island to another.
-    p_set *= backed | _joins_dc_islands(network, conditions)
+    p_set += _shared_by_rating(network, conditions, exchange - sum_by(ac_island, p_set, size), backed & ~ordered)
+    # An island without generators keeps DC set points only to pass power from one DC island to another.
+    sets_ac = live & converters.where("p_set_side", "ac")
+    p_set *= backed | sets_ac | _joins_dc_islands(network, conditions)
 
     droop = converters.values("droop_mw_per_kv", 0.0) * network.dc_buses.kv[converters.dc_bus]
     droops, holds = (backed & converters.where("control", law) for law in ("droop", "voltage"))
@@ -52,15 +59,26 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
         holds_voltage=holds | took_over,
         follows_ac=live & ~backed & ~took_over,
         took_over=took_over,
+        sets_ac=sets_ac,
         p_set=p_set,
+        v_set=np.broadcast_to(converters.values("v_set_pu"), live.shape),
         droop=droops * droop,
         branch_holds_ratio=holds_ratio | branch_took_over,
         branch_took_over=branch_took_over,
+        delivery=np.where(branch_took_over, np.nan, network.dc_branches.delivery),
         generator_p=generator_p,
     )
 
 
-def shared_by_rating(network: Network, conditions: Conditions, exchange: Floats, among: Flags) -> Floats:
+def needed_by_followers(network: Network, conditions: Conditions, controls: Controls, p_ac: Floats) -> Floats:
+    """Return the AC power of the converters that follow their AC island, given that of its others."""
+    size, follows = len(network.ac_buses), controls.follows_ac
+    given, load = np.where(follows, controls.p_set, p_ac), sum_by(conditions.ac_island, conditions.load, size)
+    lack = -load - sum_by(conditions.ac_island[:, network.converters.ac_bus], given, size)
+    return np.where(follows, given + _shared_by_rating(network, conditions, lack, follows), 0.0)
+
+
+def _shared_by_rating(network: Network, conditions: Conditions, exchange: Floats, among: Flags) -> Floats:
     """Share each AC island's exchange by their limits among converters: those that can run that way, if it has any."""
     converters, size = network.converters, len(network.ac_buses)
     ac_island = conditions.ac_island[:, converters.ac_bus]
@@ -96,19 +114,19 @@ def _joins_dc_islands(network: Network, conditions: Conditions) -> Flags:
 def _takeover(
     network: Network, conditions: Conditions, backed: Flags, holding: Flags, holds_ratio: Flags
 ) -> tuple[Flags, Flags]:
-    """Give a voltage to every zone, which is what lines and ratio-controlled DC/DC converters join.
+    """Give a voltage to every region, which is what lines and ratio-controlled DC/DC converters join.
 
-    The first choice is a converter with generators behind it. A zone without one gets its voltage through a DC/DC
-    converter, or else from a converter whose AC island is fed from a zone that has a voltage already.
+    The first choice is a converter with generators behind it. A region without one gets its voltage through a DC/DC
+    converter, or else from a converter whose AC island is fed from a region that has a voltage already.
     """
     converters, branches = network.converters, network.dc_branches
     dc_count, ac_count, capacity = len(network.dc_buses), len(network.ac_buses), branches.capacity(conditions.capacity)
     ac_island, live = conditions.ac_island[:, converters.ac_bus], conditions.converter > 0
     took_over, branch_took_over = np.zeros_like(live), np.zeros_like(holds_ratio)
     while True:
-        zone = branches.joined_by(holds_ratio | branch_took_over)
-        of_converter = zone[:, converters.dc_bus]
-        held = of_group(sum_by(of_converter, holding | took_over, dc_count), zone) > 0
+        region = branches.joined_by(holds_ratio | branch_took_over)
+        of_converter = region[:, converters.dc_bus]
+        held = of_group(sum_by(of_converter, holding | took_over, dc_count), region) > 0
         in_held = held[:, converters.dc_bus]
         first_choice = backed & ~in_held
         bridging = (capacity > 0) & (held[:, branches.from_bus] != held[:, branches.to_bus])
@@ -119,17 +137,12 @@ def _takeover(
             return took_over, branch_took_over
         size = (first_choice | last_choice) * conditions.converter * converters.rating
         took_over |= _largest(size, of_converter, converters.names)
-        unheld_end = np.where(held[:, branches.to_bus], zone[:, branches.from_bus], zone[:, branches.to_bus])
+        unheld_end = np.where(held[:, branches.to_bus], region[:, branches.from_bus], region[:, branches.to_bus])
         branch_took_over |= _largest(np.where(bridging, branches.limit, 0.0) * capacity, unheld_end, branches.names)
 
 
-def _largest(size: Floats, zone: Ints, names: list[str]) -> Flags:
-    """Choose the largest member of each zone, the first by name among equals. A size of 0 is no candidate."""
-    rows, members = np.nonzero(size)
-    rank = np.argsort(np.argsort(np.array(names, dtype=object)))
-    group = rows * (zone.max(initial=0) + 1) + zone[rows, members]
-    order = np.lexsort((rank[members], -size[rows, members], group))
-    first = order[np.unique(group[order], return_index=True)[1]]
-    largest = np.zeros(size.shape, dtype=bool)
-    largest[rows[first], members[first]] = True
-    return largest
+def _largest(size: Floats, region: Ints, names: list[str]) -> Flags:
+    """Choose the largest member of each region, the first by name among equals. A size of 0 is no candidate."""
+    by_name = np.argsort(np.array(names, dtype=object))
+    largest = first_highest(size[:, by_name], size[:, by_name] != 0, region[:, by_name], region.max(initial=0) + 1)
+    return largest[:, np.argsort(by_name)]

@@ -10,12 +10,12 @@ import numpy as np
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.components.converter import current_at, loss_slope
 from gridrel.physics.conditions import Conditions
-from gridrel.physics.flow.controls import Controls
+from gridrel.physics.flow.controls import Controls, needed_by_followers
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.batch_solve import solve_each
 from gridrel.physics.numerics.groups import shares, sum_by
 
-_MAX_STEPS = 40
+_MAX_STEPS, _MAX_ROUNDS = 40, 50
 _CURRENT_TOLERANCE_MW = 1e-7
 _VOLTAGE_TOLERANCE_PU = 1e-12
 _SHORT_CIRCUIT_MW = 1e9
@@ -28,9 +28,24 @@ class DCFlows(NamedTuple):
 
     converged: Flags
     v: Floats
-    converter_current: Floats
+    p_dc: Floats
+    p_ac: Floats
     branch_current: Floats
     branch_ratio: Floats
+
+
+def dc_flows(network: Network, conditions: Conditions, controls: Controls) -> DCFlows:
+    """Solve the DC grid, again while a converter that holds a voltage changes what its AC island needs."""
+    dc_grid = DCGrid(network, conditions, controls)
+    target = needed_by_followers(network, conditions, controls, np.zeros_like(controls.p_set))
+    for _ in range(_MAX_ROUNDS):
+        flows = dc_grid.solve(target)
+        needed = needed_by_followers(network, conditions, controls, flows.p_ac)
+        previous, target = target, np.where(flows.converged[:, None], needed, target)
+        settled = (np.abs(target - previous) < 1e-7).all(axis=1)
+        if settled.all():
+            break
+    return flows._replace(converged=flows.converged & settled)
 
 
 class DCGrid:
@@ -40,29 +55,30 @@ class DCGrid:
         branches = network.dc_branches
         self._converters, self._controls = network.converters, controls
         self._rating = conditions.converter * network.converters.rating
-        self._v_set = network.converters.values("v_set_pu")
-        self._sets_ac = network.converters.where("p_set_side", "ac")
         self._buses = len(network.dc_buses)
         self._from, self._to = branches.from_bus, branches.to_bus
         capacity = branches.capacity(conditions.capacity)
         self._live = capacity > 0
         whole = np.maximum(branches.impedance, _LEAST_RESISTANCE)
         self._resistance = whole / np.where(self._live, capacity, 1.0)
-        self._ratio, self._delivery = branches.ratio, branches.delivery
+        self._ratio, self._delivery = branches.ratio, controls.delivery
         self._delivers = self._live & ~controls.branch_holds_ratio
 
         at_bus = network.converters.dc_bus
         self._slack_share = shares(
             controls.holds_voltage * self._rating, np.broadcast_to(at_bus, self._rating.shape), self._buses
         )
-        held_at = sum_by(at_bus, self._slack_share * self._v_set, self._buses)
+        held_at = sum_by(at_bus, self._slack_share * controls.v_set, self._buses)
         self._dead = conditions.dc_island < 0
         self._pinned = self._dead | (held_at > 0)
         self._start = np.where(held_at > 0, held_at, 1.0)
 
-    def solve(self, p_ac: Floats) -> DCFlows:
+    def solve(self, p_ac: Floats, start: DCFlows | None = None) -> DCFlows:
         """Return the flows, with ``p_ac`` the AC power of the converters that follow their AC island."""
         v, current = self._start.copy(), np.zeros(self._live.shape)
+        if start is not None:
+            v = np.where(start.converged[:, None] & ~self._pinned, start.v, v)
+            current = np.where(start.converged[:, None], start.branch_current, current)
         converged, open_rows = np.zeros(len(v), dtype=bool), np.arange(len(v))
         with np.errstate(all="ignore"):
             for _ in range(_MAX_STEPS):
@@ -84,20 +100,21 @@ class DCGrid:
             injected = self._injection(every, v, p_ac)[0]
             surplus = self._surplus(injected, current, ratio)
             injected -= self._slack_share * surplus[:, self._converters.dc_bus]
-        return DCFlows(
-            converged, np.where(self._dead, np.nan, v), injected, current, np.where(self._live, ratio, np.nan)
-        )
+        v, injected = np.where(self._dead, np.nan, v), np.where(converged[:, None], injected, 0.0)
+        p_dc = np.nan_to_num(v[:, self._converters.dc_bus]) * injected
+        p_ac = p_dc + self._converters.loss_at(self._rating, injected)
+        return DCFlows(converged, v, p_dc, p_ac, current, np.where(self._live, ratio, np.nan))
 
     def _injection(self, rows: Ints, v: Floats, p_ac: Floats) -> tuple[Floats, Floats]:
         """Return the current of the converters that do not hold the voltage, and its slope with the voltage."""
         converters, controls, rating = self._converters, self._controls, self._rating[rows]
         u, droop = v[:, converters.dc_bus], controls.droop[rows]
         follows, injects = controls.follows_ac[rows], (rating > 0) & ~controls.holds_voltage[rows]
-        ordered = controls.p_set[rows] - droop * (u - self._v_set)
+        ordered = controls.p_set[rows] - droop * (u - controls.v_set[rows])
         by_ac, by_ac_slope = current_at(*converters.losses, rating, np.where(follows, p_ac, ordered), u)
-        if self._sets_ac.any():
+        if (sets_ac := controls.sets_ac[rows]).any():
             by_ac_slope -= droop / (u + loss_slope(*converters.losses[1:], rating, by_ac))
-        at_ac, by_dc = follows | self._sets_ac, ordered / u
+        at_ac, by_dc = follows | sets_ac, ordered / u
         current, slope = np.where(at_ac, by_ac, by_dc), np.where(at_ac, by_ac_slope, -(droop + by_dc) / u)
         return np.where(injects, current, 0.0), np.where(injects, slope, 0.0)
 
@@ -127,7 +144,9 @@ class DCGrid:
         )
         v_from, v_to, ratio = v[:, self._from], v[:, self._to], self._ratios(rows, v, current)
         injected, slope = self._injection(rows, v, p_ac)
-        branch_law = np.where(delivers, v_to * current - self._delivery, ratio * v_from - v_to - resistance * current)
+        branch_law = np.where(
+            delivers, v_to * current - self._delivery[rows], ratio * v_from - v_to - resistance * current
+        )
         residual = np.hstack([np.where(pinned, 0.0, self._surplus(injected, current, ratio)), branch_law * live])
         free_from, free_to = live & ~pinned[:, self._from], live & ~pinned[:, self._to]
         drawn = delivers * free_from * current / v_from

@@ -39,6 +39,34 @@ def shares(weight: Floats, groups: Ints, size: int) -> Floats:
     )
 
 
+def spread(
+    values: Floats, rest: Floats, weight: Floats, groups: Ints, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """Add each group's ``rest`` to its members by weight, as far as their ranges go. Return them, and what is left."""
+    while True:
+        wanted = of_group(rest, groups)
+        share = shares(weight * np.where(wanted > 0, values < high, values > low), groups, rest.shape[1])
+        asked = values + wanted * share
+        values = np.where(
+            wanted * share != 0, np.clip(asked, np.minimum(low, values), np.maximum(high, values)), values
+        )
+        untaken = sum_by(groups, share, rest.shape[1]) == 0
+        rest = rest * untaken + sum_by(groups, asked - values, rest.shape[1])
+        if not (np.abs(asked - values) > 0).any():
+            return values, rest
+
+
+def first_highest(values: Floats, among: Flags, groups: Ints, size: int) -> Flags:
+    """Mark in each group the one with the highest value ``among`` some members: the first of equals."""
+    rows, members = np.nonzero(among)
+    group = rows * size + groups[rows, members]
+    order = np.lexsort((-values[rows, members], group))
+    first = order[np.unique(group[order], return_index=True)[1]]
+    highest = np.zeros(among.shape, dtype=bool)
+    highest[rows[first], members[first]] = True
+    return highest
+
+
 @subroutine
 def root_of(parent: Ints, node: int) -> int:
     """Return the first node of a node's part, and shorten the way there."""

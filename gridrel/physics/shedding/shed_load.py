@@ -8,8 +8,8 @@ import pandas as pd
 
 from gridrel.model.grid import Grid
 from gridrel.physics.components.kind import Point
-from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out
-from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits, state_fields
+from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out, Ratings
+from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits_on, state_fields
 from gridrel.physics.shedding.conflict import conflict_in_words
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.ols_model import build_model, equations_of
@@ -43,22 +43,23 @@ class LoadShed(StateResult):
         return {"limits that bind": self.binding} | super()._titled() if self.status == Status.OPTIMAL else {}
 
 
-def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None) -> LoadShed:
+def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ratings = "normal") -> LoadShed:
     """Return the least load that must be shed once the operator has acted (Xie et al. 2017, section 3.2).
 
     It minimises ``Σ shed_cost · shed`` over dispatch, DC voltages and DC/DC ratios, within all limits.
     ``out`` is a list of names, or a mapping from name to the share of capacity left. ``hour`` is a row of the
-    profiles, counted from 0; without it, loads and generators have their stated MW.
+    profiles, counted from 0; without it, loads and generators have their stated MW. With ``ratings="emergency"``,
+    each limit is raised by its ``emergency_rating_pu``.
 
     >>> import gridrel as gr
     >>> round(gr.shed_load(gr.load("cigre_b4"), out=["Cb-B2"]).shed_mw, 2)
     742.84
     """
-    network = Network(grid)
+    network = Network(grid).at_ratings(ratings)
     state, formulation = network.state(out), Formulation(network)
     optimum = optimum_of(formulation, state, network.hour(hour))
     status, conditions = optimum.solution.status, optimum.conditions
-    point = _operating_point(formulation, optimum)
+    point = point_of(formulation, optimum)
     conflict = conflict_in_words(formulation, optimum)
     if status is not Status.OPTIMAL:
         remark(f"the state could not be solved: {status}{f'; {conflict}' * bool(conflict)}")
@@ -113,7 +114,8 @@ def ols_model(grid: Grid, out: Out = (), *, hour: int | None = None) -> Any:
     return model
 
 
-def _operating_point(formulation: Formulation, optimum: Optimum) -> Point:
+def point_of(formulation: Formulation, optimum: Optimum) -> Point:
+    """Return the operating point of a solution."""
     x = optimum.solution.x[None]
     solved = {name: formulation.value(x, name) for name in formulation.variables} | {"shed_mw": formulation.shed_mw(x)}
     own = (kind.point(optimum.conditions, solved) for kind in formulation.network.kinds.values())
@@ -123,7 +125,7 @@ def _operating_point(formulation: Formulation, optimum: Optimum) -> Point:
 def _binding(formulation: Formulation, optimum: Optimum, point: Point) -> pd.DataFrame:
     records = []
     if point["shed_mw"].sum() > SHED_THRESHOLD_MW:
-        for kind, limit in limits(formulation.network, optimum.conditions, point):
+        for kind, limit in limits_on(formulation.network, optimum.conditions, point):
             price = np.max(
                 [optimum.solution.bound_price[formulation.variables[name]] for name in limit.variables], axis=0
             )

@@ -32,7 +32,7 @@ class MergedConverters:
         self._share = converters.rating / rating[self._group]
         merged = zip(first, rating, strict=True)
         members = [_resized(converters.members[member], total) for member, total in merged]
-        self.network = network.with_members("converter", members)
+        self.network = network.with_members(converter=members)
 
     def conditions(self, real: Conditions) -> Conditions:
         """Return the same states with the capacities of the merged converters."""

@@ -1,0 +1,282 @@
+"""The DC grid when its converters stop at their limits, for a batch of states.
+
+A *regulator* holds a voltage or has a droop. One that reaches a limit is held there. When none is left free in a
+*region*, which is what lines and ratio-controlled DC/DC converters join, the region runs back: the last regulator to
+reach its limit is the *anchor* of the voltage, and the senders or the receivers are cut until it is at that limit.
+Each round solves the grid, corrects the powers and, once those are nearly right, what is held.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.arrays import Flags, Floats, Ints, rows_of
+from gridrel.physics.components.converter import current_at
+from gridrel.physics.conditions import Conditions
+from gridrel.physics.flow.controls import Controls, needed_by_followers
+from gridrel.physics.flow.dc_flow import DCFlows, DCGrid
+from gridrel.physics.network import Network
+from gridrel.physics.numerics.groups import first_highest, of_group, shares, spread, sum_by
+
+_MAX_ROUNDS = 300
+_BEYOND_MW, _NEARLY_MW, _SETTLED_MW = 1e-4, 1e-2, 1e-7
+_BEYOND_PU = 1e-9
+_MW_PER_PU = 1e3
+
+
+
+class Limited(NamedTuple):
+    """The ``flows``, and what the controls ``asked`` of each converter, at its DC and its AC terminal.
+
+    ``runback`` is the cut of each converter, and then of each DC branch.
+    """
+
+    flows: DCFlows
+    asked_dc: Floats
+    asked_ac: Floats
+    runback: Floats
+
+    @classmethod
+    def nowhere(cls, flows: DCFlows) -> "Limited":
+        """Return the flows as those of converters that do as they are asked."""
+        nothing = np.zeros((len(flows.p_dc), flows.p_dc.shape[1] + flows.branch_current.shape[1]))
+        return cls(flows, flows.p_dc.copy(), flows.p_ac.copy(), nothing)
+
+
+class _Modes(NamedTuple):
+    """``side`` is 1 for a regulator that is held at ``high``, and -1 at ``low``. Those two bound the AC power.
+
+    ``cut`` has a column for each region, and ``asked`` is the DC power of a regulator just before it was held.
+    """
+
+    side: Floats
+    anchor: Flags
+    cut: Floats
+    asked: Floats
+    low: Floats
+    high: Floats
+
+
+def within_limits(network: Network, conditions: Conditions, controls: Controls, free: DCFlows) -> Limited:
+    """Return the flows with every converter within its emergency rating. ``free`` are those without limits."""
+    found, rows = Limited.nowhere(DCFlows._make(part.copy() for part in free)), np.arange(len(free.v))
+    low, high = network.converters.short_term_range(conditions.converter)
+    nothing, no_cut = np.zeros_like(low), np.zeros_like(free.v)
+    modes, last, given = _Modes(nothing, nothing > 0, no_cut, nothing, low, high), free, controls
+    for number in range(_MAX_ROUNDS):
+        step = _Round(network, conditions, controls, modes, last, given)
+        done = step.is_final if number else step.reaches_no_limit
+        if number:
+            for whole, part in zip((*found.flows, *found[1:]), step.outcome(), strict=True):
+                whole[rows[done]] = part[done]
+        if not len(going := np.flatnonzero(~done)):
+            return found
+        rows, conditions, controls = rows[going], conditions.take(going), rows_of(controls, going)
+        modes, given, last = rows_of(step.modes, going), rows_of(step.controls(), going), rows_of(last, going)
+        last = DCGrid(network, conditions, given).solve(np.zeros_like(modes.low), start=last)
+    found.flows.converged[rows] = False
+    return found
+
+
+def unserved_share(network: Network, conditions: Conditions, controls: Controls, p_ac: Floats) -> Floats:
+    """Return the share of each AC bus's load that its converters leave unserved, in an island without generators."""
+    load, lack = _lack(network, conditions, controls, p_ac)
+    share = np.where(lack > _BEYOND_MW, np.minimum(lack / np.where(load > 0, load, np.inf), 1.0), 0.0)
+    return of_group(share, conditions.ac_island)
+
+
+def _lack(network: Network, conditions: Conditions, controls: Controls, p_ac: Floats) -> tuple[Floats, Floats]:
+    """Return the load of each AC island, and what one without generators lacks."""
+    size, island = len(network.ac_buses), conditions.ac_island[:, network.converters.ac_bus]
+    load = sum_by(conditions.ac_island, conditions.load, size)
+    return load, (load + sum_by(island, p_ac, size)) * (sum_by(island, controls.follows_ac, size) > 0)
+
+
+class _Round:
+    """What follows from the ``last`` flows, which were solved under the controls ``given``. Powers are DC ones."""
+
+    def __init__(
+        self, network: Network, conditions: Conditions, stated: Controls, modes: _Modes, last: DCFlows, given: Controls
+    ) -> None:
+        self._network, self._conditions, self._stated, self._last = network, conditions, stated, last
+        converters = self._converters = network.converters
+        self._rating = conditions.converter * converters.rating
+        self._regions = network.dc_branches.joined_by(stated.branch_holds_ratio)
+        self._region = self._regions[:, converters.dc_bus]
+        self._regulates = stated.holds_voltage | (stated.droop > 0)
+        solved = last.converged[:, None]
+        self._u = np.where(solved, np.nan_to_num(last.v[:, converters.dc_bus], nan=1.0), 1.0)
+        self._p = last.p_dc if solved.all() else np.where(solved, last.p_dc, self._without_losses(given))
+        self._p_ac = np.where(solved, last.p_ac, self._at_ac(self._p))
+        self._least, self._most = self._at_dc(modes.low), self._at_dc(modes.high)
+        self._beyond = self._p - np.clip(self._p, self._least, self._most)
+        self._beyond *= np.abs(self._beyond) > _BEYOND_MW
+        self._wanted_ac, self._ordered = self._orders(modes)
+
+        past_limit = self._total(modes.anchor * modes.side * (self._p - self._limit(modes.side)))
+        self.modes = modes._replace(cut=np.clip(modes.cut + past_limit, 0.0, self._cuttable(modes)[0]))
+        fixed = ~self._regulates | ((modes.side != 0) & ~modes.anchor)
+        errors = fixed * (self._powers()[0] - self._p), self.modes.cut - modes.cut
+        unanchored = _MW_PER_PU * (modes.anchor & solved) * (self._u - self._voltage_at_limit(modes.side))
+        error = np.abs(np.hstack([*errors, unanchored])).max(axis=1, initial=0.0)
+        self._switch((error < _NEARLY_MW)[:, None], past_limit)
+        switched = ((self.modes.side != modes.side) | (self.modes.anchor != modes.anchor)).any(axis=1)
+        settled = ~(error > _SETTLED_MW) & ~switched
+        self._balanced = (np.abs(past_limit) < _BEYOND_MW).all(axis=1)
+        self.is_final: Flags = settled & ~self._tighten(settled & last.converged)
+        self.reaches_no_limit: Flags = last.converged & ~self._beyond.any(axis=1)
+
+    def controls(self) -> Controls:
+        """Return the controls of the next solve."""
+        stated, modes, (powers, delivery) = self._stated, self.modes, self._powers()
+        free = self._regulates & (modes.side == 0)
+        return stated._replace(
+            holds_voltage=(stated.holds_voltage & free) | modes.anchor,
+            follows_ac=np.zeros_like(free),
+            sets_ac=stated.sets_ac & free,
+            p_set=np.where(free, stated.p_set, powers),
+            v_set=np.where(modes.anchor, self._voltage_at_limit(modes.side), stated.v_set),
+            droop=stated.droop * free,
+            delivery=delivery,
+        )
+
+    def outcome(self) -> list[Floats | Flags]:
+        """Return the arrays of :class:`Limited`, for the states whose last flows are final."""
+        stated, held, (powers, delivery) = self._stated, self.modes.side != 0, self._powers()
+        by_ac = ~self._regulates & (stated.follows_ac | stated.sets_ac)
+        asked = np.select([held, self._regulates], [self.modes.asked, self._p], stated.p_set)
+        asked = np.where(by_ac, self._wanted_ac - (self._p_ac - self._p), asked)
+        asked_ac = np.where(by_ac, self._wanted_ac, self._at_ac(asked))
+        # Far beyond a rating the law of the losses means nothing, and would hide the overload.
+        asked_ac = np.where((asked < self._least - _BEYOND_MW) & (asked_ac > self.modes.low) & ~by_ac, asked, asked_ac)
+        cuts = (self._ordered - powers) * ~self._regulates, np.nan_to_num(stated.delivery - delivery)
+        # An island that has shed all its load, and still lacks its converters' no-load losses, is dark.
+        island, (load, lack) = self._island, _lack(self._network, self._conditions, stated, self._p_ac)
+        dark = of_group(np.maximum(lack - load, 0.0), island) * shares(self._rating, island, load.shape[1])
+        flows = self._last._replace(converged=self._last.converged & self._balanced, p_ac=self._last.p_ac - dark)
+        return [*flows, asked, asked_ac, np.abs(np.hstack(cuts))]
+
+    def _orders(self, modes: _Modes) -> tuple[Floats, Floats]:
+        """Return the AC power wanted of those that are set by it, and what all that do not regulate may do."""
+        network, conditions, stated = self._network, self._conditions, self._stated
+        wanted = possible = stated.p_set
+        if (follows := stated.follows_ac).any():
+            wanted = np.where(follows, needed_by_followers(network, conditions, stated, self._p_ac), wanted)
+            low, high = self._converters.short_term_range(conditions.converter)
+            possible = np.clip(wanted, low, high)
+            rest = sum_by(self._island, (wanted - possible) * follows, len(network.ac_buses))
+            possible = spread(possible, rest, self._rating * follows, self._island, low, high)[0]
+        by_ac = self._at_dc(np.clip(possible, modes.low, modes.high))
+        return wanted, np.where(follows | stated.sets_ac, by_ac, np.clip(stated.p_set, self._least, self._most))
+
+    def _cuttable(self, modes: _Modes) -> tuple[Floats, Flags, list[tuple[Flags, Ints]]]:
+        """Return what each region can cut, the converters that it cuts, and the DC/DC converters at either end."""
+        stated, branches, way = self._stated, self._network.dc_branches, self._total(modes.anchor * modes.side)
+        cut = ~self._regulates & (self._ordered * of_group(way, self._region) < 0)
+        total = self._total(np.abs(self._ordered) * cut)
+        ends = self._regions[:, branches.from_bus], self._regions[:, branches.to_bus]
+        live = branches.capacity(self._conditions.capacity) > 0
+        delivered = np.nan_to_num(stated.delivery) * (live & (ends[0] != ends[1]))
+        at_ends = [(sign * delivered * of_group(way, end) < 0, end) for sign, end in zip((-1, 1), ends, strict=True)]
+        for marked, end in at_ends:
+            total += sum_by(end, np.abs(delivered) * marked, total.shape[1])
+        return total, cut, at_ends
+
+    def _powers(self) -> tuple[Floats, Floats]:
+        """Return the power of each converter that is not free, and what each DC/DC converter delivers."""
+        total, cut, at_ends = self._cuttable(self.modes)
+        kept, delivery = 1 - np.minimum(self.modes.cut / np.where(total > 0, total, np.inf), 1.0), self._stated.delivery
+        for marked, end in at_ends:
+            delivery = delivery * np.where(marked, of_group(kept, end), 1.0)
+        ordered = self._ordered * np.where(cut, of_group(kept, self._region), 1.0)
+        return np.where(self._regulates, self._limit(self.modes.side), ordered), delivery
+
+    def _switch(self, ready: Flags, past_limit: Floats) -> None:
+        """Hold the regulators that are beyond a limit, and in a region without any, let go of those that want back."""
+        modes, count = self.modes, self._regions.shape[1]
+        beyond = self._beyond * (ready & self._regulates & (modes.side == 0))
+        holding = self._in_region(beyond != 0)
+        # Two regulators may push each other past opposite limits. Only the side of their sum is sure to stay there.
+        way = np.where(of_group(self._total(beyond), self._region) > 0, 1.0, -1.0)
+        side = np.where(beyond * way > 0, way, modes.side)
+        side *= ~(holding & ~self._has_free(side) & (side == -way))
+        runs_back = holding & ~self._has_free(side) & (side != 0)
+        anchor = modes.anchor | first_highest(-side * self._voltage_at_limit(side), runs_back, self._region, count)
+
+        calm = ready & self._last.converged[:, None] & ~holding
+        early = side * (self._u - self._voltage_at_limit(side))
+        wants_back, anchored = calm & ~anchor & (early > _BEYOND_PU), self._in_region(anchor)
+        later = first_highest(early, wants_back & anchored, self._region, count)
+        needless = calm & anchor & (of_group((modes.cut == 0) * past_limit, self._region) < -_SETTLED_MW)
+        needless &= ~self._in_region(later)
+        let_go = needless | (~anchored & (wants_back | (calm & self._has_over_its_share(side))))
+        anchor = (anchor & ~self._in_region(later) & ~needless) | later
+        asked = np.where(beyond * way > 0, self._p, modes.asked)
+        self.modes = modes._replace(side=side * ~let_go, anchor=anchor, asked=asked)
+
+    def _has_over_its_share(self, side: Floats) -> Flags:
+        """Mark the held converters that do more for their rating than the free ones that hold the same bus."""
+        bus, size, holds = self._converters.dc_bus, self._regions.shape[1], self._stated.holds_voltage
+        power, rating = (sum_by(bus, each * (holds & (side == 0)), size)[:, bus] for each in (self._p, self._rating))
+        return np.asarray(
+            holds & (rating > 0) & (side * (self._p * rating - power * self._rating) > _BEYOND_MW * rating)
+        )
+
+    def _tighten(self, rows: Flags) -> Flags:
+        """An AC island without generators passes on no more than it gets, and takes no more than it can use."""
+        if not (self._stated.follows_ac & rows[:, None]).any():
+            return np.zeros_like(rows)
+        island, (load, lack) = self._island, _lack(self._network, self._conditions, self._stated, self._p_ac)
+        idle = self._rating * self._converters.loss_a
+        feeds, takes = np.maximum(-self._p_ac, 0.0), np.maximum(self._p_ac - idle, 0.0)
+        less_fed, less_taken = (
+            np.minimum(of_group(np.maximum(excess, 0.0), island) * shares(power, island, load.shape[1]), power)
+            for excess, power in ((-lack, feeds), (lack - load, takes))
+        )
+        lower, higher = (rows[:, None] & (less > 10 * _SETTLED_MW) for less in (less_fed, less_taken))
+        self.modes = self.modes._replace(
+            low=np.where(lower, self._p_ac + less_fed, self.modes.low),
+            high=np.where(higher, self._p_ac - less_taken, self.modes.high),
+        )
+        return np.asarray((lower | higher).any(axis=1))
+
+    def _voltage_at_limit(self, side: Floats) -> Floats:
+        """Return the voltage at which each regulator's law gives just its limit."""
+        stated, limit = self._stated, self._limit(side)
+        short = stated.p_set - np.where(stated.sets_ac, self._at_ac(limit), limit)
+        return np.asarray(
+            stated.v_set + short / np.where((stated.droop > 0) & ~stated.holds_voltage, stated.droop, np.inf)
+        )
+
+    def _without_losses(self, given: Controls) -> Floats:
+        """Estimate the powers where no voltages were found: a limit that this shows may be what they lack."""
+        free, branches = given.holds_voltage | (given.droop > 0), self._network.dc_branches
+        ordered, size = given.p_set * ~given.holds_voltage, self._regions.shape[1]
+        delivered = np.nan_to_num(given.delivery) * (branches.capacity(self._conditions.capacity) > 0)
+        surplus = self._total(ordered) + sum_by(self._regions[:, branches.to_bus], delivered, size)
+        surplus -= sum_by(self._regions[:, branches.from_bus], delivered, size)
+        return np.asarray(ordered - of_group(surplus, self._region) * shares(self._rating * free, self._region, size))
+
+    def _limit(self, side: Floats) -> Floats:
+        return np.where(side > 0, self._most, self._least)
+
+    def _at_dc(self, p_ac: Floats) -> Floats:
+        live = self._rating > 0
+        current, _ = current_at(*self._converters.losses, np.where(live, self._rating, 1.0), p_ac, self._u)
+        return np.asarray(self._u * current * live)
+
+    def _at_ac(self, p_dc: Floats) -> Floats:
+        return p_dc + self._converters.loss_at(self._rating, p_dc / self._u)
+
+    def _has_free(self, side: Floats) -> Flags:
+        return self._in_region(self._regulates & (side == 0))
+
+    def _in_region(self, marked: Flags) -> Flags:
+        return of_group(self._total(marked), self._region) > 0
+
+    def _total(self, values: Floats | Flags) -> Floats:
+        return sum_by(self._region, values, self._regions.shape[1])
+
+    @property
+    def _island(self) -> Ints:
+        return self._conditions.ac_island[:, self._converters.ac_bus]
