@@ -20,6 +20,7 @@ from .model.components import DCLine as DCLine
 from .model.components import Generator as Generator
 from .model.grid import Grid as Grid
 from .model.random_grid import random_grid as random_grid
+from .physics.base_case.dispatch import dispatch as dispatch
 from .physics.flow.power_flow import power_flow as power_flow
 from .physics.shedding.shed_load import ols_model as ols_model
 from .physics.shedding.shed_load import shed_load as shed_load

@@ -81,11 +81,13 @@ class DCGrid:
             current = np.where(start.converged[:, None], start.branch_current, current)
         converged, open_rows = np.zeros(len(v), dtype=bool), np.arange(len(v))
         with np.errstate(all="ignore"):
-            for _ in range(_MAX_STEPS):
+            for steps in range(_MAX_STEPS):
                 residual, entries = self._linearised(open_rows, v[open_rows], current[open_rows], p_ac[open_rows])
                 tolerance = np.where(self._delivers[open_rows], _CURRENT_TOLERANCE_MW, _VOLTAGE_TOLERANCE_PU)
                 met = (np.abs(residual[:, : self._buses]) < _CURRENT_TOLERANCE_MW).all(axis=1)
                 met &= (np.abs(residual[:, self._buses :]) < tolerance).all(axis=1)
+                # A warm start may be just within the tolerance, and would then never follow small changes.
+                met &= start is None or steps > 0
                 converged[open_rows[met]] = True
                 open_rows = open_rows[~met]
                 step = solve_each(*self._pattern(), entries[~met], -residual[~met])

@@ -18,11 +18,10 @@ from gridrel.physics.flow.dc_flow import DCFlows, DCGrid
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import first_highest, of_group, shares, spread, sum_by
 
-_MAX_ROUNDS = 300
-_BEYOND_MW, _NEARLY_MW, _SETTLED_MW = 1e-4, 1e-2, 1e-7
+_MAX_ROUNDS, _MAX_FAILURES = 300, 5
+_BEYOND_MW, _NEARLY_MW, _SETTLED_MW = 1e-4, 1e-2, 5e-7
 _BEYOND_PU = 1e-9
 _MW_PER_PU = 1e3
-
 
 
 class Limited(NamedTuple):
@@ -63,9 +62,11 @@ def within_limits(network: Network, conditions: Conditions, controls: Controls, 
     low, high = network.converters.short_term_range(conditions.converter)
     nothing, no_cut = np.zeros_like(low), np.zeros_like(free.v)
     modes, last, given = _Modes(nothing, nothing > 0, no_cut, nothing, low, high), free, controls
+    failures = np.zeros(len(rows), dtype=np.int64)
     for number in range(_MAX_ROUNDS):
         step = _Round(network, conditions, controls, modes, last, given)
-        done = step.is_final if number else step.reaches_no_limit
+        failures[rows] += ~last.converged
+        done = (step.is_final if number else step.reaches_no_limit) | (failures[rows] > _MAX_FAILURES)
         if number:
             for whole, part in zip((*found.flows, *found[1:]), step.outcome(), strict=True):
                 whole[rows[done]] = part[done]
@@ -101,6 +102,7 @@ class _Round:
         self._network, self._conditions, self._stated, self._last = network, conditions, stated, last
         converters = self._converters = network.converters
         self._rating = conditions.converter * converters.rating
+        self._idle = self._rating * converters.loss_a
         self._regions = network.dc_branches.joined_by(stated.branch_holds_ratio)
         self._region = self._regions[:, converters.dc_bus]
         self._regulates = stated.holds_voltage | (stated.droop > 0)
@@ -113,16 +115,16 @@ class _Round:
         self._beyond *= np.abs(self._beyond) > _BEYOND_MW
         self._wanted_ac, self._ordered = self._orders(modes)
 
-        past_limit = self._total(modes.anchor * modes.side * (self._p - self._limit(modes.side)))
-        self.modes = modes._replace(cut=np.clip(modes.cut + past_limit, 0.0, self._cuttable(modes)[0]))
+        self._spare = self._ordered - self._for_no_load_losses()
+        self._past_limit = self._total(modes.anchor * modes.side * (self._p - self._limit(modes.side)))
+        self.modes = modes._replace(cut=np.clip(modes.cut + self._past_limit, 0.0, self._cuttable(modes)[0]))
         fixed = ~self._regulates | ((modes.side != 0) & ~modes.anchor)
         errors = fixed * (self._powers()[0] - self._p), self.modes.cut - modes.cut
         unanchored = _MW_PER_PU * (modes.anchor & solved) * (self._u - self._voltage_at_limit(modes.side))
         error = np.abs(np.hstack([*errors, unanchored])).max(axis=1, initial=0.0)
-        self._switch((error < _NEARLY_MW)[:, None], past_limit)
+        self._switch((error < _NEARLY_MW)[:, None])
         switched = ((self.modes.side != modes.side) | (self.modes.anchor != modes.anchor)).any(axis=1)
         settled = ~(error > _SETTLED_MW) & ~switched
-        self._balanced = (np.abs(past_limit) < _BEYOND_MW).all(axis=1)
         self.is_final: Flags = settled & ~self._tighten(settled & last.converged)
         self.reaches_no_limit: Flags = last.converged & ~self._beyond.any(axis=1)
 
@@ -150,10 +152,9 @@ class _Round:
         # Far beyond a rating the law of the losses means nothing, and would hide the overload.
         asked_ac = np.where((asked < self._least - _BEYOND_MW) & (asked_ac > self.modes.low) & ~by_ac, asked, asked_ac)
         cuts = (self._ordered - powers) * ~self._regulates, np.nan_to_num(stated.delivery - delivery)
-        # An island that has shed all its load, and still lacks its converters' no-load losses, is dark.
-        island, (load, lack) = self._island, _lack(self._network, self._conditions, stated, self._p_ac)
-        dark = of_group(np.maximum(lack - load, 0.0), island) * shares(self._rating, island, load.shape[1])
-        flows = self._last._replace(converged=self._last.converged & self._balanced, p_ac=self._last.p_ac - dark)
+        load, lack = _lack(self._network, self._conditions, stated, self._p_ac)
+        balanced = (np.abs(self._past_limit) < _BEYOND_MW).all(axis=1) & (lack - load < _BEYOND_MW).all(axis=1)
+        flows = self._last._replace(converged=self._last.converged & balanced)
         return [*flows, asked, asked_ac, np.abs(np.hstack(cuts))]
 
     def _orders(self, modes: _Modes) -> tuple[Floats, Floats]:
@@ -169,11 +170,19 @@ class _Round:
         by_ac = self._at_dc(np.clip(possible, modes.low, modes.high))
         return wanted, np.where(follows | stated.sets_ac, by_ac, np.clip(stated.p_set, self._least, self._most))
 
+    def _for_no_load_losses(self) -> Floats | float:
+        """Return what is never cut: that which keeps the converters of an AC island without generators running."""
+        if not (feeds := self._stated.follows_ac & (self._ordered < 0)).any():
+            return 0.0
+        island, size = self._island, len(self._network.ac_buses)
+        of_others = of_group(sum_by(island, self._idle * ~feeds, size), island)
+        return np.maximum(self._ordered, self._at_dc(-of_others * shares(-self._ordered * feeds, island, size))) * feeds
+
     def _cuttable(self, modes: _Modes) -> tuple[Floats, Flags, list[tuple[Flags, Ints]]]:
         """Return what each region can cut, the converters that it cuts, and the DC/DC converters at either end."""
         stated, branches, way = self._stated, self._network.dc_branches, self._total(modes.anchor * modes.side)
-        cut = ~self._regulates & (self._ordered * of_group(way, self._region) < 0)
-        total = self._total(np.abs(self._ordered) * cut)
+        cut = ~self._regulates & (self._spare * of_group(way, self._region) < 0)
+        total = self._total(np.abs(self._spare) * cut)
         ends = self._regions[:, branches.from_bus], self._regions[:, branches.to_bus]
         live = branches.capacity(self._conditions.capacity) > 0
         delivered = np.nan_to_num(stated.delivery) * (live & (ends[0] != ends[1]))
@@ -188,10 +197,10 @@ class _Round:
         kept, delivery = 1 - np.minimum(self.modes.cut / np.where(total > 0, total, np.inf), 1.0), self._stated.delivery
         for marked, end in at_ends:
             delivery = delivery * np.where(marked, of_group(kept, end), 1.0)
-        ordered = self._ordered * np.where(cut, of_group(kept, self._region), 1.0)
+        ordered = self._ordered - self._spare * cut * (1 - of_group(kept, self._region))
         return np.where(self._regulates, self._limit(self.modes.side), ordered), delivery
 
-    def _switch(self, ready: Flags, past_limit: Floats) -> None:
+    def _switch(self, ready: Flags) -> None:
         """Hold the regulators that are beyond a limit, and in a region without any, let go of those that want back."""
         modes, count = self.modes, self._regions.shape[1]
         beyond = self._beyond * (ready & self._regulates & (modes.side == 0))
@@ -207,7 +216,7 @@ class _Round:
         early = side * (self._u - self._voltage_at_limit(side))
         wants_back, anchored = calm & ~anchor & (early > _BEYOND_PU), self._in_region(anchor)
         later = first_highest(early, wants_back & anchored, self._region, count)
-        needless = calm & anchor & (of_group((modes.cut == 0) * past_limit, self._region) < -_SETTLED_MW)
+        needless = calm & anchor & (of_group((modes.cut == 0) * self._past_limit, self._region) < -_SETTLED_MW)
         needless &= ~self._in_region(later)
         let_go = needless | (~anchored & (wants_back | (calm & self._has_over_its_share(side))))
         anchor = (anchor & ~self._in_region(later) & ~needless) | later
@@ -227,8 +236,7 @@ class _Round:
         if not (self._stated.follows_ac & rows[:, None]).any():
             return np.zeros_like(rows)
         island, (load, lack) = self._island, _lack(self._network, self._conditions, self._stated, self._p_ac)
-        idle = self._rating * self._converters.loss_a
-        feeds, takes = np.maximum(-self._p_ac, 0.0), np.maximum(self._p_ac - idle, 0.0)
+        feeds, takes = np.maximum(-self._p_ac, 0.0), np.maximum(self._p_ac - self._idle, 0.0)
         less_fed, less_taken = (
             np.minimum(of_group(np.maximum(excess, 0.0), island) * shares(power, island, load.shape[1]), power)
             for excess, power in ((-lack, feeds), (lack - load, takes))

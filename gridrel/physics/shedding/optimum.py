@@ -1,6 +1,7 @@
 """One state's optimal load shedding by the general solvers, island by island."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,12 +36,12 @@ def optimum_of(formulation: Formulation, state: Floats, hour: int, must_take: Fl
 
     for island in np.unique(conditions.island[0, instance.active[0, formulation.equations["ac_bus_balance"]]]):
         part = formulation.island_part(instance, conditions, island)
-        solution = _physical(formulation, part)
+        solution = without_waste(formulation, part, _solved)
         must_run = part.lower[0, formulation.variables["generator_p_mw"]] > 0
         if solution.status is Status.INFEASIBLE and must_run.any():
             dropped |= must_run
             part.lower[0, formulation.variables["generator_p_mw"]] = 0.0
-            solution = _physical(formulation, part)
+            solution = without_waste(formulation, part, _solved)
         if solution.status is Status.INFEASIBLE and (starved := _starved(formulation, part)).any():
             return _switched_off(formulation, state, hour, must_take, starved)
         if solution.status is not Status.OPTIMAL:
@@ -51,12 +52,14 @@ def optimum_of(formulation: Formulation, state: Floats, hour: int, must_take: Fl
     return Optimum(Solution(Status.OPTIMAL, x, price), kept, dropped)
 
 
-def _physical(formulation: Formulation, part: Instances) -> Solution:
+def without_waste(
+    formulation: Formulation, part: Instances, solve: Callable[[Formulation, Instances], Solution]
+) -> Solution:
     """Solve, and hold each converter that wastes power to the direction of its net current."""
     forward, backward = (formulation.variables[name] for name in ONE_WAY_CURRENTS)
     part = part._replace(upper=part.upper.copy())
     while True:
-        solution = _solved(formulation, part)
+        solution = solve(formulation, part)
         wasting = formulation.waste_mw(solution.x) > MAX_WASTE_MW
         if solution.status is not Status.OPTIMAL or not wasting.any():
             return solution
@@ -70,6 +73,11 @@ def _solved(formulation: Formulation, part: Instances) -> Solution:
         problem = SolverInput(formulation.terms, part)
         if problem.is_linear and (solution := highs.solve(problem)).status is not Status.FAILED:
             return solution
+    return by_ipopt(formulation, part)
+
+
+def by_ipopt(formulation: Formulation, part: Instances) -> Solution:
+    """Solve one programme, linear or not."""
     # Round a loop of unlimited perfect conductors Ipopt would drift until rounding hides the loads. So it gets
     # limits far beyond any useful flow, and a solution that comes near them is not believed.
     reach = formulation.reach(part)

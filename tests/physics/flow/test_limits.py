@@ -144,9 +144,8 @@ def test_random_flows_balance_within_limits_and_are_the_plain_ones_where_none_is
     for out in outages:
         plain, flow = gr.power_flow(grid, out), gr.power_flow(grid, out, limits=True)
         assert flow.converged or not plain.converged
-        if flow.converged and not (flow.converter.loss_mw < 1e-9)[grid.table("converter").loss_a_pu > 0].any():
-            assert_physical(grid, flow)
         if flow.converged:
+            assert_physical(grid, flow)
             assert_the_controls_hold(grid, flow)
         if plain.converged and not plain.violations["kind"].isin(["converter", "generator"]).any():
             for name, table in plain.tables().items():

@@ -1,0 +1,1 @@
+"""A feasible operating point of the intact grid, as schedules and set points."""

@@ -1,0 +1,145 @@
+"""The base case: the feasible operating point that is nearest to what a grid states."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.errors import InputError
+from gridrel.model.grid import Grid
+from gridrel.physics.base_case.set_points import Changes, set_points_for
+from gridrel.physics.components.ac_line import SHIFT
+from gridrel.physics.components.kind import Point
+from gridrel.physics.flow.power_flow import Flows, flows_of, violations
+from gridrel.physics.islands import conditions_of
+from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
+from gridrel.physics.shedding.conflict import conflict_in_words
+from gridrel.physics.shedding.formulation import Formulation
+from gridrel.physics.shedding.nearest import Target, nearest
+from gridrel.physics.shedding.optimum import Optimum, optimum_of
+from gridrel.physics.shedding.shed_load import point_of
+from gridrel.physics.shedding.solver_interface import Status
+from gridrel.wording import remark, some_of
+
+# What a distance counts as, in MW. Among the powers that are not stated, generators give way before converters.
+_MW_PER_PU, _MW_PER_DEGREE = 5000.0, 10.0
+_FREE_GENERATOR, _FREE_CONVERTER = 0.03, 0.15
+
+
+class BaseCase(NamedTuple):
+    """The fields that change, by component, and what the user should know of that."""
+
+    changes: Changes
+    cautions: list[str]
+
+
+def dispatch(grid: Grid, hour: int | None = None) -> Grid:
+    """Return a copy whose schedules, set points and ratios are a feasible operating point with nothing out.
+
+    The point has the least shed, and among those is nearest, by least squares, to what the grid states. The copy's
+    power flow reproduces it: every generator gets a schedule, and every converter a control. Where load must be
+    shed, the copy has that much less, with a warning. If no point keeps all limits, an InputError names them.
+
+    With an ``hour``, the copy is a snapshot of that row of the profiles, and has none itself.
+
+    >>> import gridrel as gr
+    >>> grid = gr.Grid().add(
+    ...     gr.ACBus("plant"),
+    ...     gr.ACBus("town", load_mw=150),
+    ...     gr.ACLine("line", from_bus="plant", to_bus="town", rating_mw=100),
+    ...     gr.Generator("far", bus="plant", max_p_mw=200, p_mw=150),
+    ...     gr.Generator("near", bus="town", max_p_mw=80, p_mw=0),
+    ... )
+    >>> gr.dispatch(grid).table("generator")["p_mw"].round(3).to_dict()
+    {'far': 100.0, 'near': 50.0}
+    """
+    network = Network(grid)
+    base = base_case(Formulation(network), at := network.hour(hour))
+    for caution in base.cautions:
+        remark(caution)
+    copy = grid.copy()
+    for name, fields in base.changes.items():
+        copy.update(name, **fields)
+    made = "Schedules and set points are a feasible dispatch"
+    if at != STATED:
+        copy.profiles, made = None, f"{made} of {network.when(at)}, whose loads and generation it keeps"
+    copy.description = "\n".join(filter(None, [grid.description.rstrip(), f"{made}.", *base.cautions]))
+    return copy
+
+
+def base_case(formulation: Formulation, hour: int) -> BaseCase:
+    """Return what makes a network's intact power flow feasible at an hour, and the same at every hour then."""
+    network, cautions = formulation.network, []
+    stated = flows_of(network, np.ones((1, len(network.names))), np.array([hour]))
+    point, when = stated.point, "" if hour == STATED else f" at {network.when(hour)}"
+    if not stated.converged[0] or violations(network, stated)[0]:
+        least = _least_shed(formulation, hour, when)
+        closest = nearest(formulation, least, _targets(network, stated))
+        if closest.solution.status is not Status.OPTIMAL:
+            closest = least
+            cautions.append(f"The dispatch{when} is feasible, but the search for the nearest to the stated one failed.")
+        point = point_of(formulation, closest)
+    cautions += _shed_in_words(network, point, when)
+    changes, demoted = set_points_for(network, hour, stated, point)
+    if demoted:
+        cautions.append(
+            f"In the dispatch{when}, {some_of(demoted)} must keep a power instead of a voltage, a ratio or an angle: "
+            "those that hold one together could not share the power as the limits need."
+        )
+    return BaseCase(changes, cautions)
+
+
+def _least_shed(formulation: Formulation, hour: int, when: str) -> Optimum:
+    network = formulation.network
+    least = optimum_of(formulation, intact := np.ones(len(network.names)), hour)
+    if (status := least.solution.status) is Status.OPTIMAL and not least.minimum_dropped.any():
+        return least
+    causes = [] if status is Status.INFEASIBLE else [f"the solver ended with: {status}"]
+    if status is Status.OPTIMAL:
+        # Load shedding gives up minimum outputs that cannot be kept, and a power flow would list them as broken.
+        units = [repr(network.generators.names[unit]) for unit in np.flatnonzero(least.minimum_dropped)]
+        causes = [f"the grid cannot take the min_p_mw of {some_of(units, 8)}"]
+        conditions = conditions_of(network, intact[None], np.array([hour]))
+        least = dataclasses.replace(least, conditions=conditions, infeasible_island=formulation.instances(conditions))
+    why = "; ".join(filter(None, [*causes, conflict_in_words(formulation, least)])) or "its limits conflict"
+    raise InputError(f"no feasible dispatch was found{when}, whatever is shed: {why}")
+
+
+def _targets(network: Network, stated: Flows) -> dict[str, Target]:
+    """What the grid states is its power flow, or where that has no solution, its set points."""
+    converters, dcdc, controls = network.converters, network.kinds["dcdc"], stated.controls
+    fallback = {"generator_p_mw": controls.generator_p, "converter_p_ac_mw": controls.p_set}
+    point = {name: values[0] for name, values in (stated.point | ({} if stated.converged[0] else fallback)).items()}
+    regulates = controls.holds_voltage[0] | (controls.droop[0] > 0)
+    v_pu = np.full(len(network.dc_buses), np.nan)
+    v_pu[converters.dc_bus[regulates]] = controls.v_set[0, regulates]
+    if stated.converged[0]:
+        v_pu = np.where(np.isnan(v_pu), np.nan, point["v_pu"])
+
+    scheduled, delivers = ~np.isnan(network.generators.schedule), dcdc.where("control", "power")
+    ordered = converters.where("control", "power", "droop") & ~controls.holds_voltage[0] & ~controls.follows_ac[0]
+    # Squares over the rating make converters that are free share a change by their ratings, as their controls do.
+    by_rating = _FREE_CONVERTER * np.sqrt(converters.rating.max(initial=0.0) / converters.rating)
+    lines = network.kinds["ac_line"]
+    ties = np.where(np.isnan(lines.values("x_pu")), np.nan_to_num(point["ac_line_p_mw"]), np.nan)
+    targets = {
+        "generator_p_mw": Target(point["generator_p_mw"], np.where(scheduled, 1.0, _FREE_GENERATOR), scheduled),
+        "converter_p_ac_mw": Target(point["converter_p_ac_mw"], np.where(ordered, 1.0, by_rating), ordered),
+        "ac_line_p_mw": Target(ties, _FREE_GENERATOR, False),
+        "v_pu": Target(v_pu, _MW_PER_PU),
+        "dcdc_ratio": Target(np.where(delivers, np.nan, dcdc.values("ratio")), _MW_PER_PU),
+        "dcdc_p_to_mw": Target(np.where(delivers, dcdc.values("p_set_mw"), np.nan), 1.0),
+    }
+    if SHIFT in lines.variables:
+        targets[SHIFT] = Target(lines.values("shift_degree"), _MW_PER_DEGREE)
+    return targets
+
+
+def _shed_in_words(network: Network, point: Point, when: str) -> list[str]:
+    if (shed := point["shed_mw"][0]).sum() <= SHED_THRESHOLD_MW:
+        return []
+    most_first = np.argsort(-shed.round(2), kind="stable")[: np.count_nonzero(shed)]
+    places = some_of(f"{shed[bus]:,.2f} MW at {network.ac_buses.names[bus]}" for bus in most_first)
+    return [
+        f"With nothing out{when}, the grid must shed {shed.sum():,.2f} MW, so the dispatch has less load: {places}."
+    ]

@@ -1,0 +1,64 @@
+"""Among the operating points with the least shed, the one nearest to some targets."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.arrays import Flags, Floats
+from gridrel.physics.shedding.formulation import Formulation
+from gridrel.physics.shedding.optimum import Optimum, by_ipopt, without_waste
+from gridrel.physics.shedding.solver_interface import Status
+
+_SHED_MARGIN_MW = 1e-3
+"""At exactly the least shed the limits leave no interior, which Ipopt needs."""
+_MOVED_MW = 1e-3
+
+
+class Target(NamedTuple):
+    """Where a variable should be, and the MW that a unit of distance counts as. NaN is no target.
+
+    One that is not ``stated`` only settles what the stated ones leave open.
+    """
+
+    value: Floats
+    mw_per_unit: Floats | float
+    stated: Flags | bool = True
+
+
+def nearest(formulation: Formulation, least: Optimum, targets: Mapping[str, Target]) -> Optimum:
+    """Return the point with the shed of ``least`` that has the least sum of squared distances from the targets."""
+    instance, unit, base = formulation.instances(least.conditions), formulation.unit, formulation.base_mw
+    lower, upper, shed = instance.lower.copy(), instance.upper.copy(), formulation.variables["shed_mw"]
+    lower[0, shed] = np.maximum(lower[0, shed], formulation.shed_mw(least.solution.x) / base)
+    upper[0, shed] = np.minimum(upper[0, shed], lower[0, shed] + _SHED_MARGIN_MW / base * (lower[0, shed] > 0))
+    lower[0, shed] = np.minimum(lower[0, shed], upper[0, shed])
+
+    aim, weight, stated = np.zeros(formulation.size), np.zeros(formulation.size), np.zeros(formulation.size, dtype=bool)
+    for name, (value, mw_per_unit, is_stated) in targets.items():
+        span = formulation.variables[name]
+        aim[span], stated[span] = np.nan_to_num(value) / unit[span], is_stated
+        weight[span] = (mw_per_unit * unit[span] / base) ** 2 * np.isfinite(value)
+    # Load shedding never makes a unit consume, but one that is meant to may go on.
+    units, outputs = formulation.network.generators, formulation.variables["generator_p_mw"]
+    at_work = (
+        instance.active[0, formulation.equations["ac_bus_balance"]][units.bus] * least.conditions.capacity["generator"]
+    )
+    consumes = (aim[outputs] < 0) & (units.max_consumption > 0)
+    lower[0, outputs] = np.where(consumes, -units.max_consumption * at_work[0] / base, lower[0, outputs])
+
+    # The targets that are not stated must weigh something, or power would be burnt in losses to keep a schedule.
+    # Solving again, with those at the first solution, takes away nearly all their pull on the stated ones.
+    solution = least.solution
+    for _ in range(2):
+        start = np.clip(solution.x, lower, upper)
+        part = instance._replace(
+            lower=lower, upper=upper, start=start, cost=-weight * aim[None], curvature=weight[None]
+        )
+        solution = without_waste(formulation, part, by_ipopt)
+        moved = np.sqrt(weight) * np.abs(solution.x - aim) * base > _MOVED_MW
+        if solution.status is not Status.OPTIMAL or not (moved[stated].any() and moved[~stated].any()):
+            break
+        aim = np.where(stated, aim, solution.x)
+    return dataclasses.replace(least, solution=solution)
