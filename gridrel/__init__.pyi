@@ -28,6 +28,7 @@ from .report import plot as plot
 from .report.page import write_report as write_report
 from .studies.assess import assess as assess
 from .studies.contingency.cut_sets import cut_sets as cut_sets
+from .studies.contingency.protection_zones import protection_zones as protection_zones
 from .studies.contingency.screening import screen as screen
 from .studies.enumeration.method import Enumeration as Enumeration
 from .studies.planning.compare import compare as compare

@@ -22,6 +22,7 @@ _MODULES = {
     "assess": "indices",
     "screen": "contingencies",
     "cuts": "contingencies",
+    "zones": "one_state",
     "importance": "weak_points",
     "diagnose": "weak_points",
     "compare": "indices",

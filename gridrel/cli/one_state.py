@@ -7,7 +7,7 @@ import click
 
 import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument
-from gridrel.cli.options import hour_option, json_option, output_option
+from gridrel.cli.options import hour_option, json_option, output_option, result_options
 from gridrel.cli.process import NOT_MET
 from gridrel.cli.run import run
 from gridrel.cli.terminal import show
@@ -52,6 +52,17 @@ def check(grid: "gr.Grid", as_json: bool) -> None:
     from gridrel.physics.check import check as check_grid
 
     show(check_grid(grid), as_json)
+
+
+@click.command()
+@grid_argument
+@result_options
+def zones(grid: "gr.Grid", **options: Any) -> None:
+    """Protection zones: what trips with a DC fault.
+
+    They follow from the `breakers` of each DC line. Zones of one line are only counted here: --json and -o list them.
+    """
+    run("Listing", lambda progress: gr.protection_zones(grid), **options)
 
 
 def _solved(study: Callable[..., Any], grid: "gr.Grid", out: tuple[str, ...], hour: int | None, **options: Any) -> Any:

@@ -10,6 +10,7 @@ import pytest
 
 import gridrel as gr
 from tests.report.named_grid import BAD_MATHS, MATHS, SCRIPT, oddly_named
+from tests.studies.contingency_grids import link
 
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 QUIET += ["--disable-component-update", "--disable-sync"]
@@ -85,6 +86,17 @@ def test_choosing_a_contingency_shows_it_on_the_diagram(visit, b4):
     assert marked(page, "out") == ["Cb-A1", "Cb-D1"]
     page.keyboard.press("Enter")
     assert marked(page, "out") == []
+
+
+def test_marks_lie_on_a_diagram_with_breakers_and_zones(visit, tmp_path):
+    gr.write_report(link().update("L1", breakers="to"), tmp_path / "zones.html", seed=1)
+    page = visit(tmp_path / "zones.html")
+    page.locator("#contingencies").get_by_role("button", name="L2", exact=True).click()
+    assert marked(page, "out") == ["L2"]
+    assert {"Z1", "DC breaker"} <= set(page.locator("svg:visible text").all_text_contents())
+    cross = page.locator(".marks .out").bounding_box()
+    breaker = page.locator("svg:visible path", has_text="L2 (DC line)").last.bounding_box()
+    assert cross["y"] + cross["height"] / 2 == pytest.approx(breaker["y"] + breaker["height"] / 2, abs=2)
 
 
 def test_tables_sort_by_number_and_by_name_and_filter(visit, b4):

@@ -40,6 +40,9 @@ def diagram(
     ``labels`` names the components to label, or is ``"all"``. By default they are the buses, and the converters
     if they are few. A label for which there is no room is left out.
 
+    A grid that states ``breakers``, ``breaker_failure_probability`` or ``restore_hours`` is drawn with its DC
+    breakers, and its :func:`protection_zones` of more than one bus or line are shaded.
+
     >>> import gridrel as gr
     >>> grid = gr.load("cigre_b4")
     >>> ax = gr.plot.diagram(grid, gr.shed_load(grid, out=["Cb-B1"]))

@@ -13,7 +13,20 @@ from gridrel.report.diagram.key import Entry, key
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.diagram.lettering import placed, width_of
 from gridrel.report.diagram.overlay import Overlay
-from gridrel.report.diagram.symbols import HALO, LOOKS, WIRE, Label, Shape, arrowhead, circle, cross, line, symbol
+from gridrel.report.diagram.shading import Shading
+from gridrel.report.diagram.symbols import (
+    HALO,
+    LOOKS,
+    WIRE,
+    Label,
+    Shape,
+    arrowhead,
+    breaker,
+    circle,
+    cross,
+    line,
+    symbol,
+)
 from gridrel.report.figures import shortened
 from gridrel.report.palette import FADED, GREY, INK, ORANGE, PAPER, RUST, SLATE, VERMILION
 from gridrel.wording import capacity_in_words
@@ -44,15 +57,18 @@ def drawing_of(layout: Layout, overlay: Overlay, named: Iterable[str] | None = N
     ]
     for bus, virtual in layout.virtual_buses:
         parts += [_lead([layout.at[bus], virtual]), *symbol("virtual_ac_bus", virtual, 1, SLATE)]
+    shading = Shading(layout, grey=overlay.scale is not None)
+    parts += shading.shapes()
     # A large sheet will be seen reduced, so its lettering is larger.
     low, high = _corners(parts)
     enlarged = max(1.0, (high - low).real / _USUAL_SIZE, (high - low).imag / _USUAL_SIZE)
     named = _worth_naming(layout) if named is None else named
+    parts += shading.tags(enlarged)
     parts += _labels(layout, overlay, named, min(enlarged, _LARGEST_LETTERING))
     low, high = _corners(parts)
     width = max((high - low).real, _LEAST_WIDTH)
     left = (low.real + high.real - width) / 2
-    below = key(_entries(layout, overlay), overlay.scale, width / enlarged)
+    below = key([*_entries(layout, overlay), *shading.entries()], overlay.scale, width / enlarged)
     parts += [part.moved(complex(left, low.imag - 10), enlarged) for part in below]
     title = textwrap.wrap(overlay.title, int(width / enlarged / 5.8), max_lines=3, placeholder=" …")
     above = [Label(text, 16j + 13j * row, 10.0) for row, text in enumerate(reversed(title))]
@@ -92,6 +108,7 @@ def _component(layout: Layout, overlay: Overlay, component: Any) -> Iterator[Sha
         if name in overlay.flows:
             pointing = math.copysign(1, overlay.flows[name]) * facing
             yield Shape(arrowhead(at, pointing, 3 + 0.7 * width), PAPER, colour, width=0.5)
+        yield from (breaker(spot, facing, FADED if is_off else INK) for spot in layout.breakers.get(name, {}).values())
         return
     if name in layout.wires:
         yield _lead(layout.wires[name], FADED if is_off else SLATE)
@@ -165,6 +182,8 @@ def _entries(layout: Layout, overlay: Overlay) -> Iterator[Entry]:
             yield LOOKS[look].meaning, [stretch]
         else:
             yield LOOKS[look].meaning, symbol(look, 0j, -1j if look == "load" else 1j, colour)
+    if any(layout.breakers.values()):
+        yield "DC breaker", [breaker(0j, 1)]
     if not all(getattr(component, "in_service", True) for component in layout.components.values()):
         yield "not in service", [Shape(line([-9, 9]), FADED, width=1.6)]
     if 0 in overlay.out.values():

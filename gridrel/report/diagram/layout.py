@@ -14,7 +14,13 @@ from gridrel.model.grid import Grid, checked_components
 from gridrel.report.diagram.positions import Points, bus_positions
 from gridrel.report.diagram.sheet import Sheet
 from gridrel.report.diagram.symbols import LOOKS
+from gridrel.studies.contingency.protection_zones import breakers_of
 
+BAND_WIDTH = 10.0
+"""The width of a zone's shading along a line. Parallel lines are then this far apart, so none lies in another's."""
+
+_PROTECTION_FIELDS = frozenset({"breakers", "breaker_failure_probability", "restore_hours"})
+_BREAKER_ROOM = 3.2 * (1 + 1j)
 _STATION_LENGTH = 33.0
 _CLEARANCE = 11.0
 _COMPASS = np.exp(1j * np.radians(np.arange(0, 360, 15)))
@@ -26,6 +32,7 @@ class Layout:
     ``at`` has the centre of each component and ``wires`` its route. ``facing`` is the direction in which a line
     runs, or across which an AC bus's bar lies. ``loads`` has the tip of each load's arrow, ``stations`` the AC bus
     and the virtual AC bus of each station, and ``beside`` the DC bus of each AC bus that was put next to one.
+    If the grid states anything of its protection, ``breakers`` has the place of each, by its line and then its bus.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -37,6 +44,8 @@ class Layout:
         self.facing: dict[str, complex] = {}
         self.loads: dict[str, complex] = {}
         self.virtual_buses: list[tuple[str, complex]] = []
+        self.shows_protection = any(_PROTECTION_FIELDS & c._stated().keys() for c in self.of_kind("dc_bus", "dc_line"))
+        self.breakers: dict[str, dict[str, complex]] = {}
         bundles = self._bundles()
         links, given = self._links(bundles), self._coordinates()
         self.beside = self._beside(links, given)
@@ -52,6 +61,10 @@ class Layout:
         for (one, other), members in sorted(bundles.items(), key=lambda bundle: bundle[1][0].kind.endswith("line")):
             if one not in self.beside:
                 self._join(one, other, members, self._detour(self.at[one], self.at[other]))
+        if self.shows_protection:
+            # The shortest lines have the least choice.
+            for line in sorted(self.of_kind("dc_line"), key=lambda c: abs(self.at[c.to_bus] - self.at[c.from_bus])):
+                self.breakers[line.name] = {b.bus: self._put_breaker(line.name, b.bus) for b in breakers_of(line)}
         # The most hemmed-in stations choose first.
         for bus in sorted(self.beside, key=lambda bus: -links.degree(self.beside[bus])):
             self._put_beside(bus, self.beside[bus], links[self.beside[bus]])
@@ -132,6 +145,8 @@ class Layout:
             self.sheet.take_wire([start, virtual])
             start = virtual
         pitch = max(LOOKS[member.kind].pitch for member in members)
+        if self.shows_protection and members[0].kind != "ac_line":
+            pitch = max(pitch, BAND_WIDTH)
         splay = along * min(14.0, abs(end - start) / 4)
         for place, member in enumerate(members):
             aside = 1j * along * (detour + pitch * (place - (len(members) - 1) / 2))
@@ -141,6 +156,18 @@ class Layout:
             if LOOKS[member.kind].size:
                 self._put(member.name, self.at[member.name])
                 self._obstacles = np.append(self._obstacles, self.at[member.name])
+
+    def _put_breaker(self, line: str, bus: str) -> complex:
+        """Return the first place with room on a line's straight part, from one end and short of its middle."""
+        route = self.wires[line]
+        start, end = route[1:3] if route[0] == self.at[bus] else route[2:0:-1]
+        steps = np.arange(3.0, max(4.0, min(45.0, abs(end - start) / 2 - 9)), 2.0)
+        spots = [complex(start + step * _unit(end - start)) for step in steps]
+        # Some wire is always under it: its own.
+        own_wire = 5 * _BREAKER_ROOM.real
+        spot = min(spots, key=lambda spot: max(own_wire, self.sheet.cost_of_box(spot, _BREAKER_ROOM)))
+        self.sheet.take_box(spot, _BREAKER_ROOM)
+        return spot
 
     def _put_beside(self, bus: str, station: str, neighbours: Iterable[str]) -> None:
         """Point a station where there is most room, and then away from its lines."""

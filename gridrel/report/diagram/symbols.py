@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gridrel.report.palette import BLUE, GREEN, INK, PAPER, SLATE, VERMILION
 
-HALO, WIRE, SYMBOL, MARK = range(4)
+SHADE, HALO, WIRE, SYMBOL, MARK = range(5)
 
 
 class Look(NamedTuple):
@@ -99,6 +99,12 @@ def cross(centre: complex, *, derated: bool = False) -> list[Shape]:
     strokes = (5 - 5j,) if derated else (5 + 5j, 5 - 5j)
     arms = Path.make_compound_path(*(line([centre - arm, centre + arm]) for arm in strokes))
     return [Shape(arms, PAPER, width=4.0, layer=MARK), Shape(arms, VERMILION, width=2.0, layer=MARK)]
+
+
+def breaker(at: complex, along: complex, colour: str = INK) -> Shape:
+    """Return a DC breaker, on a line that runs in a direction of unit length."""
+    corners = [at + 2.7 * along * (1 + 1j) * 1j**turn for turn in range(4)]
+    return Shape(line(corners, closed=True), PAPER, colour, width=0.5)
 
 
 def symbol(kind: str, at: complex, facing: complex, colour: str, fill: str = PAPER, ink: str = "") -> list[Shape]:
