@@ -38,7 +38,7 @@ class Shading:
         self._layout, self._zones = layout, [each for each in listed if len(each.zone.members) > 1]
         self._zone_of = {name: number for number, each in enumerate(self._zones) for name in each.zone.members}
         greys = [(SLATE, _paled(SLATE, strength)) for strength in _GREYS]
-        colours = greys if grey else [(hue, _paled(hue, _PALE)) for hue in _HUES]
+        colours = greys if grey else [(_darkened(hue), _paled(hue, _PALE)) for hue in _HUES]
         self._colours = [colours[choice] for choice in self._unlike_neighbours(len(colours))]
 
     def shapes(self) -> Iterator[Shape]:
@@ -138,6 +138,11 @@ def _tag(number: int) -> str:
 
 def _paled(colour: str, strength: float) -> str:
     red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
+def _darkened(colour: str) -> str:
+    red, green, blue = (0.78 * part for part in to_rgb(colour))
     return to_hex((red, green, blue))
 
 

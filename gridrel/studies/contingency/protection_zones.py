@@ -248,13 +248,8 @@ def _on_restoration(network: Network, protection: Protection, faults: dict[int, 
     stated = [bus.name for bus in network.of_kind["dc_bus"] if bus.restore_hours]
     if not stated:
         return
-
-    def tripped(columns: Iterable[int]) -> set[str]:
-        zones = {zone for column in columns for trip in protection.trips(column) for zone in trip.zones}
-        return {bus for zone in zones for bus in protection.zones[zone].buses}
-
-    used = tripped(column for column, per_year in faults.items() if per_year > 0)
-    possible = tripped(range(len(network.names)))
+    used = _tripped_buses(network, protection, (column for column, per_year in faults.items() if per_year > 0))
+    possible = _tripped_buses(network, protection, range(len(network.names)))
     unused = defaultdict(list)
     for bus in (bus for bus in stated if bus not in used):
         if not network.in_service[network.column[bus]]:
@@ -265,6 +260,20 @@ def _on_restoration(network: Network, protection: Protection, faults: dict[int, 
             unused["a bus that is a zone by itself trips for no other's fault, unless a breaker can fail"].append(bus)
     for reason, buses in unused.items():
         yield f"No fault can use the restore_hours of {some_of(buses)}: {reason}."
+
+
+def _tripped_buses(network: Network, protection: Protection, columns: Iterable[int]) -> set[str]:
+    """Return the buses in any of these faults' ``trips``, of which a zone with many breakers has too many to list."""
+    zones, tripped = protection.zones, set[int]()
+    zone_of = {name: number for number, zone in enumerate(zones) for name in zone.members}
+    for column in columns:
+        tripped |= protection.tripped_by([column])
+        faulted = {zone_of[name] for name in _struck(network, column) if name in zone_of}
+        for breaker in (each for zone in faulted for each in zones[zone].breakers if each.failure_probability):
+            sides = {zone_of[breaker.line], zone_of[breaker.bus]}
+            if any(zones[beyond].buses for beyond in sides - faulted):
+                tripped |= sides
+    return {bus for zone in tripped for bus in zones[zone].buses}
 
 
 def _count(names: Sequence[str], kind: str) -> str:
@@ -284,8 +293,8 @@ def _for_people(rows: pd.DataFrame) -> pd.DataFrame:
     return without_blank_columns(
         {
             "zone": rows.index,
-            "DC buses": named("dc_buses"),
-            "DC lines": named("dc_lines"),
+            # One column, or names would be broken across lines on a narrow terminal.
+            "holds": ["; ".join(filter(None, cell)) for cell in zip(named("dc_buses"), named("dc_lines"), strict=True)],
             "trips with it": named("converters", "dcdc_converters", "lines_beyond"),
             "breakers": [len(breakers) for breakers in rows["breakers"]],
             "converter_mw": rows["converter_mw"].to_numpy(),

@@ -9,6 +9,8 @@ from pytest import approx
 
 import gridrel as gr
 from gridrel.cli.app import app
+from gridrel.physics.network import Network
+from gridrel.physics.protection import Protection
 from tests.studies.protected_grids import dc_line, random_protection, stations
 
 ENDS = {"both": ("from_bus", "to_bus"), "from": ("from_bus",), "to": ("to_bus",), "none": ()}
@@ -129,6 +131,23 @@ RATES = {"failure_rate_per_year": 1, "repair_hours": 10}
 def test_restore_hours_that_no_fault_can_use_are_pointed_out(grid, reason):
     notes = [note for note in gr.protection_zones(grid.update("h", restore_hours=2)).notes if "restore_hours" in note]
     assert [reason in note and "of h:" in note for note in notes] == [True] * bool(reason)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_restore_hours_are_called_unused_just_where_no_trip_of_the_studies_reaches_them(seed):
+    draw = random.Random(seed)
+    grid = random_protection(draw)
+    for line in grid.table("dc_line").index:
+        grid.update(
+            line, breakers=draw.choice(["both", "both", "to"]), breaker_failure_probability=draw.choice([0, 0.1])
+        )
+    buses, protection = grid.table("dc_bus").index, Protection(network := Network(grid))
+    trips = [trip for column in range(len(network.names)) for trip in protection.trips(column)]
+    reached = {bus for trip in trips for zone in trip.zones for bus in protection.zones[zone].buses}
+    for chosen in buses:
+        for bus in buses:
+            grid.update(bus, restore_hours=float(bus == chosen))
+        assert ("No fault can use" in gr.protection_zones(grid).summary()) == (chosen not in reached)
 
 
 def test_a_grid_without_a_dc_part_says_so(tmp_path):
