@@ -293,12 +293,12 @@ def _for_people(rows: pd.DataFrame) -> pd.DataFrame:
     return without_blank_columns(
         {
             "zone": rows.index,
-            # One column, or names would be broken across lines on a narrow terminal.
+            # One column and short headings, or names would be broken across lines on a narrow terminal.
             "holds": ["; ".join(filter(None, cell)) for cell in zip(named("dc_buses"), named("dc_lines"), strict=True)],
             "trips with it": named("converters", "dcdc_converters", "lines_beyond"),
             "breakers": [len(breakers) for breakers in rows["breakers"]],
-            "converter_mw": rows["converter_mw"].to_numpy(),
-            "restore_hours": rows["restore_hours"].to_numpy() if rows["restore_hours"].any() else math.nan,
-            "faults a year": rows["faults_per_year"].to_numpy(),
+            "rated MW": rows["converter_mw"].to_numpy(),
+            "restore h": rows["restore_hours"].to_numpy() if rows["restore_hours"].any() else math.nan,
+            "faults/yr": rows["faults_per_year"].to_numpy(),
         }
     )
