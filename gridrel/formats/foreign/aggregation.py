@@ -132,7 +132,8 @@ def _one_bus(members: Sequence[ACBus], names: Names, profiles: pd.DataFrame, omi
         omissions.approximate("area with several values of shed_cost: their mean, weighted by load")
         shed_cost = sum(bus.load_mw * bus.shed_cost for bus in loaded) / load_mw
     x, y = _mean([bus.x for bus in members]), _mean([bus.y for bus in members])
-    return ACBus(name, load_mw=load_mw, shed_cost=shed_cost, profile=profile, x=x, y=y)
+    least = min((bus.max_infeed_loss_mw for bus in members if bus.max_infeed_loss_mw is not None), default=None)
+    return ACBus(name, load_mw=load_mw, shed_cost=shed_cost, profile=profile, max_infeed_loss_mw=least, x=x, y=y)
 
 
 def _mean(values: Sequence[float | None]) -> float | None:

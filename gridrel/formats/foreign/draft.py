@@ -43,6 +43,7 @@ class Draft:
         self.omissions = omissions
         self.names = names
         self.unlimited_mw = unlimited_mw
+        self.lifts_placeholders = options.lift_placeholders
         self._options = options
         self._components: list[Component] = []
         self._load_mw: defaultdict[str, float] = defaultdict(float)
@@ -65,7 +66,7 @@ class Draft:
         else:
             return limit_mw
         can_bind = limit_mw < self.unlimited_mw
-        if self._options.lift_placeholders:
+        if self.lifts_placeholders:
             (self.omissions.assume if can_bind else self.omissions.ignore)(f"{what}, lifted")
             return math.inf
         what += ", kept as a limit" if can_bind else ", too high to bind"
@@ -164,6 +165,7 @@ class Draft:
         length_km: float | None = None,
         shift_degree: float = 0.0,
         shift_range: tuple[float, float] | None = None,
+        emergency_rating_pu: float = 1.0,
     ) -> None:
         """Add an AC branch. A rating of 0 means no limit."""
         if ends[0] == ends[1]:
@@ -180,6 +182,7 @@ class Draft:
                 to_bus=ends[1],
                 x_pu=x_pu,
                 rating_mw=rating_mw or None,
+                emergency_rating_pu=emergency_rating_pu,
                 shift_degree=shift_degree,
                 min_shift_degree=low,
                 max_shift_degree=high,

@@ -27,6 +27,7 @@ class Link:
     loss_mw: float
     loss_share: float
     in_service: bool
+    emergency_rating_pu: float = 1.0
 
 
 def add_link(draft: Draft, link: Link) -> None:
@@ -44,7 +45,9 @@ def add_link(draft: Draft, link: Link) -> None:
     start, end, sending, receiving = (
         draft.names.new(f"{link.name}.{part}") for part in ("dc1", "dc2", "conv1", "conv2")
     )
-    station = functools.partial(Converter, rating_mw=rating, in_service=link.in_service)
+    station = functools.partial(
+        Converter, rating_mw=rating, emergency_rating_pu=link.emergency_rating_pu, in_service=link.in_service
+    )
     holding_power = functools.partial(
         station, control="power", p_set_mw=0.0 - link.p_mw if link.is_set_at_receiver else link.p_mw
     )

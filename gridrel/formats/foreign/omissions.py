@@ -8,7 +8,6 @@ from gridrel.wording import remark, term
 REACTIVE_POWER = "reactive power"
 AC_VOLTAGE = "AC voltage"
 AC_LOSSES = "AC resistance and charging"
-EMERGENCY_RATING = "short-term or emergency rating"
 
 
 class Omissions:

@@ -46,6 +46,14 @@ def test_hourly_load_is_kept_and_the_bottleneck_goes():
     assert gr.shed_load(merged).shed_mw == approx(0, abs=1e-3)
 
 
+@pytest.mark.parametrize(("a", "b", "least"), [(None, 70, 70), (90, 70, 70), (0, 70, 0), (None, None, None)])
+def test_an_area_keeps_its_least_infeed_limit_and_the_rest_their_emergency_ratings(a, b, least):
+    grid = two_areas().update("A", max_infeed_loss_mw=a).update("B", max_infeed_loss_mw=b)
+    merged = aggregate_ac(grid.update("C", max_infeed_loss_mw=5).update("CA", emergency_rating_pu=1.2))
+    assert (merged["area_A"].max_infeed_loss_mw, merged["C"].max_infeed_loss_mw) == (least, 5)
+    assert merged["CA"].emergency_rating_pu == 1.2
+
+
 def test_a_dc_grid_inside_one_area_is_refused():
     with pytest.raises(gr.InputError, match=r"DC grid at 'D' lies inside one synchronous area \('A', 'C'\)"):
         aggregate_ac(two_areas().update("spare", in_service=True))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from gridrel.errors import InputError
 from gridrel.formats.foreign.draft import Draft
+from gridrel.formats.foreign.emergency import matpower_multiple
 from gridrel.formats.foreign.links import Link, add_link
-from gridrel.formats.foreign.omissions import AC_LOSSES, AC_VOLTAGE, EMERGENCY_RATING, REACTIVE_POWER
+from gridrel.formats.foreign.omissions import AC_LOSSES, AC_VOLTAGE, REACTIVE_POWER
 from gridrel.formats.foreign.placeholders import is_placeholder_power
 from gridrel.formats.foreign.rows import Row
 from gridrel.model.components import AC_BASE_MVA, ACBus
@@ -104,11 +105,11 @@ class ACTables:
             (start.name, end.name),
             x_pu=x_pu,
             rating_mw=rating_mw,
+            emergency_rating_pu=matpower_multiple(row, self._draft, rating_mw),
             in_service=status(row) and start.in_service and end.in_service,
             shift_degree=shift,
         )
         self._omissions.ignore(AC_LOSSES, row.any_set("r", "b"))
-        self._omissions.drop(EMERGENCY_RATING, has_other_ratings(row))
         reach = math.degrees(abs(x_pu) * min(rating_mw or math.inf, self._draft.unlimited_mw) / AC_BASE_MVA)
         low, high = (row.limit(side, 0) for side in ("angmin", "angmax"))
         has_low, has_high = (0 < abs(limit) < _FULL_TURN for limit in (low, high))
@@ -139,17 +140,18 @@ class ACTables:
         self._omissions.assume(
             f"angle of a {row.table} that is outside its range: the nearest limit", shift != row.real("angle", 0)
         )
+        rating_mw = self._draft.rating(row.limit("rate_a"))
         self._draft.add_ac_line(
             self._draft.names.new(row.label),
             (start.name, end.name),
             x_pu=row.real("br_x") * (AC_BASE_MVA / self._base_mva),
-            rating_mw=self._draft.rating(row.limit("rate_a")),
+            rating_mw=rating_mw,
+            emergency_rating_pu=matpower_multiple(row, self._draft, rating_mw, ("rate_a", "rate_b", "rate_c")),
             in_service=row.real("br_status") > 0 and start.in_service and end.in_service,
             shift_degree=shift,
             shift_range=(low, high) if low < high else None,
         )
         self._omissions.ignore(AC_LOSSES, row.any_set("br_r", "br_b"))
-        self._omissions.drop(EMERGENCY_RATING, has_other_ratings(row, ("rate_a", "rate_b", "rate_c")))
 
     def read_dcline(self, row: Row) -> None:
         """Add a link. ``Pf`` is the power at the from bus whichever way it flows, and the limits bound what is sent."""
@@ -192,8 +194,3 @@ def require_order(row: Row, low: str, high: str) -> None:
 def status(row: Row) -> bool:
     """Say whether a row is in service. The column is required, since a guess could hide an outage."""
     return row.real("status") > 0
-
-
-def has_other_ratings(row: Row, columns: tuple[str, ...] = ("rateA", "rateB", "rateC")) -> bool:
-    """Say whether the later ratings hold anything that the first does not."""
-    return any(row.limit(column, 0) not in (0, row.limit(columns[0])) for column in columns[1:])

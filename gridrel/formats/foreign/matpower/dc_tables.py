@@ -7,11 +7,12 @@ from typing import Any
 
 from gridrel.errors import InputError
 from gridrel.formats.foreign.draft import LARGEST_LOSS, NO_LENGTH, UNKNOWN_LENGTH_KM, Draft
-from gridrel.formats.foreign.matpower.ac_tables import STRAY, Bus, has_other_ratings, require_order, status
+from gridrel.formats.foreign.emergency import matpower_multiple
+from gridrel.formats.foreign.matpower.ac_tables import STRAY, Bus, require_order, status
 from gridrel.formats.foreign.matpower.case import Case
 from gridrel.formats.foreign.matpower.lcc import Schedules
 from gridrel.formats.foreign.matpower.station import AC_DROOP, DC_DROOP, POWER, SLACK, Station, ac_side_reference_mw
-from gridrel.formats.foreign.omissions import EMERGENCY_RATING, REACTIVE_POWER
+from gridrel.formats.foreign.omissions import REACTIVE_POWER
 from gridrel.formats.foreign.rows import Row
 from gridrel.model.components import Converter, DCBus, DCDCConverter, DCLine
 
@@ -70,6 +71,7 @@ class DCTables:
         name, limit_mw = self._draft.names.new(row.label), self._draft.rating(row.limit("rateA")) or math.inf
         r_ohm = row.real("r") * end.vn_kv**2 / self._dc_base_mva
         shared: dict[str, Any] = {"from_bus": start.name, "to_bus": end.name, "in_service": status(row)}
+        shared["emergency_rating_pu"] = matpower_multiple(row, self._draft, limit_mw)
         if start.vn_kv == end.vn_kv:
             max_i_ka = limit_mw / (self._poles * end.vn_kv)
             self._draft.add(DCLine(name, length_km=UNKNOWN_LENGTH_KM, r_ohm_per_km=r_ohm, max_i_ka=max_i_ka, **shared))
@@ -80,7 +82,6 @@ class DCTables:
             self._draft.add(DCDCConverter(name, rating_mw=rating, r_ohm=r_ohm, min_ratio=1, max_ratio=1, **shared))
             self._omissions.assume("DC branch whose ends differ in basekVdc: a DC/DC converter of ratio 1 in pu")
         self._omissions.ignore(_DYNAMICS, row.any_set("l", "c"))
-        self._omissions.drop(EMERGENCY_RATING, has_other_ratings(row))
 
     def read_converter(self, row: Row) -> None:
         """Add a station, with the resistance of its transformer and reactor among its losses."""

@@ -4,8 +4,9 @@ import math
 
 from gridrel.errors import InputError
 from gridrel.formats.foreign.draft import Draft
+from gridrel.formats.foreign.emergency import pandapower_multiple
 from gridrel.formats.foreign.links import Link, add_link
-from gridrel.formats.foreign.omissions import AC_LOSSES, EMERGENCY_RATING
+from gridrel.formats.foreign.omissions import AC_LOSSES
 from gridrel.formats.foreign.pandapower.buses import Bus, Reader, name_of
 from gridrel.formats.foreign.pandapower.transformers import (
     SIDES,
@@ -29,16 +30,14 @@ def circuit_names(row: Row, draft: Draft, count: int) -> list[str]:
     return [name] if count == 1 else [draft.names.new(f"{name}.{n + 1}") for n in range(count)]
 
 
-def count_emergency_rating(row: Row, draft: Draft) -> None:
-    """Count a branch that pandapower's contingency analysis lets carry another load after an outage."""
-    normal = row.limit("max_loading_percent", 100)
-    differs = row.limit("max_loading_percent_nminus1", normal) != normal
-    draft.omissions.drop(f"{EMERGENCY_RATING} (max_loading_percent_nminus1)", differs)
+def allowed_percent(row: Row) -> float:
+    """Return the loading that a branch may have with nothing out. 0 means no limit."""
+    return row.limit("max_loading_percent", 100)
 
 
 def allowed_share(row: Row) -> float:
     """Return the share of its nominal rating that a branch may carry."""
-    return row.positive("df", 1) * (row.limit("max_loading_percent", 100) / 100 or math.inf)
+    return row.positive("df", 1) * (allowed_percent(row) / 100 or math.inf)
 
 
 class Branches(Reader):
@@ -54,7 +53,8 @@ class Branches(Reader):
         start, length_km = self._buses.at(row, "from_bus"), row.real("length_km")
         nominal_mw = self._draft.rating(row.limit("max_i_ka", math.inf) or math.inf, "kA", start.mw_per_ka)
         x_pu = start.x_pu(row.real("x_ohm_per_km") * length_km)
-        self._add(row, ("from_bus", "to_bus"), x_pu, nominal_mw * allowed_share(row), length_km=length_km)
+        rating_mw = nominal_mw * allowed_share(row)
+        self._add(row, ("from_bus", "to_bus"), x_pu, rating_mw, allowed_percent(row), length_km=length_km)
         self._omissions.ignore(AC_LOSSES, row.any_set("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"))
         self._omissions.ignore("route of a line", row.has("geo"))
 
@@ -66,6 +66,7 @@ class Branches(Reader):
             ("hv_bus", "lv_bus"),
             winding.x_pu(high.vn_kv, low.vn_kv),
             self._draft.rating(winding.sn_mva, "MVA") * allowed_share(row),
+            allowed_percent(row),
             shift_degree=winding.shift_degree,
         )
         self._count_transformer(row, winding)
@@ -75,7 +76,9 @@ class Branches(Reader):
         star = Bus(names.new(f"{name}.star"), self._buses.at(row, "hv_bus").vn_kv, True)
         windings, arms = star_of(row, self._taps), []
         self._draft.add(ACBus(star.name))
-        for side, winding in zip(SIDES, windings, strict=True):
+        ratings = [self._draft.rating(winding.sn_mva, "MVA") * allowed_share(row) for winding in windings]
+        multiple = pandapower_multiple(row, self._draft, min(ratings), allowed_percent(row))
+        for side, winding, rating_mw in zip(SIDES, windings, ratings, strict=True):
             bus = self._buses.at(row, f"{side}_bus")
             high, low = (bus, star) if side == "hv" else (star, bus)
             arms.append(names.new(f"{name}.{side}"))
@@ -83,12 +86,12 @@ class Branches(Reader):
                 arms[-1],
                 (high.name, low.name),
                 x_pu=winding.x_pu(high.vn_kv, low.vn_kv),
-                rating_mw=self._draft.rating(winding.sn_mva, "MVA") * allowed_share(row),
+                rating_mw=rating_mw,
+                emergency_rating_pu=multiple,
                 shift_degree=winding.shift_degree,
                 in_service=self._buses.is_live(row, f"{side}_bus"),
             )
         self._draft.add(CommonOutage(name, components=arms))
-        count_emergency_rating(row, self._draft)
         self._count_transformer(row, *windings)
         self._omissions.assume(
             "tap at a star point, with no tap_step_degree or of an ideal shifter: applied, though pandapower does not",
@@ -138,6 +141,7 @@ class Branches(Reader):
             loss_mw=loss_mw,
             loss_share=row.real("loss_percent", 0) / 100,
             in_service=self._buses.is_live(row, *ends),
+            emergency_rating_pu=pandapower_multiple(row, self._draft, limit_mw),
         )
         add_link(self._draft, link)
 
@@ -147,17 +151,19 @@ class Branches(Reader):
         ends: tuple[str, str],
         x_pu: float | None,
         rating_mw: float,
+        normal_percent: float = 100.0,
         *,
         length_km: float | None = None,
         shift_degree: float = 0.0,
     ) -> None:
-        count_emergency_rating(row, self._draft)
+        multiple = pandapower_multiple(row, self._draft, rating_mw, normal_percent)
         for name in circuit_names(row, self._draft, row.whole("parallel", 1)):
             self._draft.add_ac_line(
                 name,
                 (self._buses.at(row, ends[0]).name, self._buses.at(row, ends[1]).name),
                 x_pu=x_pu,
                 rating_mw=rating_mw,
+                emergency_rating_pu=multiple,
                 in_service=self._buses.is_live(row, *ends),
                 length_km=length_km,
                 shift_degree=shift_degree,

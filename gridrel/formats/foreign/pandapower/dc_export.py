@@ -52,6 +52,7 @@ class DCExport:
         self._buses = {bus.name: bus for bus in snapshot.of_kind["dc_bus"]}
         self._names = Names([*snapshot.ac_island, *snapshot.capacity])
         self._index = {name: number for number, name in enumerate(self._buses)}
+        self.dcdc_of_half: dict[str, str] = {}
 
     def write(self, ac_index: Mapping[str, int]) -> None:
         """Add every DC element."""
@@ -163,6 +164,7 @@ class DCExport:
                 ("to", dcdc.to_bus, resistance, snapshot.value(dcdc.name, "p_to_mw")),
             ):
                 name, rating = self._names.new(f"{dcdc.name}.{end}"), dcdc.rating_mw * (share or 1)
+                self.dcdc_of_half[name] = dcdc.name
                 yield Vsc(name, middle, dcdc.name, bus, share > 0, rating, loss, 0.0, p_dc_mw)
 
     def _damped(self, unit: Vsc) -> Vsc:

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 from gridrel.errors import InputError
+from gridrel.formats.foreign.emergency import pandapower_multiple
 from gridrel.formats.foreign.omissions import REACTIVE_POWER
-from gridrel.formats.foreign.pandapower.branches import allowed_share, circuit_names, count_emergency_rating
+from gridrel.formats.foreign.pandapower.branches import allowed_percent, allowed_share, circuit_names
 from gridrel.formats.foreign.pandapower.buses import Reader, name_of
 from gridrel.formats.foreign.pandapower.tables import position
 from gridrel.formats.foreign.rows import Row
@@ -58,7 +59,8 @@ class DCGrid(Reader):
         max_i_ka = row.limit("max_i_ka", math.inf) or math.inf
         if self._draft.rating(max_i_ka, "kA", start.vn_kv) == math.inf:
             max_i_ka = math.inf
-        count_emergency_rating(row, self._draft)
+        max_i_ka *= allowed_share(row)
+        multiple = pandapower_multiple(row, self._draft, max_i_ka * start.vn_kv * start.poles, allowed_percent(row))
         for name in circuit_names(row, self._draft, circuits):
             self._draft.add(
                 DCLine(
@@ -67,7 +69,8 @@ class DCGrid(Reader):
                     to_bus=end.name,
                     length_km=row.real("length_km"),
                     r_ohm_per_km=row.real("r_ohm_per_km"),
-                    max_i_ka=max_i_ka * allowed_share(row),
+                    max_i_ka=max_i_ka,
+                    emergency_rating_pu=multiple,
                     construction="cable" if row.word("type") == "cs" else "overhead",
                     in_service=row.flag("in_service"),
                 )
@@ -93,7 +96,8 @@ class DCGrid(Reader):
         ac_bus = self._buses.at(row)
         resistance = share * (row.real("r_ohm") / ac_bus.vn_kv**2 + row.real("r_dc_ohm", 0) / dc_bus.vn_kv**2)
         limit_mw = next((row.limit(column) for column in _RATINGS if row.any_set(column)), math.inf)
-        rating = self._draft.converter_rating(share * self._draft.rating(limit_mw), resistance)
+        limit_mw = share * self._draft.rating(limit_mw)
+        rating = self._draft.converter_rating(limit_mw, resistance)
         one_way: dict[str, Any] = {column: share * row.limit(column) for column in LIMIT_COLUMNS if row.has(column)}
         direction: Any = row.word("direction") or "both"
         self._draft.add(
@@ -102,6 +106,7 @@ class DCGrid(Reader):
                 ac_bus=ac_bus.name,
                 dc_bus=dc_bus.name,
                 rating_mw=rating,
+                emergency_rating_pu=pandapower_multiple(row, self._draft, limit_mw),
                 direction=direction,
                 **one_way,
                 loss_a_pu=max(row.real("pl_dc_mw", 0), 0) / rating,

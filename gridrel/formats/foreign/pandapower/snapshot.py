@@ -17,7 +17,7 @@ from gridrel.physics.islands import capacities, conditions_of
 from gridrel.physics.network import Network
 from gridrel.physics.operating_point import StateResult
 
-_CONTROLS = {"generator": "max_consumption_mw slack_angle_degree", "converter": "p_set_side"}
+_CONTROLS = {"generator": "max_consumption_mw slack_angle_degree", "converter": "p_set_side", "ac_line": "p_set_mw"}
 _UNDERSTOOD = Understood(
     BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, STATED_CONTROLS, _CONTROLS, follows_controls=True
 )

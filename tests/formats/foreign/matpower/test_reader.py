@@ -29,14 +29,14 @@ def test_minimum_outputs_only_on_request(tmp_path):
 
 def test_one_warning_lists_the_omissions_as_the_description_does(tmp_path):
     path = tmp_path / "case.m"
-    text = power_models(LossCinv=3).replace("120 0 0 0 0 1", "120 150 0 0 0 1")
+    text = power_models(LossCinv=3).replace("120 0 0 0 0 1", "120 110 0 0 0 1")
     path.write_bytes((text + "mpc.storage = [1 0; 2 0]; % é\nmpc.pfc = [1 2];\nmpc.gencost = [2 0];").encode("cp1252"))
     with pytest.warns(gr.GridrelWarning) as caught:
         grid = gr.load(path)
     assert [str(warning.message) for warning in caught] == [grid.description]
     lead, heading, *weighty, harmless = grid.description.splitlines()
     assert (lead, heading) == ("Imported from case.m.", "Can change a result:")
-    for entry in ("1 × short-term or emergency", "2 × storage unit", "1 × unequal rectifier", "row of the table pfc"):
+    for entry in ("1 × emergency rating below", "2 × storage unit", "1 × unequal rectifier", "row of the table pfc"):
         assert any(entry in line for line in weighty)
     assert harmless == "Harmless: 2 × reactive power; 3 × AC voltage; 1 × cost of a generator."
 

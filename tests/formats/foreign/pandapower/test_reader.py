@@ -150,14 +150,14 @@ def test_ratings_names_and_coordinates(mesh):
 def test_one_warning_counts_what_is_lost(mesh):
     pp.create_storage(mesh, 0, 5, 10)
     pp.create_svc(mesh, 0, 1, -10, 1, 130)
-    mesh.line["max_loading_percent_nminus1"] = [130, 100, 100, None, None]
+    mesh.line["max_loading_percent_nminus1"] = [30, 100, 100, None, None]
     with pytest.warns(gr.GridrelWarning) as caught:
         grid = gr.from_pandapower(mesh, aggregate_ac=True)
     assert [str(warning.message) for warning in caught] == [grid.description]
     for line in (
         "1 × storage",
         "1 × row of the table svc",
-        "Dropped: 1 × short-term or emergency rating (max_loading_percent_nminus1)",
+        "Dropped: 1 × emergency rating below the normal one",
         "2 × load that is out",
         "merged with",
     ):
