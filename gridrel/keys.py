@@ -34,6 +34,9 @@ _OTHER_NAMES = {
     "rating": ("rated power",),
     "r": ("resistance",),
     "shift": ("phase shift",),
+    "restore": ("restore time", "restoration", "restoration time", "time to restore"),
+    "emergency_rating": ("short term rating",),
+    "max_infeed_loss": ("infeed loss limit", "max loss of infeed"),
 }
 _LONGEST_HEADING = 100
 
@@ -190,6 +193,8 @@ def unit_fault(typed: str, keys: Collection[str]) -> str:
             return f"; {doubt}"
         if _counts_from_one(quantity, unit):
             return f"; {key} counts hours from 0, so give that or a date"
+        if quantity.stem == "emergency_rating" and _states_unit(rest):
+            return f"; {key} is a multiple of the normal rating: give 1.2, or in a table 120 under (%)"
         if _states_unit(rest):
             figure = key if key not in STAND_INS else quantity.stem
             return f"; the values of {figure} are {in_words(quantity.unit)}, and {typed!r} does not convert to that"

@@ -32,6 +32,7 @@ _SIZES: dict[str, dict[str, int | Fraction]] = {
         "mi mile miles": Fraction("1609.344"),
     },
     "time": {
+        "ms msec millisecond milliseconds": Fraction(1, 3_600_000),
         "s sec second seconds": Fraction(1, 3600),
         "min mins minute minutes": Fraction(1, 60),
         "h hr hrs hour hours": 1,

@@ -9,6 +9,7 @@ from typing import Any
 from gridrel.errors import InputError
 from gridrel.formats.native.document import Unread
 from gridrel.formats.native.outage_figures import with_outage_fields
+from gridrel.formats.tables.cells import Cell, as_text, is_placeholder
 from gridrel.formats.tables.headings import heading, is_note
 from gridrel.formats.tables.table import Row, Table
 from gridrel.keys import STAND_INS, keys_meant, with_stand_ins
@@ -30,7 +31,9 @@ def row_values(
         field = FIELDS[kind].get(column)
         is_required_name = field and is_required(field) and str in _types(field)
         try:
-            if is_required_name or row.has(column, known=known.get(column, ())):
+            if field and can_be_none(field):
+                values[column] = row.converted(column, functools.partial(_word_or_none, field))
+            elif is_required_name or row.has(column, known=known.get(column, ())):
                 values[column] = _value(row, field, known) if field else row.number(column)
         except InputError as error:
             faults += error.faults
@@ -50,6 +53,20 @@ def _value(row: Row, field: "dataclasses.Field[Any]", known: Known) -> Any:
     if int in types or float in types:
         return row.number(field.name)
     return row.names(field.name, known=known["name"]) if Sequence in types else row.name(field.name)
+
+
+def can_be_none(field: "dataclasses.Field[Any]") -> bool:
+    """Say whether the word "none" is one of a field's values, and so is no way to leave its cell blank."""
+    return "none" in _types(field)
+
+
+def _word_or_none(field: "dataclasses.Field[Any]", cell: Cell) -> str:
+    word = as_text(cell)
+    if word.casefold() == "no":
+        return "none"
+    if is_placeholder(word) and word.casefold() != "none":
+        raise InputError(f"is {word!r}, which can mean 'none' or the default, {field.default!r}; write one of those")
+    return word
 
 
 @functools.cache

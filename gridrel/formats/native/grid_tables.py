@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from gridrel.errors import InputError, collecting, located, raise_faults, suggestion
-from gridrel.formats.native.component_rows import COMPONENT_COLUMNS, FIELDS, component_rows, numeric_columns
+from gridrel.formats.native.component_rows import (
+    COMPONENT_COLUMNS,
+    FIELDS,
+    can_be_none,
+    component_rows,
+    numeric_columns,
+)
 from gridrel.formats.native.document import (
     FORMAT,
     SETTINGS,
@@ -203,7 +209,9 @@ def grid_pages(grid: Grid, *, every_column: bool) -> dict[str, Page]:
     for kind, fields in FIELDS.items():
         rows = document.get(kind, [])
         if columns := [name for name in fields if every_column or any(name in row for row in rows)]:
-            cells = [[_cell(row.get(column), names) for column in columns] for row in rows]
+            # People would read a blank there as none.
+            spelled_out: dict[str, Any] = {name: field.default for name, field in fields.items() if can_be_none(field)}
+            cells = [[_cell(row.get(column, spelled_out.get(column)), names) for column in columns] for row in rows]
             pages[kind] = Page(columns, cells, {name: _help(field) for name, field in fields.items()})
     if every_column or "equipment" in document:
         pages["equipment"] = equipment_page(document.get("equipment", {}))

@@ -1,7 +1,7 @@
 """The rows of an outage table: which components each is for, and the data that it gives them."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,14 @@ import pandas as pd
 from gridrel.accents import as_known
 from gridrel.equipment.block import Block
 from gridrel.errors import InputError, collecting, raise_faults, suggestion
-from gridrel.formats.native.component_rows import row_values
+from gridrel.formats.native.component_rows import FIELDS, row_values
 from gridrel.formats.study_inputs.outage_sets import OUTAGE_SETS
 from gridrel.formats.tables.cells import trimmed
 from gridrel.formats.tables.headings import squashed
 from gridrel.formats.tables.sheet import Sheet
 from gridrel.formats.tables.side_rows import without_side_rows
 from gridrel.formats.tables.table import Row, Table, read_sheet, table_of
-from gridrel.keys import with_stand_ins
+from gridrel.keys import keys_meant, with_stand_ins
 from gridrel.model.components import KINDS, OUTAGE_FIELDS, Component, Fallible
 from gridrel.results import flat
 
@@ -28,6 +28,7 @@ _VARIETIES = {
 }
 _VALUES = with_stand_ins((*OUTAGE_FIELDS, "length_km"))
 _COLUMNS = ("name", "kind", *_VARIETIES, *_VALUES)
+_OF_THE_DESIGN = {name for fields in FIELDS.values() for name in fields if fields[name].metadata["role"] == "fault"}
 
 # Each word for a group of components, and the fields that its members have.
 _GROUPS: dict[str, dict[str, str]] = {
@@ -82,8 +83,19 @@ def outage_rules(
     rows = without_side_rows(table.rows, names)
     if not rows:
         raise InputError(f"{table.place}: there are no rows under the header")
-    faults += table.unknown_columns(_COLUMNS)
+    faults += _column_faults(table)
     return _rules_of(replace(table, rows=rows), names, models, faults)
+
+
+def _column_faults(table: Table) -> Iterator[str]:
+    for column, unknown in zip(table.other_columns(_COLUMNS), table.unknown_columns(_COLUMNS), strict=True):
+        if meant := _OF_THE_DESIGN & keys_meant(table.typed[column], (*_COLUMNS, *sorted(_OF_THE_DESIGN))):
+            yield (
+                f"{table.place}: {min(meant)} is not outage data, and belongs in the grid's own file; "
+                "save an imported grid as a workbook or as TOML, and give it there"
+            )
+        else:
+            yield unknown
 
 
 def _sheet(source: Any) -> Sheet:

@@ -56,11 +56,12 @@ from gridrel.formats.tables.sheet import (
 )
 from gridrel.formats.tables.workbook_reader import WorkbookSheet, is_workbook, read_workbook
 from gridrel.keys import STAND_INS, Reading, quantity_of
-from gridrel.units import factor_between, scaled, words_of
+from gridrel.units import factor_between, scaled, units_in, words_of
 from gridrel.wording import remark
 
 _ROWS_SAMPLED = 200
 _IDENTIFIERS, _MOST_UNITS = ("id", "index", "row", "pos", "unnamed_0"), 20
+_ABOUT_BREAKERS = re.compile(r"^(?!.*fail).*(bre?a?ke?r|(^|_)(dc)?cbs?(_|$))")
 _Value = TypeVar("_Value")
 
 
@@ -149,6 +150,8 @@ class Row:
             shown = factor_between(words_of(cell.label), quantity.unit)
             if shown not in (None, reading.factor):
                 raise InputError(f"is shown in {cell.label} by its number format; put that unit in the heading")
+            if shown is None and quantity.unit == ("pu",) and any(units_in(words_of(cell.label))):
+                raise InputError(f"is shown in {cell.label} by its number format, and must be in pu")
         return scaled(self._number(cell, quantity.is_share and (in_percent or reading.factor == 1)), reading.factor)
 
     def _number(self, cell: Cell, share: bool) -> float:
@@ -191,7 +194,7 @@ class Table:
     def other_columns(self, known: Collection[str]) -> list[str]:
         """Return the columns that hold anything, and are neither known nor for the reader alone."""
         others = (column for column in self.columns if column not in known and not self._is_aside(column))
-        return [column for column in others if any(row.has(column) for row in self.rows)]
+        return [column for column in others if any(_says_something(row, column) for row in self.rows)]
 
     def unknown_columns(self, known: Collection[str]) -> list[str]:
         """Return a fault for each of the other columns."""
@@ -229,6 +232,11 @@ class Table:
             number == "1" or (number.isdecimal() and before.isdecimal() and float(number) == float(before) + 1)
             for before, number in itertools.pairwise(["0", *numbers])
         )
+
+
+def _says_something(row: Row, column: str) -> bool:
+    """Under a heading about breakers, "none" and "-" can say that there are none."""
+    return row.has(column) or (column in row.cells and bool(_ABOUT_BREAKERS.search(column)))
 
 
 def share_decimal_mark(tables: Iterable[Table]) -> None:

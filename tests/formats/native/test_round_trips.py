@@ -72,7 +72,7 @@ def blocks(draw, taken):
 
 @st.composite
 def grids(draw):
-    a, b, d, e, *rest = draw(st.lists(NAMES, min_size=10, max_size=10, unique=True))
+    a, b, d, e, *rest = draw(st.lists(NAMES, min_size=13, max_size=13, unique=True))
     hours = st.lists(POSITIVE | st.just(0.0), min_size=3, max_size=3)
     profiles = draw(st.dictionaries(NAMES, hours, max_size=3))
     outages = st.one_of(
@@ -81,18 +81,26 @@ def grids(draw):
         st.fixed_dictionaries({"unavailability": st.floats(0, 1)}),
         st.fixed_dictionaries({"outage_model": blocks({})}),
     )
+    emergency = st.fixed_dictionaries({"emergency_rating_pu": st.floats(1, 9) | st.sampled_from([1.0, 1.125])})
+    protection = {
+        "breakers": draw(st.sampled_from(["both", "from", "to", "none"])),
+        "breaker_failure_probability": draw(st.floats(0, 1)),
+    }
     members = draw(st.lists(st.sampled_from([d, *rest[:5]]), min_size=1, max_size=3, unique=True))
     grid = gr.Grid(draw(TEXTS), description=draw(TEXTS), hours_per_year=draw(POSITIVE), profiles=profiles)
     grid.profile_step_minutes = draw(STEPS | POSITIVE)
     return grid.add(
         gr.ACBus(a, load_mw=draw(POSITIVE), profile=draw(st.sampled_from([None, *profiles]))),
-        gr.ACBus(b, x=-draw(POSITIVE), y=0),
+        gr.ACBus(b, x=-draw(POSITIVE), y=0, max_infeed_loss_mw=draw(st.sampled_from([None, 0]) | POSITIVE)),
         gr.DCBus(d, vn_kv=320, poles=1, **draw(outages)),
-        gr.DCBus(e, vn_kv=320, poles=1),
+        gr.DCBus(e, vn_kv=320, poles=1, restore_hours=draw(POSITIVE)),
         gr.Generator(rest[0], bus=b, max_p_mw=draw(POSITIVE), **draw(outages)),
         gr.Converter(rest[1], ac_bus=a, dc_bus=d, rating_mw=9, control="power", p_set_mw=-1.25, **draw(outages)),
         gr.DCLine(rest[2], from_bus=e, to_bus=d, length_km=5, r_ohm_per_km=draw(POSITIVE), construction="cable"),
-        gr.DCDCConverter(rest[3], from_bus=d, to_bus=e, rating_mw=draw(POSITIVE)),
+        gr.DCLine(rest[6], from_bus=e, to_bus=d, length_km=5, r_ohm_per_km=1, **protection, **draw(emergency)),
+        gr.Converter(rest[7], ac_bus=b, dc_bus=e, rating_mw=9, **draw(emergency)),
+        gr.ACLine(rest[8], from_bus=a, to_bus=b, p_set_mw=-draw(POSITIVE), **draw(emergency)),
+        gr.DCDCConverter(rest[3], from_bus=d, to_bus=e, rating_mw=draw(POSITIVE), **draw(emergency)),
         gr.ACLine(rest[4], from_bus=a, to_bus=b, x_pu=draw(st.none() | POSITIVE)),
         gr.CommonOutage(rest[5], components=members, **draw(outages)),
     )

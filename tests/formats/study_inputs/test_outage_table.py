@@ -35,6 +35,21 @@ def apply(grid, tmp_path):
     return with_table
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell", "field"),
+    [
+        ("restore_hours", 1, "restore_hours"),
+        ("Restore time (min)", 30, "restore_hours"),
+        ("Breaker failure probability (%)", 1, "breaker_failure_probability"),
+        ("Breakers", "none", "breakers"),
+        ("Emergency rating (%)", 120, "emergency_rating_pu"),
+    ],
+)
+def test_what_belongs_to_the_design_is_refused_by_name(apply, heading, cell, field):
+    with pytest.raises(gr.InputError, match=f"{field} is not outage data, and belongs in the grid's own file"):
+        apply(f"kind,unavailability,{heading}\ndc_line,0.1,{cell}\n")
+
+
 def unavailabilities(grid):
     return {c.name: c.unavailability for c in grid if getattr(c, "unavailability", None) is not None}
 
