@@ -141,3 +141,7 @@ def test_the_export_names_what_pandapower_cannot_hold():
     for field in ("max_infeed_loss_mw", "restore_hours", "breakers", "breaker_failure_probability"):
         assert f"Dropped: 1 × value of {field}\n" in told
     assert "Approximated: 1 × p_set_mw of a controllable tie" in told
+
+
+def test_a_tie_in_a_loop_is_exported_at_its_set_point():
+    assert gr.to_pandapower(hybrid().update("tie", p_set_mw=35)).dcline["p_mw"].tolist() == approx([35])
