@@ -14,12 +14,14 @@ class Outage:
     """The levels that a component can be at, highest capacity first, each with a probability above zero.
 
     ``frequency[i, j]`` is the number of passages from level i to level j in 8,760 hours, or None if only
-    probabilities are known.
+    probabilities are known. If the component's faults keep zones out, levels for that come last, and ``tripped``
+    has for every level the columns of the DC buses that are kept out.
     """
 
     capacity: Floats
     probability: Floats
     frequency: Floats | None
+    tripped: tuple[tuple[int, ...], ...] = ()
 
     @property
     def can_fail(self) -> bool:

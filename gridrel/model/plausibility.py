@@ -14,7 +14,7 @@ from gridrel.wording import some_of
 _NAMES_SHOWN = 5
 _MOST_KV = 2000.0
 _LARGEST_MULTIPLIER = 5.0
-_PER_CENT = 10.0
+_PER_CENT = (50.0, 300.0)
 # Above this range are the stand-ins for no limit, such as 9999.
 _AMPERES = (100.0, 9000.0)
 _ENERGY = re.compile(r"(?<![a-z/])[kMG]Wh(?![a-z/])", re.IGNORECASE)
@@ -25,8 +25,8 @@ def doubts(components: Sequence[Component], profiles: pd.DataFrame, step_minutes
     peaks, found, followed = profiles.max(), dict[str, list[str]](), False
     for component in components:
         place = f"{component.kind} {component.name!r}"
-        if (multiple := getattr(component, "emergency_rating_pu", 1.0)) >= _PER_CENT:
-            question = "it is a multiple of the normal rating, not per cent or MW"
+        if (multiple := getattr(component, "emergency_rating_pu", 1.0)) >= _PER_CENT[0] and multiple < _PER_CENT[1]:
+            question = "it is a multiple of the normal rating, not per cent"
             found.setdefault(question, []).append(f"{place}: emergency_rating_pu is {multiple:,g}")
         match component:
             case DCBus(vn_kv=kv) if kv > _MOST_KV:

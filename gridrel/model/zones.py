@@ -34,6 +34,12 @@ class Zone(NamedTuple):
         return self.buses + self.lines
 
 
+def breakers_of(line: DCLine) -> list[Breaker]:
+    """Return a line's breakers, whether or not they part two zones."""
+    ends, chance = {"from": line.from_bus, "to": line.to_bus}, line.breaker_failure_probability
+    return [Breaker(line.name, bus, chance) for end, bus in ends.items() if line.breakers in (end, "both")]
+
+
 def zones_of(components: Iterable[Component]) -> list[Zone]:
     """Return the zones of what is in service, those with buses first, in the order of the grid."""
     working = [c for c in components if isinstance(c, DCBus | DCLine) and c.in_service]
@@ -42,11 +48,9 @@ def zones_of(components: Iterable[Component]) -> list[Zone]:
     joined = nx.utils.UnionFind()
     breakers = []
     for line in lines:
-        for end, bus in (("from", line.from_bus), ("to", line.to_bus)):
-            if bus in buses and line.breakers in (end, "both"):
-                breakers.append(Breaker(line.name, bus, line.breaker_failure_probability))
-            elif bus in buses:
-                joined.union(line.name, bus)
+        own = [breaker for breaker in breakers_of(line) if breaker.bus in buses]
+        joined.union(line.name, *(({line.from_bus, line.to_bus} & buses.keys()) - {each.bus for each in own}))
+        breakers += own
 
     parts = defaultdict[str, tuple[list[str], list[str], list[Breaker]]](lambda: ([], [], []))
     for bus in buses:

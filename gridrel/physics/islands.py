@@ -19,7 +19,7 @@ _ANY_POWER_MW = 1e12
 
 def capacities(network: Network, states: Floats) -> Capacities:
     """Return the capacity that each component has once it is limited by all that it depends on."""
-    left = states * network.in_service
+    left = np.maximum(states, 0.0) * network.in_service
     for outage, members in network.common_outages.taken_out.items():
         left[:, members] = np.minimum(left[:, members], left[:, [outage]])
     capacity = {kind: left[:, columns].copy() for kind, columns in network.columns.items()}

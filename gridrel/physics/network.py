@@ -54,7 +54,8 @@ class Network:
     """A checked grid as arrays, which no study changes.
 
     ``kinds`` has the physics of each kind, and ``of_kind`` its components. A state has a column for each of the
-    ``components`` that can be out, in the order of ``names``.
+    ``components`` that can be out, in the order of ``names``. A negative capacity is that of a bus which protection
+    keeps out for now.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -87,6 +88,8 @@ class Network:
         self.multipliers = np.ones((self.hours + 1, len(followed) + 1))
         for name, at in self.profile_position.items():
             self.multipliers[:-1, at] = profiles[name]
+        self.restores = any(bus.restore_hours for bus in self.of_kind["dc_bus"])
+        """Whether any zone takes time to come back."""
         self._compile()
 
     def _compile(self) -> None:
@@ -163,7 +166,7 @@ class Network:
 
     def out(self, state: Floats) -> dict[str, float]:
         """Return the capacity left to each component that has lost some."""
-        return {self.names[column]: float(state[column]) for column in np.flatnonzero(state < 1)}
+        return {self.names[column]: max(float(state[column]), 0.0) + 0.0 for column in np.flatnonzero(state < 1)}
 
     def hour(self, hour: int | None) -> int:
         """Return a user's hour, checked against the profiles."""

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Ints
+from gridrel.errors import InputError
 from gridrel.model.zones import Breaker, zones_of
 from gridrel.physics.network import Network
 
 _NEGLIGIBLE = 1e-7
 """Several breakers that fail together less often than once in so many faults are taken as fewer."""
+_MOST_TRIPS = 500
 
 
 class Trip(NamedTuple):
@@ -43,23 +45,38 @@ class Protection:
 
     def trips(self, column: int) -> list[Trip]:
         """Return each way in which a fault can be cleared. In the first, which may have no chance, no breaker fails."""
-        faulted = self._faulted(column)
         trips = [Trip((), 1.0, self.tripped_by([column]))]
-        for breaker in dict.fromkeys(breaker for zone in faulted for breaker in self.zones[zone].breakers):
-            sides = {self._zone_of[breaker.line], self._zone_of[breaker.bus]}
-            # A line beyond a bus's breaker is dead without that bus anyway.
-            if not (chance := breaker.failure_probability) or not any(self.zones[z].buses for z in sides - {*faulted}):
-                continue
+        for breaker, sides in self._fallible(column).items():
+            chance = breaker.failure_probability
+            if len(trips) > _MOST_TRIPS:
+                raise InputError(
+                    f"{self._network.names[column]!r}: the breakers round its zone can fail in over {_MOST_TRIPS} ways "
+                    "that matter; check their breaker_failure_probability, or leave it to those in question"
+                )
             for at, trip in enumerate(list(trips)):
                 if not trip.failed or trip.probability * chance > _NEGLIGIBLE:
                     trips[at] = trip._replace(probability=trip.probability * (1 - chance))
                     trips.append(Trip((*trip.failed, breaker), trip.probability * chance, trip.zones | sides))
         return [trip for trip in trips if trip.probability or not trip.failed]
 
+    def reach(self, column: int) -> frozenset[int]:
+        """Return the zones that are in any of a fault's ``trips``."""
+        return self.tripped_by([column]).union(*self._fallible(column).values())
+
     def bus_columns(self, zones: Iterable[int]) -> Ints:
         """Return the columns of these zones' buses, with which everything else in them goes out."""
         column = self._network.column
         return np.array(sorted(column[bus] for zone in zones for bus in self.zones[zone].buses), dtype=np.int64)
+
+    def _fallible(self, column: int) -> dict[Breaker, set[int]]:
+        """Return the breakers whose failure would make a fault worse, each with the zones on its two sides."""
+        faulted = self._faulted(column)
+        asked = (breaker for zone in faulted for breaker in self.zones[zone].breakers if breaker.failure_probability)
+        sides = {breaker: {self._zone_of[breaker.line], self._zone_of[breaker.bus]} for breaker in asked}
+        # A line beyond a bus's breaker is dead without that bus anyway.
+        return {
+            each: both for each, both in sides.items() if any(self.zones[z].buses for z in both.difference(faulted))
+        }
 
     def _faulted(self, column: int) -> list[int]:
         network = self._network

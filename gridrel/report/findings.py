@@ -65,7 +65,7 @@ def findings_of(
 ) -> Findings:
     """Run the studies. The arguments are those of ``write_report``."""
     arguments = _seeded(**settings)
-    space = StateSpace(Network(grid))
+    space = StateSpace(Network(grid), isolated=True)
     scope = scope_of(space, None if order is None else require_count("order", order))
     limits, assessment, weak_points = list(scope.notes), None, None
 

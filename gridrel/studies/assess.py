@@ -16,6 +16,7 @@ from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.automatic import Automatic
 from gridrel.studies.core.method import Assessed, Method, Procedure, procedure_of
+from gridrel.studies.core.restoration import restoration_remarks
 from gridrel.studies.core.state_space import StateSpace, space_of
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
@@ -75,8 +76,8 @@ def must_take_of(network: Network, undelivered: bool | str | Iterable[str]) -> F
 
 
 def remarks_on(space: StateSpace, procedure: Procedure) -> list[str]:
-    """Warn of a study in which nothing is ever out, and return that as a note."""
+    """Warn of a study in which nothing is ever out, or restored, and return that as notes."""
     if space.can_fail or procedure.plans_outages:
-        return []
+        return restoration_remarks(space.network)
     note = f"Nothing in this grid can fail, so these indices are those of the intact grid. {how_to_add_outages()}."
-    return remark(note, stacklevel=3)
+    return remark(note, stacklevel=3) + restoration_remarks(space.network)

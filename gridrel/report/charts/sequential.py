@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from gridrel.errors import require_choice, require_count, require_type
 from gridrel.report.charts.axes import AS_TYPED, axes_for, framed, legend, plain_numbers
 from gridrel.report.figures import rounded, shortened
-from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, SKY, SLATE, VERMILION
+from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, PURPLE, SKY, SLATE, VERMILION
 from gridrel.studies.sequential.result import SequentialAssessment
 
 _SEQUENTIAL = "the result of gridrel.assess(grid, gridrel.Sequential(...))"
@@ -22,7 +22,7 @@ _QUANTITIES = {
     "events": "Losses of load in a year",
     "undelivered_mwh": "Undelivered energy in a year, MWh",
 }
-_CONDITIONS = {"out": BLUE, "derated": SKY, "maintenance": GREEN}
+_CONDITIONS = {"out": BLUE, "derated": SKY, "maintenance": GREEN, "tripped": PURPLE}
 _MOST_BINS = 40
 
 
@@ -126,6 +126,7 @@ def _spells(course: pd.DataFrame) -> dict[str, dict[str, list[tuple[float, float
         start, length = row.start_hour / 24, (row.end_hour - row.start_hour) / 24
         lost = zip(row.out, row.capacity_left, strict=True)
         conditions = {name: "derated" if left else "out" for name, left in lost}
+        conditions |= dict.fromkeys(getattr(row, "tripped", ()), "tripped")
         for name, condition in (conditions | dict.fromkeys(row.in_maintenance, "maintenance")).items():
             own = spells[name][condition]
             first = own.pop()[0] if own and np.isclose(sum(own[-1]), start, rtol=0, atol=1e-9) else start

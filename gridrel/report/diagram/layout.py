@@ -11,10 +11,10 @@ import numpy as np
 from gridrel.errors import raise_faults
 from gridrel.model.components import bus_fields
 from gridrel.model.grid import Grid, checked_components
+from gridrel.model.zones import breakers_of
 from gridrel.report.diagram.positions import Points, bus_positions
 from gridrel.report.diagram.sheet import Sheet
 from gridrel.report.diagram.symbols import LOOKS
-from gridrel.studies.contingency.protection_zones import breakers_of
 
 BAND_WIDTH = 10.0
 """The width of a zone's shading along a line. Parallel lines are then this far apart, so none lies in another's."""

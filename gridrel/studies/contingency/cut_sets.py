@@ -116,7 +116,7 @@ def cut_sets(
     >>> gr.cut_sets(gr.load("cigre_b4"), order=1, above_mw=800).table["out"].tolist()
     [('Cb-B1',)]
     """
-    space = StateSpace(Network(grid))
+    space = StateSpace(Network(grid), isolated=True)
     network, order = space.network, require_count("order", order)
     judged = np.full(len(network.ac_buses), bus is None)
     if bus is not None:

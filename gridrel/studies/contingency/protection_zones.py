@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,14 +11,15 @@ import pandas as pd
 
 from gridrel.equipment.levels import RATE_HOURS
 from gridrel.errors import require_type
-from gridrel.model.components import OUTAGE_FIELDS, Component, Converter, DCDCConverter, DCLine, noun
+from gridrel.model.components import OUTAGE_FIELDS, Component, Converter, DCDCConverter, noun
 from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage, outage_of
-from gridrel.model.zones import Breaker, Zone, zones_of
+from gridrel.model.zones import Zone, breakers_of, zones_of
 from gridrel.physics.network import Network
 from gridrel.physics.protection import Protection
 from gridrel.results import Result
 from gridrel.studies.contingency.words import without_blank_columns
+from gridrel.studies.core.restoration import unused_restore_hours
 from gridrel.wording import counted, some_of
 
 _NAMES_IN_A_CELL = 6
@@ -138,7 +139,7 @@ def protection_zones(grid: Grid) -> ProtectionZones:
         notes=(
             *_on_breakers(network, protection, idle),
             *_on_faults(network, faults, set(zone_of)),
-            *_on_restoration(network, protection, faults),
+            *unused_restore_hours(network, protection, (column for column in faults if faults[column] > 0)),
         ),
     )
 
@@ -163,13 +164,6 @@ def listed_zones(components: Sequence[Component]) -> list[ListedZone]:
         return size == 1, not each.zone.buses, -each.converter_mw, -size
 
     return sorted(map(listed, zones_of(components)), key=rank)
-
-
-def breakers_of(line: DCLine) -> list[Breaker]:
-    """Return a line's breakers, whether or not they part two zones."""
-    ends = {"from": line.from_bus, "to": line.to_bus}
-    chance = line.breaker_failure_probability
-    return [Breaker(line.name, bus, chance) for end, bus in ends.items() if line.breakers in (end, "both")]
 
 
 def _row(listed: ListedZone, faults_per_year: float) -> dict[str, Any]:
@@ -241,39 +235,6 @@ def _on_faults(network: Network, faults: dict[int, float], members: set[str]) ->
     lines = (line for line in network.of_kind["dc_line"] if line.name in members)
     if perfect := [line.name for line in lines if line._stated().keys().isdisjoint(OUTAGE_FIELDS)]:
         yield f"For want of outage data, no faults are counted on {some_of(perfect)}."
-
-
-def _on_restoration(network: Network, protection: Protection, faults: dict[int, float]) -> Iterator[str]:
-    """Say why each restore_hours that has no effect has none."""
-    stated = [bus.name for bus in network.of_kind["dc_bus"] if bus.restore_hours]
-    if not stated:
-        return
-    used = _tripped_buses(network, protection, (column for column, per_year in faults.items() if per_year > 0))
-    possible = _tripped_buses(network, protection, range(len(network.names)))
-    unused = defaultdict(list)
-    for bus in (bus for bus in stated if bus not in used):
-        if not network.in_service[network.column[bus]]:
-            unused["a bus that is not in service is in no zone"].append(bus)
-        elif bus in possible:
-            unused["nothing that would trip the zone has a failure rate"].append(bus)
-        else:
-            unused["a bus that is a zone by itself trips for no other's fault, unless a breaker can fail"].append(bus)
-    for reason, buses in unused.items():
-        yield f"No fault can use the restore_hours of {some_of(buses)}: {reason}."
-
-
-def _tripped_buses(network: Network, protection: Protection, columns: Iterable[int]) -> set[str]:
-    """Return the buses in any of these faults' ``trips``, of which a zone with many breakers has too many to list."""
-    zones, tripped = protection.zones, set[int]()
-    zone_of = {name: number for number, zone in enumerate(zones) for name in zone.members}
-    for column in columns:
-        tripped |= protection.tripped_by([column])
-        faulted = {zone_of[name] for name in _struck(network, column) if name in zone_of}
-        for breaker in (each for zone in faulted for each in zones[zone].breakers if each.failure_probability):
-            sides = {zone_of[breaker.line], zone_of[breaker.bus]}
-            if any(zones[beyond].buses for beyond in sides - faulted):
-                tripped |= sides
-    return {bus for zone in tripped for bus in zones[zone].buses}
 
 
 def _count(names: Sequence[str], kind: str) -> str:

@@ -70,7 +70,7 @@ def screen(
     >>> result.n_1_secure, result.table["out"][0], round(result.table["shed_mw"][0])
     (False, ('Cb-B1',), 870)
     """
-    space = StateSpace(Network(grid))
+    space = StateSpace(Network(grid), isolated=True)
     network, likelihood = space.network, Likelihood(space)
     at, limit = network.hour(hour), state_limit(network, max_states)
     floor = require_number("min_probability", min_probability, "a number from 0 to 1", lambda share: 0 <= share <= 1)

@@ -14,7 +14,7 @@ from gridrel.physics.network import STATED, Network
 from gridrel.results import Result, cell_text
 from gridrel.studies.core.estimate import Estimate, Spread, worded
 from gridrel.studies.core.indices import INDICES, indices_of
-from gridrel.studies.core.quantities import CAUSES
+from gridrel.studies.core.quantities import causes_of
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.study import Study
 from gridrel.studies.core.unsolved import unsolved_remark
@@ -134,7 +134,7 @@ def common_fields(
 
 def _by_cause(network: Network, means: Mapping[str, Spread]) -> pd.DataFrame:
     indices = indices_of(network, {"lolp": means["cause_lolp"], "shed_mw": means["cause_mw"]})
-    table = _table({name: indices[name] for name in ("lolp", "eens_mwh_per_year")}, "cause", CAUSES)
+    table = _table({name: indices[name] for name in ("lolp", "eens_mwh_per_year")}, "cause", causes_of(network))
     table["share_of_lolp"] = means["cause_lolp"].value / (means["lolp"].value[0] or math.inf)
     table["share_of_eens"] = means["cause_mw"].value / (means["shed_mw"].value[0] or math.inf)
     may_matter = (table["eens_mwh_per_year"] != 0) | (table.get("eens_mwh_per_year_std_error", 0.0) > 0)

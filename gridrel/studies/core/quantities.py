@@ -11,13 +11,13 @@ from gridrel.physics.network import SHED_THRESHOLD_MW, Network
 from gridrel.studies.core.state_space import StateSpace
 
 _BLAMED = ("converter", "line", "generator", "dc_bus", "common_outage")
-CAUSES = (*_BLAMED, "intact", "unsolved")
-"""The columns of ``cause_lolp`` and ``cause_mw``. ``intact`` is what would be shed with nothing out."""
+CAUSES = (*_BLAMED, "intact", "unsolved", "restoration")
+"""``intact`` is what would be shed with nothing out, and ``restoration`` what tripped zones add until they are back."""
 _NOISE_MW = 1e-4
 
 Quantities = dict[str, Floats]
 """Arrays with a row for each state. ``lolp`` and ``shed_mw`` have one column, and ``bus_lolp`` and ``bus_shed_mw``
-one for each AC bus; ``cause_lolp`` and ``cause_mw`` have ``CAUSES``; ``undelivered_mw`` has the must-take
+one for each AC bus; ``cause_lolp`` and ``cause_mw`` have ``causes_of``; ``undelivered_mw`` has the must-take
 generators and then their total, and ``overdelivered_mw`` that total's negative part."""
 
 
@@ -58,8 +58,8 @@ def ceilings(network: Network, must_take: Flags | None) -> Quantities:
         "shed_mw": np.array([peak]),
         "bus_lolp": (load.max(axis=0) > 0) * 1.0,
         "bus_shed_mw": load.max(axis=0),
-        "cause_lolp": np.full(len(CAUSES), float(peak > 0)),
-        "cause_mw": np.full(len(CAUSES), peak),
+        "cause_lolp": np.full(len(causes_of(network)), float(peak > 0)),
+        "cause_mw": np.full(len(causes_of(network)), peak),
     }
     if must_take is not None:
         units = network.generators
@@ -69,10 +69,16 @@ def ceilings(network: Network, must_take: Flags | None) -> Quantities:
     return most
 
 
+def causes_of(network: Network) -> tuple[str, ...]:
+    """Return the causes that a grid's quantities have. Stored checkpoints have no column for restoration."""
+    return CAUSES if network.restores else CAUSES[:-1]
+
+
 def possible_causes(space: StateSpace) -> Flags:
-    """Say which of the causes are kinds of which something can fail."""
+    """Say which of the causes are kinds of which something can fail, or a restoration that can happen."""
     can_fail = np.array([outage.can_fail for outage in space.outages], dtype=bool)
-    return np.isin(np.arange(len(CAUSES)), _cause_of(space.network)[can_fail])
+    possible = [*_cause_of(space.network)[can_fail], *[CAUSES.index("restoration")] * bool(space.tripped)]
+    return np.isin(np.arange(len(causes_of(space.network))), possible)
 
 
 def _cause_of(network: Network) -> Ints:
@@ -81,13 +87,26 @@ def _cause_of(network: Network) -> Ints:
     return np.repeat(causes, [span.stop - span.start for span in network.columns.values()])
 
 
-def _causes(evaluator: Evaluator, states: Floats, hours: Ints, outcomes: Outcomes) -> tuple[Floats, Floats]:
+def _causes(evaluator: Evaluator, states: Floats, hours: Ints, outcomes: Outcomes) -> Floats:
+    """Blame the kinds for what is shed once the faults are isolated, and restoration for the rest."""
+    if not evaluator.network.restores:
+        return _by_kind(evaluator, states, hours, outcomes)
+    rows, isolated = (
+        np.flatnonzero((states < 0).any(axis=1) & ~outcomes.unsolved),
+        outcomes._replace(by_bus=outcomes.by_bus.copy()),
+    )
+    later = evaluator.evaluate(np.abs(states[rows]), hours[rows])
+    isolated.by_bus[rows] = later.by_bus * ~later.unsolved[:, None]
+    return np.dstack([_by_kind(evaluator, np.abs(states), hours, isolated), _effect(outcomes) - _effect(isolated)])
+
+
+def _by_kind(evaluator: Evaluator, states: Floats, hours: Ints, outcomes: Outcomes) -> Floats:
     """Split each state that sheds, or would if intact, among the kinds that are out, by their Shapley values.
 
     So a kind that is out but makes no difference gets no blame, and two that shed only together get half each.
     """
     cause_of = _cause_of(evaluator.network)
-    split = np.zeros((2, len(states), len(CAUSES)))
+    split = np.zeros((2, len(states), CAUSES.index("restoration")))
     split[:, outcomes.unsolved, CAUSES.index("unsolved")] = _effect(outcomes)[:, outcomes.unsolved]
     rows = np.flatnonzero((outcomes.sheds | evaluator.sheds_when_intact(hours)) & ~outcomes.unsolved)
     present = (states[rows] < 1) @ (cause_of[:, None] == np.arange(len(_BLAMED)))
@@ -111,7 +130,7 @@ def _causes(evaluator: Evaluator, states: Floats, hours: Ints, outcomes: Outcome
     noise = np.where(np.abs(split[1, rows]) < _NOISE_MW, split[1, rows], 0.0)
     split[1, rows] -= noise
     split[1, rows, split[1, rows].argmax(axis=1)] += noise.sum(axis=1) * outcomes.sheds[rows]
-    return split[0], split[1]
+    return split
 
 
 def _effect(outcomes: Outcomes) -> Floats:

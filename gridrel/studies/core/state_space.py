@@ -2,6 +2,8 @@
 
 import functools
 import hashlib
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,6 +12,7 @@ import numpy as np
 from gridrel.arrays import Floats, Ints
 from gridrel.model.outages import Outage, outage_of
 from gridrel.physics.network import STATED, Network
+from gridrel.studies.core.restoration import restorations, restored
 
 HOUR_STREAM = ""
 """The name of the random stream that picks hours. No component has an empty name."""
@@ -27,11 +30,14 @@ class Draws(NamedTuple):
 class StateSpace:
     """A state is given by a level for each of the ``columns`` that vary, level 0 being the highest capacity."""
 
-    def __init__(self, network: Network, altered: Mapping[int, Outage] | None = None) -> None:
-        """``altered`` gives some columns other levels than their outage data does."""
-        self.network = network
+    def __init__(
+        self, network: Network, altered: Mapping[int, Outage] | None = None, *, isolated: bool = False
+    ) -> None:
+        """``altered`` gives some columns other levels. In an ``isolated`` space no fault keeps a zone out."""
+        self.network, courses = network, {} if isolated else restorations(network)
         self.outages: list[Outage] = [
-            (altered or {}).get(column) or outage_of(component) for column, component in enumerate(network.components)
+            (altered or {}).get(column) or (restored(own, courses[column]) if column in courses else own)
+            for column, own in enumerate(map(outage_of, network.components))
         ]
         """The levels of every column of a state, whether it varies or not."""
         self.columns: Ints = np.flatnonzero([len(outage.capacity) > 1 for outage in self.outages])
@@ -42,20 +48,39 @@ class StateSpace:
         self.capacity = self._padded([outage.capacity for outage in self.varying])
         self.level_probability = self._padded([outage.probability for outage in self.varying])
         """A row for each varying column, padded with zeros."""
+        self.tripped = {
+            (member, level): buses
+            for member, outage in enumerate(self.varying)
+            for level, buses in enumerate(outage.tripped)
+            if buses
+        }
+        """The columns of the buses that a member keeps out, for each level at which it does."""
 
     def states(self, levels: Ints) -> Floats:
         """Return the states for rows of levels."""
         states = np.tile(self.best, (len(levels), 1))
         rows, members = np.nonzero(levels)
         states[rows, self.columns[members]] = self.capacity[members, levels[rows, members]]
+        for (member, level), buses in self.tripped.items():
+            cells = np.ix_(levels[:, member] == level, buses)
+            states[cells] = -np.abs(states[cells])
         return states
 
     def probability(self, states: Floats) -> Floats:
         """Return the probability of exactly each state: 0 for one that the outage data does not allow."""
-        probability = np.ones(len(states))
+        by_tripped = {frozenset[int](): np.ones(len(states))}
         for column, outage in enumerate(self.outages):
-            probability *= np.isclose(states[:, [column]], outage.capacity, rtol=0, atol=1e-9) @ outage.probability
-        return probability
+            fits = np.isclose(np.abs(states[:, [column]]), outage.capacity, rtol=0, atol=1e-9)
+            before, by_tripped = by_tripped, defaultdict(lambda: np.zeros(len(states)))
+            for (so_far, probability), buses in itertools.product(before.items(), set(outage.tripped or [()])):
+                levels = np.array([each == buses for each in outage.tripped] or True)
+                joint = probability * (fits @ (outage.probability * levels))
+                if not buses or (joint * (states[:, buses] <= 0).all(axis=1)).any():
+                    by_tripped[so_far.union(buses)] += joint
+        # A bus that has failed itself looks the same whether or not it is tripped.
+        marked = ((np.isin(np.arange(states.shape[1]), list(buses)), p) for buses, p in by_tripped.items())
+        fitting = [p * ((states < 0) == (mark & (states != 0))).all(axis=1) for mark, p in marked]
+        return np.asarray(np.sum(fitting, axis=0))
 
     def without_rates(self) -> list[str]:
         """Return the components that have an unavailability and no repair time, so that no frequency is known."""

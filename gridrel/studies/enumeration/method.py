@@ -13,7 +13,7 @@ from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import bounded_difference
 from gridrel.studies.core.evaluated_states import Question
 from gridrel.studies.core.method import Compared, Method, Procedure
-from gridrel.studies.core.quantities import CAUSES, ceilings, measure, possible_causes
+from gridrel.studies.core.quantities import causes_of, ceilings, measure, possible_causes
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.enumerated_states import EnumeratedStates
@@ -148,7 +148,7 @@ def _ranges(study: Study) -> Ranges:
     for name in ("cause_lolp", "cause_mw"):
         ranges[name] = (
             -most[name] * blamed + 0.0,
-            most[name] * (blamed | np.isin(CAUSES, ["intact", "unsolved"])),
+            most[name] * (blamed | np.isin(causes_of(network), ["intact", "unsolved"])),
         )
     if study.must_take is not None:
         ranges["undelivered_mw"] = -most["undelivered_mw"], most["undelivered_mw"]

@@ -16,13 +16,17 @@ _OTHER_SHARES = 0.25, 0.5, 0.75, 1
 
 
 class Outages(NamedTuple):
-    """Each way for a component to lose capacity, the likeliest first. The more its ``pace``, the less it weighs."""
+    """Each way for a component to lose capacity, the likeliest first. The more its ``pace``, the less it weighs.
+
+    ``tripped`` marks the DC buses that each keeps out.
+    """
 
     column: Ints
     capacity: Floats
     probability: Floats
     planned: Flags
     pace: Floats
+    tripped: Flags
 
     @classmethod
     def of(cls, space: StateSpace, pace: Floats) -> "Outages":
@@ -30,8 +34,12 @@ class Outages(NamedTuple):
         members, levels = np.nonzero(space.level_probability[:, 1:])
         at = members, levels + 1
         unplanned = np.zeros(len(members), dtype=bool)
+        buses = np.arange(len(space.network.names))[space.network.columns["dc_bus"]]
+        tripped = np.zeros((len(members), len(buses)), dtype=bool)
+        for (member, level), columns in space.tripped.items():
+            tripped[(members == member) & (levels + 1 == level)] = np.isin(buses, columns)
         return cls(
-            space.columns[members], space.capacity[at], space.level_probability[at], unplanned, pace[at]
+            space.columns[members], space.capacity[at], space.level_probability[at], unplanned, pace[at], tripped
         ).ranked()
 
     def ranked(self) -> "Outages":
@@ -79,8 +87,10 @@ class Exposure(NamedTuple):
         outages = Outages.of(space, endings)
         for name, _, hours, left in maintenance:
             if name in network.column:
-                window = network.column[name], left, hours / year, True, [year / hours]
-                outages = Outages._make(np.concatenate([a, [b]]) for a, b in zip(outages, window, strict=True))
+                window = network.column[name], left, hours / year, True, [year / hours], [False] * len(network.dc_buses)
+                outages = Outages._make(
+                    np.concatenate([a, np.array([b], a.dtype)]) for a, b in zip(outages, window, strict=True)
+                )
 
         def weight(pace: Floats, hours: Ints) -> Floats:
             # The outage that a given moment falls in lasts twice the mean. No year misses an hour with nothing out.

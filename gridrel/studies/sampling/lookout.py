@@ -117,7 +117,8 @@ class Lookout:
         worst = doubt.combinations[np.bincount(doubt.source, doubt.in_mean).argmax()]
         outages, rows = self._exposure.outages, sorted(worst.outages, key=self._exposure.outages.column.__getitem__)
         out = out_in_words([self._study.network.names[at] for at in outages.column[rows]], outages.capacity[rows])
-        example = f"{out} out (probability {worst.probability:.2g})" if rows else "the hardest hours with nothing out"
+        out += " out, and a zone not yet restored" if outages.tripped[rows].any() else " out"
+        example = f"{out} (probability {worst.probability:.2g})" if rows else "the hardest hours with nothing out"
         share = 100 * doubt.in_mean.sum() / abs(doubt.mean)
         return remark(
             f"The {WATCHED[doubt.name]} may be further off than its error says: the run met rare and severe states too "

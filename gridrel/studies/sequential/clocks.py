@@ -74,17 +74,17 @@ class Clocks:
         # A clock's stream gives one word to each year, from which all that year's numbers follow.
         streams = (random_bits(seed, "history", *key).advance(years.numbers.start) for key in self._keys)
         word = np.concatenate([stream.random_raw(count) for stream in streams])
-        state = self._starts.pick(clock, _uniform(word, 0))
+        state = self._starts.pick(clock, uniform_from(word, 0))
         steps = [(clock, year, np.full(len(year), -MOMENT), state)]
-        hour = self._stay(state, _uniform(word, 1), met_at=_uniform(word, 2))
+        hour = self._stay(state, uniform_from(word, 1), met_at=uniform_from(word, 2))
         for draw in itertools.count(3, 2):
             going = np.flatnonzero(hour < years.length[year])
             if not len(going):
                 break
             clock, year, word, hour = clock[going], year[going], word[going], hour[going]
-            state = self._moves.pick(state[going], _uniform(word, draw))
+            state = self._moves.pick(state[going], uniform_from(word, draw))
             steps.append((clock, year, hour, state))
-            hour = hour + self._stay(state, _uniform(word, draw + 1))
+            hour = hour + self._stay(state, uniform_from(word, draw + 1))
         clock, year, hour, state = map(np.concatenate, zip(*steps, strict=True))
         order = np.argsort(clock * count + year, kind="stable")
         by_clock = np.split(order, np.cumsum(np.bincount(clock))[:-1])
@@ -116,9 +116,9 @@ class _Choices:
         return self._outcomes[np.minimum(found, self._last[which])]
 
 
-def _uniform(word: NDArray[np.uint64], draw: int) -> Floats:
+def uniform_from(word: NDArray[np.uint64], draw: Ints | int) -> Floats:
     """Return one number of each word's SplitMix64 series, strictly between 0 and 1."""
-    bits = word + np.uint64((draw + 1) * 0x9E3779B97F4A7C15 % 2**64)
+    bits = word + np.array(draw + 1, dtype=np.uint64, ndmin=1) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     bits ^= bits >> np.uint64(31)

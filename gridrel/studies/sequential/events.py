@@ -66,8 +66,8 @@ def event_table(network: Network, events: Floats, outages: Floats) -> pd.DataFra
     table = pd.DataFrame(events[:, :-1], columns=Events._fields)
     table["cause"] = np.array(CAUSES, dtype=object)[table["cause"].astype(int)]
     table = table.astype({"year": int, "began_earlier": bool, "ends_later": bool})
-    table = table.assign(**outage_columns(network, events[:, -1].astype(np.int64), outages))
-    return table[[*Events._fields[:-2], "out", "capacity_left", "in_maintenance", *Events._fields[-2:]]]
+    out = outage_columns(network, events[:, -1].astype(np.int64), outages)
+    return table.assign(**out)[[*Events._fields[:-2], *out, *Events._fields[-2:]]]
 
 
 def outage_columns(network: Network, counts: Ints, outages: Floats) -> dict[str, Any]:
@@ -76,8 +76,10 @@ def outage_columns(network: Network, counts: Ints, outages: Floats) -> dict[str,
     left, planned = outages[:, 1].tolist(), outages[:, 2].tolist()
     own = [range(end - count, end) for count, end in zip(counts, np.cumsum(counts), strict=True)]
     columns = {
-        "out": [tuple(names[at] for at in rows) for rows in own],
-        "capacity_left": [tuple(left[at] for at in rows) for rows in own],
+        "out": [tuple(names[at] for at in rows if left[at] > -1) for rows in own],
+        "capacity_left": [tuple(abs(left[at]) for at in rows if left[at] > -1) for rows in own],
         "in_maintenance": [tuple(names[at] for at in rows if planned[at]) for rows in own],
     }
+    if network.restores:
+        columns["tripped"] = [tuple(names[at] for at in rows if left[at] < 0) for rows in own]
     return {name: pd.Series(cells, dtype=object) for name, cells in columns.items()}

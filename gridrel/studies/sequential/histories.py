@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.equipment.groups import Assembly, PartChain, taken_apart
 from gridrel.errors import InputError, raise_faults
+from gridrel.model.outages import outage_of
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sequential.clocks import Changes, Clock, Clocks, side_by_side
 from gridrel.studies.sequential.durations import Distributions, law_for
 from gridrel.studies.sequential.maintenance import Schedule, Window, outside_the_year, windows_for
 from gridrel.studies.sequential.profile_years import MOMENT, Years
+from gridrel.studies.sequential.trips import ZoneTrips
 
 LevelRows = NDArray[np.int16]
-"""A row for each state: the level of each component that can fail, and then that of each schedule."""
+"""A row for each state: the level of each component that can fail, then that of each schedule, then 1 for each
+zone that is tripped."""
 
 _MOST_CHANGES_PER_YEAR = 200_000
 
@@ -55,8 +58,8 @@ class Histories:
         self._best, self._columns = space.best, space.columns
         clocks: list[Clock] = []
         self._sources: list[Assembly | PartChain] = []
-        for column, outage in zip(space.columns, space.varying, strict=True):
-            component = network.components[column]
+        for column in space.columns:
+            outage = outage_of(component := network.components[column])
             name, model = component.name, component.outage_model
             if model is None:
                 assert outage.frequency is not None
@@ -70,7 +73,8 @@ class Histories:
             network.column[name]: Schedule([window for window in windows if window.name == name])
             for name in sorted({window.name for window in windows})
         }
-        self.width = len(self._sources) + len(self._schedules)
+        self._trips = ZoneTrips(network)
+        self.width = len(self._sources) + len(self._schedules) + len(self._trips.buses)
         """The number of levels in a row."""
         self.spans_per_year = 3 + 2 * len(windows) + _changes_per_year(clocks, network.hours_per_year)
         self.clock_count = len(clocks)
@@ -82,10 +86,17 @@ class Histories:
         """Return some years' history. A component's depends on the seed, its name and the year alone."""
         of_parts = iter(self._clocks.run(seed, years))
         edges = np.outer(years.length, [0, 0, 1]) - [MOMENT, 0, 0]
+        own = {
+            column: _changes(source, of_parts)
+            for column, source in zip(self._columns.tolist(), self._sources, strict=True)
+        }
+        planned = {column: schedule.changes(years) for column, schedule in self._schedules.items()}
+        faults = {column: self._faults(column, own[column], planned.get(column)) for column in self._trips.faulting}
         year, start, levels = side_by_side(
             [
-                *(_changes(source, of_parts) for source in self._sources),
-                *(schedule.changes(years) for schedule in self._schedules.values()),
+                *own.values(),
+                *planned.values(),
+                *self._trips.changes(seed, years, faults),
                 Changes(np.arange(edges.size) // 3, edges.ravel(), np.zeros(edges.size, dtype=np.int64)),
             ]
         )
@@ -100,15 +111,31 @@ class Histories:
             states[rows, column] = source.capacity[levels[rows, member]]
         for member, (column, schedule) in enumerate(self._schedules.items(), len(self._columns)):
             states[:, column] *= schedule.capacity[levels[:, member]]
+        for member, buses in enumerate(self._trips.buses, len(self._columns) + len(self._schedules)):
+            states[np.ix_(levels[:, member] > 0, buses)] *= -1
         return states
 
     def outages(self, levels: LevelRows) -> Floats:
-        """List what is out in each state: its row, the column, the capacity left, and 1 if in maintenance."""
+        """List what is out in each state: its row, the column, the capacity left, and 1 if in maintenance.
+
+        The capacity of a bus that is tripped has a minus sign.
+        """
         states = self.states(levels)
         planned = np.zeros(states.shape)
-        planned[:, list(self._schedules)] = levels[:, len(self._columns) :] > 0
+        planned[:, list(self._schedules)] = levels[:, len(self._columns) :][:, : len(self._schedules)] > 0
         rows, columns = np.nonzero(states < 1)
         return np.column_stack([rows, columns, states[rows, columns], planned[rows, columns]])
+
+    def _faults(self, column: int, changes: Changes, planned: Changes | None) -> tuple[Ints, Floats, Ints]:
+        """Return the year and hour of each fall in capacity, and its place among the changes of that year."""
+        year, hour, level = changes
+        falls = (hour >= 0) & (level > np.roll(level, 1))
+        if planned is not None:
+            # What is switched off for maintenance trips nothing.
+            _, _, levels = side_by_side([Changes(year, hour, np.arange(len(year)) % 2), planned])
+            at_changes = levels[np.diff(levels[:, 0], prepend=1) != 0, 1]
+            falls &= self._schedules[column].capacity[at_changes] > 0
+        return year[falls], hour[falls], (np.arange(len(year)) - np.searchsorted(year, year))[falls]
 
 
 def _refuse_faults(space: StateSpace, windows: Sequence[Window]) -> None:

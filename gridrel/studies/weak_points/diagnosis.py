@@ -1,5 +1,6 @@
 """Diagnosis: given that load is being shed, what is likely to be down."""
 
+import itertools
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -200,4 +201,5 @@ def _narrowed(space: StateSpace, column: int, is_up: bool, left: Any) -> Outage:
     if not fits.any():
         # What has been seen overrules outage data that does not allow for it.
         return Outage(np.array([float(is_up)]), np.ones(1), None)
-    return Outage(outage.capacity[fits], outage.probability[fits] / outage.probability[fits].sum(), None)
+    probability, tripped = outage.probability[fits], tuple(itertools.compress(outage.tripped, fits))
+    return Outage(outage.capacity[fits], probability / probability.sum(), None, tripped)

@@ -1,5 +1,6 @@
 """Importance measures: which components, and which parts inside them, to improve first."""
 
+import dataclasses
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -21,14 +22,14 @@ from gridrel.studies.core.estimate import Estimate, Spread, worded
 from gridrel.studies.core.evaluated_states import EvaluatedStates
 from gridrel.studies.core.indices import indices_of
 from gridrel.studies.core.method import Method
+from gridrel.studies.core.restoration import NEVER, Courses, restoration_remarks, restorations, restored, scaled
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
 from gridrel.studies.weak_points.reweighing import Reweighed, evaluate_states, question_of, shared_fields, unseen_remark
 from gridrel.wording import how_to_add_outages, remark
 
-# A level that never occurs is given this probability. It then moves no sum, but can still be conditioned on.
-_NEGLIGIBLE = 1e-30
+_STEP = 1e-4
 
 _TITLES = {
     "share_of_eens": "share of EENS",
@@ -104,11 +105,14 @@ def importance(
     """
     started = time.perf_counter()
     network = Network(grid)
-    question, space = question_of("importance", network, bus, "lolp", "shed_mw"), _space_with_every_level(network)
+    question, courses = question_of("importance", network, bus, "lolp", "shed_mw"), restorations(network)
+    space = _space_with_every_level(network, courses)
     with Workers(network, workers, progress) as pool:
         states = evaluate_states(study := Study(space, pool, started), question, method, seed)
-        notes: list[str] = []
-        rows = pd.DataFrame([row for member in range(len(space.names)) for row in _rows(states, member, notes)])
+        notes = restoration_remarks(network)
+        rows = pd.DataFrame(
+            [row for member in range(len(space.names)) for row in _rows(states, member, courses, notes)]
+        )
         if not states.means["lolp"].value[0]:
             notes += remark("None of the evaluated states sheds load, so the measures that are ratios are NaN.")
         notes += unseen_remark(list(dict.fromkeys(rows["name"][rows.pop("unseen")])), states)
@@ -150,12 +154,21 @@ def _measures(
     }
 
 
-def _rows(states: EvaluatedStates, member: int, notes: list[str]) -> Iterator[dict[str, Any]]:
+def _rows(
+    states: EvaluatedStates, member: int, courses: dict[int, Courses], notes: list[str]
+) -> Iterator[dict[str, Any]]:
     """Yield a component's row, then one for each of its parts."""
     outage, component = states.space.varying[member], states.space.network.components[states.space.columns[member]]
-    effects = _effects(component, outage, notes)
+    own = _every_level(component)
+    effects = _effects(component, own, notes)
+    if outage.tripped:
+        effects = _with_restoration(effects, own, courses[states.space.columns[member]])
+        if len(effects) > 1:
+            notes.append(
+                f"The figures of {component.name} count the time to restore its zone; those of its parts do not."
+            )
     lolp, shed = states.by_level("lolp", member), states.by_level("shed_mw", member)
-    probability = np.where(outage.probability > _NEGLIGIBLE, outage.probability, 0.0)
+    probability = np.where(outage.probability > NEVER, outage.probability, 0.0)
     columns: dict[str, Floats] = {}
     unseen = np.zeros(len(effects), dtype=bool)
     for name, (spread, needed) in _measures(lolp, shed, probability, effects).items():
@@ -192,18 +205,41 @@ def _effects(component: Fallible, outage: Outage, notes: list[str]) -> list[Part
     return [PartEffect("", "", best, worst, by_rate, by_repair, lost), *parts]
 
 
-def _space_with_every_level(network: Network) -> StateSpace:
-    """Return the states with the levels that never occur too, since "if it failed" can ask about them."""
-    altered = {}
-    for column, component in enumerate(network.components):
-        if (outage := outage_of(component)).can_fail:
-            capacity, probability = np.array([1.0, 0.0]), outage.probability
-            if component.outage_model is not None:
-                levels = component.outage_model._levels
-                capacity, probability = levels.capacity, levels.probability
-            elif len(probability) == 1:
-                probability = np.array([0.0, 1.0])
-            altered[column] = Outage(capacity, np.maximum(probability, _NEGLIGIBLE), None)
+def _with_restoration(effects: list[PartEffect], own: Outage, courses: Courses) -> list[PartEffect]:
+    """Carry the effects over to the levels that restoration adds. How often a part causes a trip is not known."""
+    whole, count, actual = effects[0], len(own.capacity), restored(own, courses).probability
+    shift = actual - np.pad(own.probability, (0, len(actual) - count))
+
+    def padded(effect: PartEffect, unchanged: Floats | float) -> PartEffect:
+        names = "if_perfect", "if_failed", "d_failure_rate", "d_repair_hours"
+        best, worst, by_rate, by_repair = (np.pad(getattr(effect, name), (0, len(actual) - count)) for name in names)
+        return PartEffect(
+            effect.path, effect.part_type, best + unchanged, worst, by_rate, by_repair, effect.unavailability
+        )
+
+    def slope(change: Floats, slower: float) -> Floats:
+        if np.isnan(change).any():
+            return actual * np.nan
+        more, less = (restored(scaled(own, step * change, step * slower), courses) for step in (_STEP, -_STEP))
+        return (more.probability - less.probability) / (2 * _STEP)
+
+    by_rate, by_repair = slope(whole.d_failure_rate, 0.0), slope(whole.d_repair_hours, 1.0)
+    whole = dataclasses.replace(padded(whole, 0.0), d_failure_rate=by_rate, d_repair_hours=by_repair)
+    return [whole, *(padded(part, shift) for part in effects[1:])]
+
+
+def _every_level(component: Fallible) -> Outage:
+    """Return the levels with those that never occur, since "if it failed" can ask about them."""
+    outage = outage_of(component)
+    if component.outage_model is not None:
+        levels = component.outage_model._levels
+        return Outage(levels.capacity, np.maximum(levels.probability, NEVER), levels.frequency)
+    return outage if len(outage.capacity) > 1 else Outage(np.array([1.0, 0.0]), np.array([NEVER, 1.0]), None)
+
+
+def _space_with_every_level(network: Network, courses: dict[int, Courses]) -> StateSpace:
+    altered = {column: _every_level(part) for column, part in enumerate(network.components) if outage_of(part).can_fail}
+    altered |= {column: restored(altered[column], own) for column, own in courses.items()}
     space = StateSpace(network, altered)
     if not space.names:
         raise InputError(f"nothing in this grid can fail, so it has no weak points. {how_to_add_outages()}")
