@@ -28,12 +28,12 @@ from .report import plot as plot
 from .report.page import write_report as write_report
 from .studies.assess import assess as assess
 from .studies.contingency.cut_sets import cut_sets as cut_sets
-from .studies.contingency.protection_zones import protection_zones as protection_zones
-from .studies.contingency.screening import screen as screen
 from .studies.enumeration.method import Enumeration as Enumeration
 from .studies.planning.compare import compare as compare
 from .studies.sampling.importance_sampling import ImportanceSampling as ImportanceSampling
 from .studies.sampling.monte_carlo import MonteCarlo as MonteCarlo
+from .studies.screening.protection_zones import protection_zones as protection_zones
+from .studies.screening.screen import screen as screen
 from .studies.sequential.method import Sequential as Sequential
 from .studies.weak_points.diagnosis import diagnose as diagnose
 from .studies.weak_points.importance import importance as importance

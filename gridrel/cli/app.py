@@ -27,6 +27,7 @@ _MODULES = {
     "diagnose": "weak_points",
     "compare": "indices",
     "report": "report",
+    "dispatch": "grids",
     "flow": "one_state",
     "shed": "one_state",
     "availability": "equipment",
@@ -38,7 +39,9 @@ _MODULES = {
 }
 # The library words its advice for Python.
 _TERMS = {name: flag(name) for name in ("ac_file", "cov", "keep_min_p", "lift_placeholders", "max_states", "order")} | {
-    "gridrel.with_outages(grid, 'xie2017')": "--outages xie2017"
+    "gridrel.with_outages(grid, 'xie2017')": "--outages xie2017",
+    'base="dispatch"': "--base dispatch",
+    'hour="all"': "--hour all",
 }
 
 

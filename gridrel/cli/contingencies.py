@@ -9,9 +9,10 @@ import click
 
 import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument
-from gridrel.cli.options import bus_option, hour_option, means_all, result_options, workers_option
+from gridrel.cli.options import bus_option, hour_option, means_all, ratings_option, result_options, workers_option
 from gridrel.cli.process import NOT_MET
 from gridrel.cli.run import run
+from gridrel.errors import InputError
 
 
 class _KindChoice(click.Choice[str]):
@@ -29,6 +30,13 @@ class _KindChoice(click.Choice[str]):
         return fallible_kinds()
 
 
+def _hour_or_all(_: click.Context, __: click.Parameter, given: str | None) -> int | str | None:
+    try:
+        return "all" if given and given.lower() == "all" else None if given is None else int(given)
+    except ValueError:
+        raise click.BadParameter(f"{given!r} is neither a row of the profiles nor 'all'") from None
+
+
 def _study_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the arguments that both studies take."""
 
@@ -42,7 +50,6 @@ def _study_options(command: Callable[..., None]) -> Callable[..., None]:
         metavar="NAME",
         help="Take out this component, instead of those with outage data. Repeat for more, or give 'all'.",
     )
-    @hour_option
     @click.option("--max-states", type=int, help="Refuse more states than this. The default suits the grid.")
     @workers_option
     @functools.wraps(command)
@@ -69,24 +76,51 @@ def _study_options(command: Callable[..., None]) -> Callable[..., None]:
     type=click.Choice(["risk", "severity"]),
     help="Rank by expected energy lost, or by MW shed.  [default: risk]",
 )
+@click.option(
+    "--hour",
+    metavar="H|all",
+    callback=_hour_or_all,
+    help="Row of the profiles from 0, or 'all' for the worst hours and the mean risk. Without it, the stated MW.",
+)
+@click.option(
+    "--base",
+    type=click.Choice(["stated", "dispatch"]),
+    default="stated",
+    show_default=True,
+    help="Start from the grid's own schedules, or from a feasible dispatch.",
+)
+@ratings_option
 @click.option("--require-secure", is_flag=True, help="Exit with 1 unless no contingency sheds after redispatch.")
 @click.option(
     "--require-violation-free",
     is_flag=True,
     help="Exit with 1 unless no contingency breaks a limit right after the fault.",
 )
+@click.option("--require-infeed", is_flag=True, help="Exit with 1 unless every loss of infeed is within its limit.")
 @_study_options
 @result_options
 def screen(
-    grid: "gr.Grid", listed: Path | None, require_secure: bool, require_violation_free: bool, **options: Any
+    grid: "gr.Grid",
+    listed: Path | None,
+    require_secure: bool,
+    require_violation_free: bool,
+    require_infeed: bool,
+    **options: Any,
 ) -> None:
     """Outages ranked by their harm, and the N-1 verdict.
 
     Each is judged right after the fault, by the power flow, and after redispatch, by the least shed.
     """
+    if require_infeed and all(getattr(bus, "max_infeed_loss_mw", None) is None for bus in grid):
+        raise InputError("--require-infeed needs a limit: give an AC bus of each area its max_infeed_loss_mw")
     contingencies = None if listed is None else gr.load_contingencies(listed, grid)
     result = run("Screening", gr.screen, grid=grid, contingencies=contingencies, **options)
-    if (require_secure and not result.secure) or (require_violation_free and not result.violation_free):
+    required = {
+        "secure": require_secure,
+        "violation_free": require_violation_free,
+        "infeed_within_limits": require_infeed,
+    }
+    if any(asked and not getattr(result, verdict) for verdict, asked in required.items()):
         click.get_current_context().exit(NOT_MET)
 
 
@@ -96,6 +130,7 @@ def screen(
 @bus_option
 @click.option("--above-mw", type=float, default=0.0, help="Count only outages that shed more than this.")
 @click.option("--topological", is_flag=True, help="Solve nothing: count only load with no path from a generator.")
+@hour_option
 @_study_options
 @result_options
 def cuts(**options: Any) -> None:

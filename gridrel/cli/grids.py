@@ -1,13 +1,15 @@
-"""The commands that give a grid and study none: ``networks``, ``convert`` and ``new``."""
+"""The commands that give a grid: ``networks``, ``convert``, ``dispatch`` and ``new``."""
 
 from typing import Any
 
 import click
 
 from gridrel.cli.grid_argument import load_grids, reading_options
-from gridrel.cli.options import json_option
-from gridrel.cli.terminal import say, show_json, show_table
+from gridrel.cli.options import hour_option, json_option
+from gridrel.cli.terminal import say, show, show_json, show_table
 from gridrel.errors import UnknownNameError, suggestion
+
+_MOVES_SHOWN = 20
 
 
 @click.command()
@@ -67,6 +69,33 @@ def convert(source: str, target: str, to: str | None, **options: Any) -> None:
     warn_of_losses(source)
     save(grid, target, format=to)
     say(f"Wrote {target}: {grid._contents()}.")
+
+
+@click.command()
+@reading_options
+@click.argument("source", metavar="GRID")
+@click.option("-o", "--output", "target", metavar="FILE", required=True, help="The grid file to write.")
+@hour_option
+@json_option
+def dispatch(source: str, target: str, hour: int | None, as_json: bool, **options: Any) -> None:
+    """Save a feasible base case: the nearest to what the grid states.
+
+    FILE ends in .toml, .json, .xlsx or .graphml. With no ending it is a folder of CSV files.
+    """
+    from gridrel.formats.conversion import check_conversion, warn_of_losses
+    from gridrel.formats.load_save import save
+    from gridrel.physics.base_case.moves import dispatched_with_moves
+
+    check_conversion(source, target, None)
+    [grid] = load_grids([source], options)
+    dispatched, moves = dispatched_with_moves(grid, hour)
+    warn_of_losses(source)
+    save(dispatched, target)
+    if as_json:
+        show_json({"output": target} | moves.to_dict())
+    else:
+        show(moves, False, _MOVES_SHOWN)
+        say(f"\nWrote {target}.")
 
 
 @click.command()

@@ -1,5 +1,6 @@
 """The commands that look at one state."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -7,7 +8,7 @@ import click
 
 import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument
-from gridrel.cli.options import hour_option, json_option, output_option, result_options
+from gridrel.cli.options import hour_option, json_option, output_option, ratings_option, result_options
 from gridrel.cli.process import NOT_MET
 from gridrel.cli.run import run
 from gridrel.cli.terminal import show
@@ -26,18 +27,20 @@ def _state_command(command: Callable[..., None]) -> click.Command:
 
 
 @_state_command
-def flow(**options: Any) -> None:
+@click.option("--limits", is_flag=True, help="Stop converters at their limits, and run back what none can take.")
+def flow(limits: bool, **options: Any) -> None:
     """Power flow right after a fault, under the controls."""
-    _solved(gr.power_flow, **options)
+    _solved(functools.partial(gr.power_flow, limits=limits), **options)
 
 
 @_state_command
-def shed(**options: Any) -> None:
+@ratings_option
+def shed(ratings: Any, **options: Any) -> None:
     """Least load shed after redispatch, and the limits that bind.
 
     Exits with 1 if the state cannot be solved.
     """
-    if _solved(gr.shed_load, **options).status != "optimal":
+    if _solved(functools.partial(gr.shed_load, ratings=ratings), **options).status != "optimal":
         click.get_current_context().exit(NOT_MET)
 
 

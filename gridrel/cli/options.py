@@ -19,6 +19,14 @@ hour_option = click.option(
     "--hour", type=int, help="Row of the profiles to use, counted from 0. Without it, the stated MW."
 )
 
+ratings_option = click.option(
+    "--ratings",
+    type=click.Choice(["normal", "emergency"]),
+    default="normal",
+    show_default=True,
+    help="The limits that hold after redispatch.",
+)
+
 output_option = click.option(
     "-o",
     "--output",

@@ -19,7 +19,7 @@ def check_conversion(source: PathOrName, target: PathOrName, format: str | None)
     grid_format(target, format)
     with suppress(OSError):
         if quietly(locate, source).samefile(target):
-            raise InputError(f"{target}: this is the file that is being converted; give another name")
+            raise InputError(f"{target}: this is the file that is being read; give another name")
 
 
 def warn_of_losses(source: PathOrName) -> None:

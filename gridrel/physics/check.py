@@ -59,7 +59,10 @@ def check(grid: Grid) -> Check:
         remarks.append("With nothing out, the power flow does not converge: look at the controls and their set points.")
     elif len(flow.violations):
         broken = some_of(dict.fromkeys(flow.violations["component"]), _NAMES_SHOWN)
-        remarks.append(f"With nothing out, the power flow breaks a limit at {broken}; `gridrel flow` shows which.")
+        remarks.append(
+            f"With nothing out, the power flow breaks a limit at {broken}; "
+            "`gridrel flow` shows which, and `gridrel dispatch` finds a feasible base case."
+        )
     if not least.shed_mw <= SHED_THRESHOLD_MW:
         remarks.append(f"{least._headline()}.")
     remarks += _in_the_hardest_hours(network)

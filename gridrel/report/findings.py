@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
-from gridrel.errors import GridrelWarning, require_count
+from gridrel.errors import GridrelError, GridrelWarning, require_count
 from gridrel.formats.native.document import grid_to_document
 from gridrel.model.grid import Grid
+from gridrel.physics.base_case.dispatch import dispatch
 from gridrel.physics.check import check
 from gridrel.physics.flow.power_flow import PowerFlow, power_flow
 from gridrel.physics.network import Network
@@ -19,8 +20,6 @@ from gridrel.report.scope import Scope, scope_of
 from gridrel.studies.assess import assess
 from gridrel.studies.contingency.cut_sets import cut_sets
 from gridrel.studies.contingency.cut_sets_result import CutSets
-from gridrel.studies.contingency.screening import screen
-from gridrel.studies.contingency.screening_result import Screening
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.method import procedure_of
 from gridrel.studies.core.state_space import StateSpace
@@ -28,8 +27,10 @@ from gridrel.studies.core.workers import Progress
 from gridrel.studies.sampling.checkpoint import digest
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
 from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
+from gridrel.studies.screening.result import Screening
+from gridrel.studies.screening.screen import screen
 from gridrel.studies.weak_points.importance import Importance, importance
-from gridrel.wording import remark, term
+from gridrel.wording import counted, remark, term
 
 _STUDIES = 4
 
@@ -74,7 +75,9 @@ def findings_of(
 
     with recorded_warnings() as warned:
         remarks = check(grid).remarks
-        screening = screen(grid, scope.order, candidates=scope.candidates, **step(0))
+        intact, base, on_base = _base_case(grid)
+        limits += on_base
+        screening = screen(grid, scope.order, candidates=scope.candidates, base=base, **step(0))
         if scope.candidates:
             # The report left the other candidates out, not the user, so passing these does not decide N-1.
             screening = dataclasses.replace(screening, _every_single=False)
@@ -93,7 +96,7 @@ def findings_of(
         grid=grid,
         checksum=checksum(grid),
         arguments=arguments | ({} if order is None else {"order": scope.order}),
-        intact=power_flow(grid),
+        intact=intact,
         screening=screening,
         cut_sets=cuts,
         assessment=assessment,
@@ -101,6 +104,20 @@ def findings_of(
         limits=tuple(limits),
         warnings=tuple(dict.fromkeys([*remarks, *warned])),
     )
+
+
+def _base_case(grid: Grid) -> tuple[PowerFlow, Literal["stated", "dispatch"], list[str]]:
+    """Return the intact flow, where it is from, and what to say of that. One that breaks limits is no base."""
+    stated = power_flow(grid)
+    if stated.converged and not len(stated.violations):
+        return stated, "stated", []
+    fault = f"breaks {counted(len(stated.violations), 'limit')}" if stated.converged else "has no power flow"
+    try:
+        flow = power_flow(dispatch(grid))
+    except GridrelError as error:
+        return stated, "stated", [f"The stated case {fault}, and is screened as it is, because {error}."]
+    done = "so the report dispatched it: flows and contingencies start from the nearest feasible operating point"
+    return flow, "dispatch", [f"The stated case {fault} with nothing out, {done}."]
 
 
 def checksum(grid: Grid) -> str:

@@ -17,7 +17,8 @@ from gridrel.errors import InputError, require_type
 from gridrel.formats.files import check_writable, write_text
 from gridrel.model.components import noun
 from gridrel.model.grid import Grid
-from gridrel.physics.network import SHED_THRESHOLD_MW
+from gridrel.physics.network import SHED_THRESHOLD_MW, Network
+from gridrel.physics.protection import Protection
 from gridrel.report import pictures, tables
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.findings import Findings, findings_of
@@ -91,6 +92,8 @@ def write_page(findings: Findings, path: Path) -> None:
         kinds={name: noun(component.kind) for name, component in layout.components.items()},
         indices=findings.assessment and tables.indices(findings.assessment),
         contingencies=tables.contingencies(findings),
+        infeed=tables.infeed(findings),
+        selective=Protection(Network(findings.grid)).is_selective,
         cut_sets=tables.cut_sets(findings),
         unsolved=tables.unsolved(findings),
         charts=pictures.charts(findings),

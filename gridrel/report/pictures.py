@@ -100,7 +100,7 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object
         return bars_height(min(int(shown.sum()), 15))
 
     if (sheds := screening.table["shed_mw"] > 0).any():
-        hint = "Each bar is one state: exactly these components out, and all others up."
+        hint = "Each bar is an outage's own figure, whatever else is out, so bars overlap."
         yield "Worst contingencies", hint, partial(plot.risk_ranking, screening), rows(sheds)
     if weak_points and (known := weak_points.table["share_of_eens"].notna()).any():
         hint = "The share of the EENS that would go if the component never failed. Shares overlap."

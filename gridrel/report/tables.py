@@ -12,8 +12,8 @@ from gridrel.report.diagram.overlay import with_common_outages
 from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
 from gridrel.results import cell_text
-from gridrel.studies.contingency.screening_result import worst_in_words
 from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.screening.tables import Places, how_often, infeeds, where, worst_in_words
 from gridrel.wording import out_in_words, some_of
 
 MOST_ROWS = 1000
@@ -59,17 +59,44 @@ def contingencies(findings: Findings) -> Table:
     place = sheds.rank(method="first", ascending=False).clip(upper=sheds.cumcount() + 1)
     kept = (place + len(table) * is_multiple).nsmallest(MOST_ROWS).index
     rows = table.loc[kept.sort_values()].to_dict("records")
+    places, areas = (
+        findings.screening._places,
+        [max(infeeds(row), key=lambda each: each.loss_mw, default=None) for row in rows],
+    )
     columns = {
-        "Probability": _numbers(row["probability"] for row in rows),
-        "Risk, MWh/yr": _numbers(row["eens_mwh_per_year"] for row in rows),
+        "Where": [Cell(where(row["out"], places)) for row in rows],
+        "Times a year": _numbers(row["events_per_year"] for row in rows),
+        "Risk, MWh/yr": _numbers(row["risk_mwh_per_year"] for row in rows),
         "Shed, MW": [_power(row["shed_mw"], row["solved"]) for row in rows],
         "Shed at": [Cell(_where(row["shed_by_bus_mw"]) if row["solved"] else "") for row in rows],
-        "Limits broken": [
-            Cell(str(len(row["violations"])), len(row["violations"])) if row["converged"] else Cell("diverges", 1e9)
+        "Infeed lost, MW": [_power(each.loss_mw, True) if each else Cell("") for each in areas],
+        "In area": [Cell(each.area if each else "") for each in areas],
+        "Worst new overload, % of limit": _numbers(row["new_overload_percent"] for row in rows),
+        "New violations": [
+            Cell(str(count := len(row["new_violations"])), count) if row["converged"] else Cell("diverges", 1e9)
             for row in rows
         ],
+        "Probability of exactly this state": _numbers(row["probability"] for row in rows),
+        "MWh/yr in exactly this state": _numbers(row["eens_mwh_per_year"] for row in rows),
     }
-    return _table(rows, columns, [_state(findings.grid, row, row) for row in rows], len(table))
+    return _table(rows, columns, [_state(findings.grid, row, row, places) for row in rows], len(table))
+
+
+def infeed(findings: Findings) -> Table:
+    """Return how often each area loses at least some amounts of infeed."""
+    table = how_often(findings.screening.infeed_exceedance).head(MOST_ROWS)
+    rows = [
+        Row(
+            [
+                Cell(row["area"]),
+                _power(row["at_least_mw"], True),
+                *_numbers([row["times a year"]]),
+                *_numbers([row.get("limit_mw")], 6),
+            ]
+        )
+        for row in table.to_dict("records")
+    ]
+    return Table(["Area", "At least, MW", "Times a year", "Limit, MW"], [False, True, True, True], rows, len(rows))
 
 
 def cut_sets(findings: Findings) -> Table:
@@ -85,7 +112,8 @@ def cut_sets(findings: Findings) -> Table:
         "Times a year": _numbers(row["frequency_per_year"] for row in rows),
         "Hours each": _numbers(row["mean_duration_hours"] for row in rows),
     }
-    return _table(rows, columns, [_state(findings.grid, row, flows.get(_outage(row))) for row in rows], len(table))
+    states = [_state(findings.grid, row, flows.get(_outage(row)), findings.screening._places) for row in rows]
+    return _table(rows, columns, states, len(table))
 
 
 def unsolved(findings: Findings) -> Table:
@@ -138,24 +166,30 @@ def _outage(row: Mapping[str, Any]) -> frozenset[tuple[str, float]]:
     return frozenset(zip(row["out"], row["capacity_left"], strict=True))
 
 
-def _state(grid: Grid, row: Mapping[str, Any], flow: Mapping[str, Any] | None) -> dict[str, Any]:
+def _state(grid: Grid, row: Mapping[str, Any], flow: Mapping[str, Any] | None, places: Places) -> dict[str, Any]:
     """Return the marks and the caption of an outage. ``flow`` is its screened row, if it has one."""
     shed = row["shed_by_bus_mw"] if row["solved"] else {}
-    places = some_of(f"{megawatts(shed[bus])} at {bus}" for bus in sorted(shed, key=lambda bus: -shed[bus]))
-    outcome = f"the shed is {places}" if shed else "no load is shed"
+    buses = some_of(f"{megawatts(shed[bus])} at {bus}" for bus in sorted(shed, key=lambda bus: -shed[bus]))
+    outcome = f"the shed is {buses}" if shed else "no load is shed"
     caption = [f"After redispatch, {outcome}." if row["solved"] else "The least shed could not be found."]
     if not flow:
         caption.append("Its limits right after the fault were not screened.")
     elif not flow["converged"]:
         caption.append("Right after the fault, the power flow does not converge.")
     else:
-        caption.append(f"Right after the fault: {worst_in_words(flow['violations']) or 'no limit is broken'}.")
+        fine = "no violation is new or worse" if flow["violations"] else "no limit is broken"
+        caption.append(f"Right after the fault: {worst_in_words(flow['new_violations'], places) or fine}.")
+    if flow and flow["tripped"]:
+        caption.append(f"Protection also trips {some_of(flow['tripped'], 8)}.")
+    if flow and (lost := infeeds(flow)):
+        areas = (f"{megawatts(each.loss_mw)} in {each.area}{' (over its limit)' * each.is_over}" for each in lost)
+        caption.append(f"Infeed lost: {some_of(areas)}.")
     if flow and flow["islanded"]:
         caption.append(f"Cut off: {some_of(flow['islanded'])}.")
     # Pairs, not objects: to JavaScript, a key such as __proto__ is more than a name.
     return {
         "out": list(with_common_outages(grid, dict(zip(row["out"], row["capacity_left"], strict=True))).items()),
         "shed": [(bus, round(mw, 2)) for bus, mw in shed.items()],
-        "broken": list(dict.fromkeys(limit["component"] for limit in flow["violations"])) if flow else [],
+        "broken": list(dict.fromkeys(limit["component"] for limit in flow["new_violations"])) if flow else [],
         "caption": " ".join(caption),
     }

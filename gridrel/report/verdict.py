@@ -1,13 +1,15 @@
 """A report's verdict in plain words: how reliable, whether N-1 secure, and the weakest points."""
 
+import dataclasses
 from dataclasses import dataclass
 
 from gridrel.model.components import noun
 from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
-from gridrel.studies.contingency.screening_result import Screening, ranked, worst_in_words
 from gridrel.studies.contingency.words import buses_in_words, left_out_in_words
 from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.screening.result import Screening
+from gridrel.studies.screening.tables import ranked, worst_in_words
 from gridrel.wording import out_in_words
 
 _WEAKEST = 3
@@ -25,17 +27,19 @@ class Statement:
 
 @dataclass(frozen=True)
 class Verdict:
-    """``ranking`` says what makes the ``weakest`` points weak, or why there are none."""
+    """``ranking`` says what makes the ``weakest`` points weak, or why there are none.
 
-    reliability: Statement
-    security: Statement
+    The ``statements`` are on reliability, on N-1 security, and on the infeed limits if the grid has any.
+    """
+
+    statements: list[Statement]
     ranking: str
     weakest: list[Statement]
 
     def lines(self) -> list[str]:
         """Return it for a terminal."""
         return [
-            *(f"{statement.headline} {statement.detail}" for statement in (self.reliability, self.security)),
+            *(f"{statement.headline} {statement.detail}" for statement in self.statements),
             self.ranking,
             *(f"  {place}. {point.headline}: {point.detail}" for place, point in enumerate(self.weakest, 1)),
         ]
@@ -43,7 +47,8 @@ class Verdict:
 
 def verdict_of(findings: Findings) -> Verdict:
     """Put the findings into words."""
-    return Verdict(_reliability(findings.assessment), _security(findings), *_weakest(findings))
+    statements = [_reliability(findings.assessment), _security(findings), *_infeed(findings)]
+    return Verdict(statements, *_weakest(findings))
 
 
 def _reliability(result: Assessment | None) -> Statement:
@@ -83,14 +88,26 @@ def _reliability(result: Assessment | None) -> Statement:
 def _security(findings: Findings) -> Statement:
     result = findings.screening
     headline, found = result._security()
-    detail = [found[0].upper() + found[1:], result._after_fault()]
+    detail = [found[0].upper() + found[1:], *result._base_case(), result._after_fault()]
     if result.left_out:
         headline += ", for the outages covered" if result.n_1_secure else ""
         detail.append(f"Not covered: {left_out_in_words(result.left_out)}.")
     if len(findings.grid.profiles):
         headline += ", at the stated MW"
-        detail.append("The hours of the profiles were not screened.")
+        detail.append("The hours of the profiles were not screened; `gridrel screen --hour all` does that.")
     return Statement(f"{headline}.", " ".join(detail))
+
+
+def _infeed(findings: Findings) -> list[Statement]:
+    """Infeed limits are for single faults, so the pairs that the report screens too do not count."""
+    singles = dataclasses.replace(findings.screening, table=findings.screening._singles)
+    if singles.infeed_within_limits is None:
+        return []
+    headline = {True: "Single faults keep the infeed limits", False: "Single faults do not keep the infeed limits"}
+    covered = ", for the outages covered" * bool(singles.infeed_within_limits and singles.left_out)
+    snapshot = ", at the stated MW" * bool(len(findings.grid.profiles))
+    detail = " ".join([*singles._infeed(), *singles._protection()])
+    return [Statement(f"{headline[singles.infeed_within_limits]}{covered}{snapshot}.", detail)]
 
 
 def _weakest(findings: Findings) -> tuple[str, list[Statement]]:
@@ -143,11 +160,13 @@ def _by_shed(findings: Findings) -> list[Statement]:
 
 def _by_violation(result: Screening) -> list[Statement]:
     table = result.table
-    rows = table[(table["out"].map(len) == 1) & (table["violations"].map(bool) | ~table["converged"])]
+    rows = table[(table["out"].map(len) == 1) & (table["new_violations"].map(bool) | ~table["converged"])]
     return [
         Statement(
             out_in_words(row.out, row.capacity_left),
-            f"{worst_in_words(row.violations)}." if row.converged else "the power flow does not converge.",
+            f"{worst_in_words(row.new_violations, result._places)}."
+            if row.converged
+            else "the power flow does not converge.",
         )
         for row in (ranked(rows, "severity") if len(rows) else rows).head(_WEAKEST).itertuples()
     ]

@@ -15,7 +15,7 @@ from gridrel.formats.tables.table import Row, Table, read_table
 from gridrel.keys import unit_fault
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
-from gridrel.studies.contingency.screening_result import COLUMNS
+from gridrel.studies.screening.result import COLUMNS
 from gridrel.wording import remark
 
 _OUT_WORDS = ("out", "outage", "outages", "component", "components", "element", "elements")

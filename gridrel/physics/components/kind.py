@@ -44,6 +44,12 @@ class Limit(NamedTuple):
         return np.nan_to_num(self.value - np.clip(self.value, self.low, self.high))
 
     @property
+    def size(self) -> Floats:
+        """What an excess is a share of: the bound that is passed, or 1 for a bound of nothing."""
+        bound = np.nan_to_num(np.abs(np.clip(self.value, self.low, self.high)))
+        return np.where(bound > 0, bound, 1.0)
+
+    @property
     def is_broken(self) -> Flags:
         """Whether each value is outside its range by more than the tolerance."""
         return np.abs(self.excess) > self.tolerance

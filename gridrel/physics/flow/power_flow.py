@@ -102,14 +102,15 @@ def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None, limits: bo
     network = Network(grid)
     state = network.state(out)
     flows = flows_of(network, state[None], np.array([network.hour(hour)]), limits=limits)
-    in_force = network.short_term if (state < 1).any() else network
     notes = [*_idle_set_points(network), *_runback_notes(network, flows), *_zone_notes(network, state)]
     return PowerFlow(
         **state_fields(network, state, hour, flows.conditions, flows.point, notes),
         converged=bool(flows.converged[0]),
         takeover=takeovers(network, flows)[0],
         runback_mw=float(flows.runback_mw[0]),
-        violations=pd.DataFrame(violations(in_force, flows)[0], columns=LIMIT_COLUMNS),
+        violations=pd.DataFrame(
+            violations(network, flows, np.array([state.min(initial=1.0) < 1]))[0], columns=LIMIT_COLUMNS
+        ),
     )
 
 
@@ -143,15 +144,25 @@ def flows_of(network: Network, states: Floats, hours: Ints, *, limits: bool = Fa
     return Flows(conditions, controls, converged, point, asked, runback * (runback > _LEAST_RUNBACK_MW))
 
 
-def judged(network: Network, flows: Flows) -> list[tuple[Kind, Limit]]:
-    """Return the limits on what the controls ask for. Load that is not served breaks one too."""
-    unserved = network.ac_buses, Limit("shed_mw", (), flows.point["shed_mw"], 0.0, 0.0)
-    return [*limits_on(network, flows.conditions, flows.asked), unserved]
+def judged(network: Network, flows: Flows, after_fault: Flags | None = None) -> list[tuple[Kind, Limit]]:
+    """Return the limits on what the controls ask for: the emergency ratings ``after_fault``, and else the normal ones.
+
+    Load that is not served breaks a limit too.
+    """
+    found = list(limits_on(network, flows.conditions, flows.asked))
+    if after_fault is not None and network.short_term is not network:
+        raised = limits_on(network.short_term, flows.conditions, flows.asked)
+        found = [
+            (kind, limit._replace(high=np.where(after_fault[:, None], higher.high, limit.high)))
+            for (kind, limit), (_, higher) in zip(found, raised, strict=True)
+        ]
+    return [*found, (network.ac_buses, Limit("shed_mw", (), flows.point["shed_mw"], 0.0, 0.0))]
 
 
-def violations(network: Network, flows: Flows) -> list[list[dict[str, Any]]]:
+def violations(network: Network, flows: Flows, after_fault: Flags | None = None) -> list[list[dict[str, Any]]]:
     """Return each state's broken limits."""
-    return listed(((kind, limit, limit.is_broken) for kind, limit in judged(network, flows)), len(flows.converged))
+    marked = ((kind, limit, limit.is_broken) for kind, limit in judged(network, flows, after_fault))
+    return listed(marked, len(flows.converged))
 
 
 def listed(marked: Iterable[tuple[Kind, Limit, Flags]], states: int) -> list[list[dict[str, Any]]]:

@@ -16,7 +16,8 @@ from gridrel.report.charts.bars import bars, bars_height, top_of
 from gridrel.report.figures import megawatts, shortened
 from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, SKY, SLATE
 from gridrel.studies.contingency.cut_sets_result import CutSets
-from gridrel.studies.contingency.screening_result import Screening, ranked
+from gridrel.studies.screening.result import Screening
+from gridrel.studies.screening.tables import ranked
 from gridrel.wording import out_in_words
 
 _CAUSES = {"capacity": BLUE, "connection": ORANGE, "voltage": GREEN, "unknown": FADED, "unsolved": SLATE}
@@ -40,7 +41,7 @@ def risk_ranking(
     """
     require_type(result, Screening, "risk_ranking", "the result of gridrel.screen")
     shedding = result.table[result.table["shed_mw"] > 0]
-    has_risk = bool((shedding["probability"] > 0).any())
+    has_risk = bool((shedding["risk_mwh_per_year"] > 0).any())
     rank = rank or ("risk" if has_risk else "severity")
     require_choice("rank", rank, ("risk", "severity"))
     if rank == "risk" and len(shedding) and not has_risk:
@@ -50,7 +51,7 @@ def risk_ranking(
     if rows.empty:
         return nothing_to_show(ax, "No screened contingency sheds load")
     column, title = {
-        "risk": ("eens_mwh_per_year", "Expected energy not supplied, MWh/yr"),
+        "risk": ("risk_mwh_per_year", "Risk: energy not supplied while these are out, MWh/yr"),
         "severity": ("shed_mw", "Load shed after redispatch, MW"),
     }[rank]
     notes = [f"sheds {megawatts(mw)}" if rank == "risk" else megawatts(mw) for mw in rows["shed_mw"]]

@@ -16,7 +16,7 @@ from gridrel.report.diagram.sheet import SOLID
 from gridrel.report.diagram.symbols import SHADE, Label, Shape, circle, line
 from gridrel.report.figures import megawatts
 from gridrel.report.palette import GREEN, PURPLE, SKY, SLATE
-from gridrel.studies.contingency.protection_zones import listed_zones
+from gridrel.studies.screening.protection_zones import listed_zones
 
 # Orange and vermilion are left to the marks of outages and shed load.
 _HUES = (SKY, GREEN, PURPLE, "#d9c400", "#7a68d9")

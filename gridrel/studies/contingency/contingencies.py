@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from gridrel.arrays import Floats
 from gridrel.physics.network import Network
 
 _NOISE_MW = 1e-3
+
+_Each = TypeVar("_Each")
 
 
 class Loss(NamedTuple):
@@ -22,7 +24,7 @@ class Loss(NamedTuple):
 Contingency = tuple[Loss, ...]
 
 
-def in_batches(contingencies: Iterable[Contingency], count: int, most: int) -> Iterator[list[Contingency]]:
+def in_batches(contingencies: Iterable[_Each], count: int, most: int) -> Iterator[list[_Each]]:
     """Cut about ``count`` contingencies into batches of at most ``most``, enough of them to share out."""
     size, waiting = min(most, max(64, count // 16)), iter(contingencies)
     while batch := list(itertools.islice(waiting, size)):

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -37,14 +37,25 @@ class Likelihood:
         probability = np.exp(self._log_all_up + log_odds)
         return self._columns(probability, self._leaving_all_up + rate)
 
+    def of_outages(self, contingencies: Sequence[Contingency]) -> dict[str, Floats]:
+        """Return the columns for these at just their levels, whatever the others do."""
+        return self._columns(*_together(contingencies, self._at))
+
     def of_cut_sets(self, cut_sets: Sequence[Contingency]) -> dict[str, Floats]:
         """Return the columns for these at their levels or below, whatever the others do."""
-        below = {loss: self._at_or_below(loss) for loss in set(itertools.chain(*cut_sets))}
-        probability = np.array([math.prod(below[loss][0] for loss in losses) for losses in cut_sets], float)
-        _, rate = _summed(cut_sets, below)
+        probability, rate = _together(cut_sets, self._at_or_below)
         duration = np.divide(RATE_HOURS, rate, out=np.full(len(rate), np.inf), where=rate != 0)
         happens = (probability > 0) & self.known
         return self._columns(probability, rate) | {"mean_duration_hours": np.where(happens, duration, np.nan)}
+
+    def falls_to(self, loss: Loss) -> dict[float, float]:
+        """Return how often a year a component falls to a level, by the capacity that it had. The first is 1."""
+        outage = self._space.outages[loss.column]
+        into = np.abs(outage.capacity - loss.left) <= _SAME_LEVEL
+        if not self.known or outage.frequency is None:
+            return {1.0: 0.0 if self.known and not into.any() else math.nan}
+        falls = (outage.capacity > loss.left + _SAME_LEVEL) * (outage.frequency @ into)
+        return {1.0: 0.0} | {outage.capacity.item(at): self._per_year * falls.item(at) for at in np.flatnonzero(falls)}
 
     def reaches(self, contingencies: Sequence[Contingency], floor: float) -> Flags:
         """Say which contingencies have at least this probability."""
@@ -113,6 +124,15 @@ class Likelihood:
 
 def _log(probability: float) -> float:
     return math.log(probability) if probability else _LOG_OF_NEVER
+
+
+def _together(
+    contingencies: Sequence[Contingency], of_loss: Callable[[Loss], tuple[float, float]]
+) -> tuple[Floats, Floats]:
+    """Return the probability that all of a contingency's losses hold, and the rate at which that ends."""
+    pairs = {loss: of_loss(loss) for loss in set(itertools.chain(*contingencies))}
+    probability = np.array([math.prod(pairs[loss][0] for loss in losses) for losses in contingencies], float)
+    return probability, _summed(contingencies, pairs)[1]
 
 
 def _summed(contingencies: Sequence[Contingency], pairs: dict[Loss, tuple[float, float]]) -> Floats:

@@ -27,6 +27,24 @@ class Draws(NamedTuple):
     weights: Floats
 
 
+class Hours(NamedTuple):
+    """The hours that differ, the share of the time that each has, and which one each row of a profile is."""
+
+    distinct: Ints
+    share: Floats
+    sequence: Ints
+
+    @classmethod
+    def of(cls, network: Network) -> "Hours":
+        """Return a network's hours."""
+        if not network.hours:
+            return cls(np.array([STATED]), np.ones(1), np.zeros(1, dtype=np.int64))
+        _, first, sequence, count = np.unique(
+            network.multipliers[:-1], axis=0, return_index=True, return_inverse=True, return_counts=True
+        )
+        return cls(first, count / network.hours, sequence.ravel())
+
+
 class StateSpace:
     """A state is given by a level for each of the ``columns`` that vary, level 0 being the highest capacity."""
 

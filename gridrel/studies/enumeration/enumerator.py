@@ -13,10 +13,10 @@ from scipy.sparse import csr_array, vstack
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.errors import InputError
 from gridrel.physics.evaluator import Evaluator, Outcomes, Stage
-from gridrel.physics.network import STATED, Network
 from gridrel.studies.core.assessment import unsolved_table
 from gridrel.studies.core.estimate import Spread
 from gridrel.studies.core.quantities import Quantities
+from gridrel.studies.core.state_space import Hours
 from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.state_order import LikeliestFirst, probability_of, state_count
 
@@ -30,24 +30,6 @@ Measure = Callable[[Evaluator, Floats, Ints], tuple[Quantities, Outcomes]]
 
 Ranges = Mapping[str, tuple[Floats, Floats]]
 """The least and the most that each quantity can be in any state, on average over the hours."""
-
-
-class Hours(NamedTuple):
-    """The hours that differ, the share of the time that each has, and which one each row of a profile is."""
-
-    distinct: Ints
-    share: Floats
-    sequence: Ints
-
-    @classmethod
-    def of(cls, network: Network) -> "Hours":
-        """Return a network's hours."""
-        if not network.hours:
-            return cls(np.array([STATED]), np.ones(1), np.zeros(1, dtype=np.int64))
-        _, first, sequence, count = np.unique(
-            network.multipliers[:-1], axis=0, return_index=True, return_inverse=True, return_counts=True
-        )
-        return cls(first, count / network.hours, sequence.ravel())
 
 
 class _Batch(NamedTuple):

@@ -14,10 +14,10 @@ from gridrel.studies.core.estimate import bounded_difference
 from gridrel.studies.core.evaluated_states import Question
 from gridrel.studies.core.method import Compared, Method, Procedure
 from gridrel.studies.core.quantities import causes_of, ceilings, measure, possible_causes
-from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.core.state_space import Hours, StateSpace
 from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.enumerated_states import EnumeratedStates
-from gridrel.studies.enumeration.enumerator import Enumerator, Hours, Measure, Ranges
+from gridrel.studies.enumeration.enumerator import Enumerator, Measure, Ranges
 from gridrel.studies.enumeration.result import EnumeratedAssessment, assessment_of
 from gridrel.studies.enumeration.state_order import LikeliestFirst, probability_of, state_count
 from gridrel.wording import remark, term

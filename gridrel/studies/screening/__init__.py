@@ -1,0 +1,1 @@
+"""Contingency screening: each outage right after the fault, and after redispatch."""

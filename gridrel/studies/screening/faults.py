@@ -1,0 +1,58 @@
+"""The faults behind the contingencies: what protection trips, how breakers can fail, and how often each happens."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.arrays import Floats
+from gridrel.physics.network import Network
+from gridrel.physics.protection import Protection
+from gridrel.studies.contingency.contingencies import Contingency, Loss, states_of
+from gridrel.studies.contingency.likelihood import Likelihood
+
+
+class Fault(NamedTuple):
+    """Some ``losses``, and the columns of the buses that are ``tripped`` with them when these breakers have ``failed``.
+
+    It strikes the grid with the losses ``before``. ``per_year`` is how often, if it is one event, and otherwise 0.
+    """
+
+    losses: Contingency
+    tripped: tuple[int, ...] = ()
+    failed: tuple[str, ...] = ()
+    before: Contingency = ()
+    per_year: float = 0.0
+
+
+def faults_of(network: Network, likelihood: Likelihood, contingencies: Sequence[Contingency]) -> list[Fault]:
+    """Return a fault for each contingency, in their order, and then the other ways in which the single ones happen.
+
+    Those are with failed breakers, and from a level at which the component was derated already.
+    """
+    protection, rows, others, seen = Protection(network), [], list[Fault](), set[Loss]()
+    for losses in contingencies:
+        if len(losses) == 1 and losses[0] not in seen:
+            seen.add(losses[0])
+            first, *rest = _ways(protection, likelihood, losses[0])
+            rows.append(first)
+            others += rest
+        else:
+            zones = () if protection.is_selective else protection.tripped_by(loss.column for loss in losses)
+            rows.append(Fault(losses, tuple(protection.bus_columns(zones).tolist()) if zones else ()))
+    return rows + others
+
+
+def tripped_states(network: Network, faults: Sequence[Fault]) -> Floats:
+    """Return the state right after each fault."""
+    states = states_of(network, [fault.losses for fault in faults])
+    rows = np.repeat(np.arange(len(faults)), [len(fault.tripped) for fault in faults])
+    states[rows, [bus for fault in faults for bus in fault.tripped]] = 0.0
+    return states
+
+
+def _ways(protection: Protection, likelihood: Likelihood, loss: Loss) -> Iterator[Fault]:
+    for left, per_year in likelihood.falls_to(loss).items():
+        for trip in protection.trips(loss.column):
+            tripped, failed = tuple(protection.bus_columns(trip.zones).tolist()), tuple(map(str, trip.failed))
+            yield Fault((loss,), tripped, failed, (Loss(loss.column, left),) * (left < 1), per_year * trip.probability)

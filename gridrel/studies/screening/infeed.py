@@ -1,0 +1,76 @@
+"""Loss of infeed: what each AC island loses at once, its limit, and how often it loses at least each amount."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from gridrel.arrays import Floats, Ints
+from gridrel.physics.flow.power_flow import Flows
+from gridrel.physics.islands import capacities
+from gridrel.physics.network import SHED_THRESHOLD_MW, Network
+from gridrel.physics.numerics.groups import sum_by
+
+
+def infeed_loss_mw(network: Network, before: Flows, after: Flows) -> Floats:
+    """Return the infeed that each AC island has lost, at its first bus.
+
+    By the island's balance, that is what its remaining generators must pick up, plus the load left unserved.
+    """
+    capacity, island = before.conditions.capacity["generator"], after.conditions.ac_island
+    remaining = after.conditions.capacity["generator"] / np.where(capacity > 0, capacity, 1.0)
+    picked_up = after.point["generator_p_mw"] - remaining * before.point["generator_p_mw"]
+    unserved = after.point["shed_mw"] - before.point["shed_mw"]
+    size = island.shape[1]
+    return sum_by(island[:, network.generators.bus], picked_up, size) + sum_by(island, unserved, size)
+
+
+def infeed_limits_mw(network: Network, ac_island: Ints) -> Floats:
+    """Return the least limit that is stated in each AC island, at its first bus, and elsewhere infinity."""
+    stated, limit = network.ac_buses.values("max_infeed_loss_mw", np.inf), np.full(ac_island.shape, np.inf)
+    for bus in np.flatnonzero(np.isfinite(stated)):
+        np.minimum.at(limit, (np.arange(len(limit)), ac_island[:, bus]), stated[bus])
+    return limit
+
+
+def sudden_losses(network: Network, loss_mw: Floats, per_year: Floats, whole_mw: bool) -> Floats:
+    """Return rows of an intact AC island, an amount that it loses, and the events a year in which it does.
+
+    An island that a fault splits counts with its part that loses most. With ``whole_mw`` the amounts are rounded down,
+    though not to below a limit that they exceed.
+    """
+    area, limit = _areas(network)
+    rows, buses = np.nonzero((loss_mw > SHED_THRESHOLD_MW) & (per_year != 0)[:, None])
+    cells, cell = np.unique(rows * len(area) + area[buses], return_inverse=True)
+    amount = np.zeros(len(cells))
+    np.maximum.at(amount, cell, loss_mw[rows, buses].round(2))
+    rows, areas = np.divmod(cells, len(area))
+    if whole_mw:
+        just_over = np.minimum(amount, limit[areas] + 2 * SHED_THRESHOLD_MW)
+        amount = np.where(amount > limit[areas], np.maximum(np.floor(amount), just_over), np.floor(amount))
+    return _merged(np.column_stack([areas, amount, per_year[rows]])[amount > 0])
+
+
+def exceedance(network: Network, losses: Iterable[Floats]) -> pd.DataFrame:
+    """Return how often a year each AC island loses at least each amount, from the largest down."""
+    area, amount, per_year = _merged(np.concatenate(list(losses))).T
+    area, order = area.astype(np.int64), np.lexsort((-amount, area))
+    table = pd.DataFrame(
+        {
+            "area": pd.Series([network.ac_buses.names[bus] for bus in area[order]], dtype=object),
+            "infeed_loss_mw": amount[order],
+            "events_per_year": per_year[order],
+            "limit_mw": np.where(np.isfinite(limit := _areas(network)[1][area[order]]), limit, np.nan),
+        }
+    )
+    return table.assign(events_per_year=table.groupby("area")["events_per_year"].cumsum(skipna=False))
+
+
+def _areas(network: Network) -> tuple[Ints, Floats]:
+    area = network.ac_branches.islands(capacities(network, np.ones((1, len(network.names)))))
+    return area[0], infeed_limits_mw(network, area)[0]
+
+
+def _merged(losses: Floats) -> Floats:
+    distinct, row = np.unique(losses[:, :2], axis=0, return_inverse=True)
+    return np.column_stack([distinct, np.bincount(row.ravel(), losses[:, 2], len(distinct))])

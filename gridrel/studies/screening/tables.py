@@ -1,0 +1,187 @@
+"""A screening's rows for people: their ranking, their words, and a table for each question."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridrel.model.components import bus_fields
+from gridrel.physics.network import SHED_THRESHOLD_MW, Network
+from gridrel.studies.contingency.words import buses_in_words, without_blank_columns
+from gridrel.wording import out_in_words, some_of
+
+Places = Mapping[str, str]
+"""Where each component is, unless its name says so."""
+
+_AMOUNTS_SHOWN = 6
+
+
+class Infeed(NamedTuple):
+    """What one area loses. Without a limit, that is NaN."""
+
+    area: str
+    loss_mw: float
+    limit_mw: float
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the loss is more than the area may lose."""
+        return self.loss_mw > self.limit_mw + SHED_THRESHOLD_MW
+
+
+def places_of(network: Network) -> Places:
+    """Return a branch's end buses, and the AC bus of a converter or a generator."""
+    places = {}
+    for component in network.components:
+        buses = [getattr(component, field) for field in bus_fields(type(component)) if field != "dc_bus"]
+        if not all(bus in component.name for bus in buses):
+            places[component.name] = " – ".join(buses)
+    return places
+
+
+def ranked(table: pd.DataFrame, rank: str) -> pd.DataFrame:
+    """Return the rows with the worst first. Between equal sheds, the state right after the fault decides."""
+    # Rounded, so that the solver's noise does not order what is equal.
+    shed, probability = table["shed_mw"].round(2), table["probability"].fillna(0.0)
+    keys = [probability, _gravity(table), ~table["converged"], shed]
+    if rank == "risk":
+        risk = (table["risk_mwh_per_year"] * shed / table["shed_mw"]).fillna(0.0)
+        keys.append(risk.to_numpy(np.float32))
+    return table.iloc[np.lexsort(-np.array(keys, dtype=np.float64))]
+
+
+def infeeds(row: Mapping[Any, Any]) -> list[Infeed]:
+    """Return the areas that lose infeed in a row: those over their limit first, then the largest loss first."""
+    losses = (row["infeed_loss_mw"] or {}).items()
+    found = [Infeed(area, mw, row["infeed_limit_mw"].get(area, math.nan)) for area, mw in losses if mw > 0]
+    return sorted(found, key=lambda each: (not each.is_over, -round(each.loss_mw, 2)))
+
+
+def worst_in_words(broken: Sequence[Mapping[str, Any]], places: Places | None = None) -> str:
+    """Word the worst violations, the network's before those of the generators that take up the mismatch."""
+    worst = sorted(broken, key=lambda limit: (limit["kind"] == "generator", -_excess(limit)))
+    return some_of(violation_in_words(limit, places) for limit in worst)
+
+
+def violation_in_words(violation: Mapping[str, Any], places: Places | None = None) -> str:
+    """Word one violation. A converter stops at its limit, so its figure is what was asked of it."""
+    name, kind, quantity, value, limit = (violation[key] for key in ("component", "kind", "quantity", "value", "limit"))
+    if quantity == "shed_mw":
+        return f"{name} loses {value:.5g} MW of load"
+    name += " asked for" if kind == "converter" else f" ({places[name]})" if places and name in places else ""
+    unit = {"mw": " MW", "ka": " kA", "pu": " pu"}.get(quantity.rpartition("_")[2], "")
+    return f"{name} {value:.5g} {'>' if value > limit else '<'} {limit:.5g}{unit}"
+
+
+def where(out: Iterable[str], places: Places) -> str:
+    """Return the places of an outage's components, if their names do not say it."""
+    return " + ".join(places.get(name, name) for name in out) if any(name in places for name in out) else ""
+
+
+def after_redispatch(rows: pd.DataFrame, places: Places) -> pd.DataFrame:
+    """Return each outage's own frequency and risk, and its shed."""
+    columns = {
+        "times a year": rows["events_per_year"],
+        "risk, MWh/yr": rows["risk_mwh_per_year"],
+        "shed_mw": rows["shed_mw"],
+        "worst hour": rows.get("shed_hour"),
+        "shed at": rows["shed_by_bus_mw"].map(buses_in_words).where(rows["solved"], "unsolved"),
+    }
+    return _led_by_the_outage(rows, places, columns)
+
+
+def exactly_these_out(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the figures of the states that shed, which unlike those of the outages add up."""
+    rows = rows[rows["eens_mwh_per_year"] > 0]
+    rows = rows.iloc[np.argsort(-rows["eens_mwh_per_year"].to_numpy(np.float32), kind="stable")]
+    columns = {
+        "probability of this state": rows["probability"],
+        "times a year in this state": rows["frequency_per_year"],
+        "MWh/yr in this state": rows["eens_mwh_per_year"],
+    }
+    return _led_by_the_outage(rows, {}, columns)
+
+
+def loss_of_infeed(rows: pd.DataFrame, places: Places) -> pd.DataFrame:
+    """Return a line for each area that is over its limit, or else for that which loses most."""
+    lines = []
+    for at, row in enumerate(rows.to_dict("records")):
+        found = infeeds(row)
+        shown = [each for each in found if each.is_over or each.loss_mw == row["max_infeed_loss_mw"]]
+        if not shown and (row["tripped"] or row["runback_mw"] > 0):
+            shown = [Infeed("", row["max_infeed_loss_mw"], math.nan)]
+        lines += [(at, each) for each in shown]
+    lines.sort(key=lambda line: -round(np.nan_to_num(line[1].loss_mw), 2))
+    rows, areas = rows.iloc[[at for at, _ in lines]].reset_index(drop=True), [each for _, each in lines]
+    is_largest = [each.loss_mw for each in areas] == rows["max_infeed_loss_mw"]
+    columns = {
+        "breaker that fails": rows["failed_breakers"].map(some_of) if "failed_breakers" in rows else None,
+        "area": [each.area for each in areas],
+        "infeed_loss_mw": [each.loss_mw for each in areas],
+        "limit_mw": [each.limit_mw for each in areas],
+        "over": ["yes" if each.is_over else "" for each in areas],
+        "worst hour": rows["infeed_hour"].where(is_largest) if "infeed_hour" in rows else None,
+        "runback_mw": rows["runback_mw"] if rows["runback_mw"].gt(0).any() else None,
+        "times a year": rows["events_per_year"],
+        "also trips": rows["tripped"].map(some_of),
+    }
+    return _led_by_the_outage(rows, places, columns)
+
+
+def new_violations(rows: pd.DataFrame, places: Places, taken_over: Iterable[str]) -> pd.DataFrame:
+    """Return the outages that break a limit, cut off a bus or change who holds a voltage, the worst overload first."""
+    before = set(taken_over)
+    rows = rows.assign(takeover=[some_of(name for name in names if name not in before) for names in rows["takeover"]])
+    rows = rows[~rows["converged"] | rows[["new_violations", "islanded", "takeover"]].map(bool).any(axis=1)]
+    keys = _gravity(rows), rows["new_overload_percent"].fillna(0.0).round(4), ~rows["converged"]
+    rows = rows.iloc[np.lexsort(-np.array(keys, dtype=np.float64))]
+    hours = rows.get("diverged_hour", [None] * len(rows))
+    diverged = [
+        "" if ok else "no convergence" + f" in hour {at}" * (at is not None)
+        for ok, at in zip(rows["converged"], hours, strict=True)
+    ]
+    broken = [worst_in_words(each, places) for each in rows["new_violations"]]
+    columns = {
+        "worst overload, % of limit": rows["new_overload_percent"].round(1),
+        "worst hour": rows["overload_hour"].where(rows["new_violations"].map(bool))
+        if "overload_hour" in rows
+        else None,
+        "limits broken": ["; ".join(filter(None, texts)) for texts in zip(diverged, broken, strict=True)],
+        "cut off": rows["islanded"].map(some_of),
+        "takeover": rows["takeover"],
+    }
+    return _led_by_the_outage(rows, places, columns)
+
+
+def how_often(exceedance: pd.DataFrame) -> pd.DataFrame:
+    """Return a few amounts of each area: the largest, the least over its limit, and some evenly between."""
+    known, kept = exceedance[exceedance["events_per_year"].notna()], []
+    for _, own in sorted(known.groupby("area", sort=False), key=lambda group: -group[1]["infeed_loss_mw"].max()):
+        amounts = own["infeed_loss_mw"].to_numpy()
+        marks = [
+            *np.linspace(amounts[0], 0, _AMOUNTS_SHOWN, endpoint=False),
+            own["limit_mw"].iloc[0] + 1.5 * SHED_THRESHOLD_MW,
+        ]
+        places = {at for mark in marks if (at := np.count_nonzero(amounts >= mark) - 1) >= 0}
+        kept += own.index[sorted(places) if len(own) > _AMOUNTS_SHOWN else slice(None)].tolist()
+    titles = {"infeed_loss_mw": "at_least_mw", "events_per_year": "times a year"}
+    return without_blank_columns(dict(known.loc[kept].rename(columns=titles).items()))
+
+
+def _led_by_the_outage(rows: pd.DataFrame, places: Places, columns: dict[str, Any]) -> pd.DataFrame:
+    outage = {
+        "out": list(map(out_in_words, rows["out"], rows["capacity_left"])),
+        "where": [where(out, places) for out in rows["out"]],
+    }
+    return without_blank_columns(outage | {title: cells for title, cells in columns.items() if cells is not None})
+
+
+def _gravity(rows: pd.DataFrame) -> Any:
+    return np.round([max(map(_excess, broken), default=0.0) for broken in rows["new_violations"]], 6)
+
+
+def _excess(violation: Mapping[str, Any]) -> float:
+    """Return how far a limit is broken, as a share of it. Breaking a limit of zero counts as doubling one."""
+    return float(abs(violation["value"] / violation["limit"] - 1)) if violation["limit"] else 1.0
