@@ -51,6 +51,7 @@ def result_lines():
         "power_flow": gr.power_flow(grid),
         "shed_load": gr.shed_load(grid),
         "screen": gr.screen(grid),
+        "protection_zones": gr.protection_zones(grid),
         "cut_sets": gr.cut_sets(grid, 1),
         "MonteCarlo": gr.assess(grid, gr.MonteCarlo(samples=100, seed=1)),
         "ImportanceSampling": gr.assess(grid, gr.ImportanceSampling(samples=100, seed=1)),

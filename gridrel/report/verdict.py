@@ -94,7 +94,7 @@ def _security(findings: Findings) -> Statement:
         detail.append(f"Not covered: {left_out_in_words(result.left_out)}.")
     if len(findings.grid.profiles):
         headline += ", at the stated MW"
-        detail.append("The hours of the profiles were not screened; `gridrel screen --hour all` does that.")
+        detail.append("The hours of the profiles were not screened.")
     return Statement(f"{headline}.", " ".join(detail))
 
 

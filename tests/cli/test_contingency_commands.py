@@ -15,7 +15,7 @@ def gridrel(command, *paths):
 
 
 def test_screen_says_the_verdict_and_shows_the_overload():
-    result = gridrel("screen cigre_b4 --top 2")
+    result = gridrel("screen cigre_b4 --top 6")
     assert result.exit_code == 0
     assert "Not N-1 secure" in result.stdout and "Bm-F1/Bm-B5 2.055" in result.stdout
 

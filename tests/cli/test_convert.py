@@ -69,7 +69,7 @@ def test_reading_options_reach_the_import():
         ("convert cigre_b4 g.toml --keep-min-p", "is for imported files"),
         ("convert cigre_b4 g.toml --ac-file two.m", "MatACDC"),
         ("convert cigre_b4 g.toml --outages xie", "did you mean 'xie2017'"),
-        ("convert two.m ./two.m --to toml", "the file that is being converted"),
+        ("convert two.m ./two.m --to toml", "the file that is being read"),
         ("convert two.m g.m", "a grid is saved as"),
         ("new g.graphml", "not read back"),
     ],

@@ -103,7 +103,7 @@ def test_tables_sort_by_number_and_by_name_and_filter(visit, b4):
     page = visit(b4)
     for descending in (True, False):
         page.locator("#contingencies").get_by_role("button", name="Shed, MW").click()
-        shed = [float(text.replace(",", "")) for text in column(page, "contingencies", 4)]
+        shed = [float(text.replace(",", "")) for text in column(page, "contingencies", 5)]
         assert len(shed) == 28 + 28 * 27 // 2 and shed == sorted(shed, reverse=descending)
     page.locator("#cut-sets").get_by_role("button", name="Cause").click()
     assert (causes := column(page, "cut-sets", 3)) == sorted(causes)

@@ -55,8 +55,8 @@ def years():
 def test_the_ranking_by_risk_and_by_severity():
     result = gr.screen(pair(), order=2)
     by_risk, by_severity = bars(plot.risk_ranking(result)), bars(plot.risk_ranking(result, rank="severity", top=2))
-    assert list(by_risk) == ["small", "big", "big + small"]
-    assert list(by_risk.values()) == approx([5.4 * 8760, 4.8 * 8760, 2 * 8760], rel=1e-4)
+    assert list(by_risk) == ["big", "small", "big + small"]
+    assert list(by_risk.values()) == approx([0.1 * 60 * 8760, 0.2 * 30 * 8760, 2 * 8760], rel=1e-4)
     assert by_severity == approx({"big + small": 100, "big": 60}, abs=0.01)
     assert "The first 2 of 3 contingencies that shed" in written(plot.risk_ranking(result, top=2))
 

@@ -86,7 +86,7 @@ def test_none_seen_is_not_called_never():
 def test_where_nothing_sheds_the_weakest_points_break_limits():
     grid = link(max_i_ka=2).add(gr.Generator("local", bus="city", max_p_mw=500, p_mw=0)).update("L1", **fails())
     findings = findings_of(grid)
-    assert "  1. L1: L2 2.5 > 2 kA." in verdict_of(findings).lines() and not findings.warnings
+    assert "  1. L1: L2 (a – b) 2.5 > 2 kA." in verdict_of(findings).lines() and not findings.warnings
 
 
 def test_the_page_has_its_parts_in_order(report):

@@ -48,6 +48,9 @@ def nearest(formulation: Formulation, least: Optimum, targets: Mapping[str, Targ
     consumes = (aim[outputs] < 0) & (units.max_consumption > 0)
     lower[0, outputs] = np.where(consumes, -units.max_consumption * at_work[0] / base, lower[0, outputs])
 
+    if not (lower < upper).any():
+        return least
+
     # The targets that are not stated must weigh something, or power would be burnt in losses to keep a schedule.
     # Solving again, with those at the first solution, takes away nearly all their pull on the stated ones.
     solution = least.solution

@@ -50,6 +50,12 @@ class AfterFault:
         return {
             "tripped": [tuple(names[row]) for row in tripped],
             "infeed_loss_mw": [each if ok else None for each, ok in zip(losses, known, strict=True)],
+            "infeed_hour_by_area": [
+                {area: own.item(network.bus_position[area]) for area, mw in lost.items() if mw > 0}
+                for lost, own in zip(
+                    losses, self._hours[self._by_fault(self._loss).round(4).argmax(axis=1)], strict=True
+                )
+            ],
             "infeed_limit_mw": [
                 {network.ac_buses.names[bus]: own.item(bus) for bus in np.flatnonzero(np.isfinite(own))}
                 for own in limit

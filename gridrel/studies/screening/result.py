@@ -38,7 +38,7 @@ COLUMNS = [
     "events_per_year",
     "risk_mwh_per_year",
 ]
-HOURLY_COLUMNS = ("mean_shed_mw", "shed_hour", "infeed_hour", "overload_hour", "diverged_hour")
+HOURLY_COLUMNS = ("mean_shed_mw", "shed_hour", "infeed_hour", "infeed_hour_by_area", "overload_hour", "diverged_hour")
 BREAKER_COLUMNS = [
     "out",
     "capacity_left",
@@ -146,6 +146,7 @@ class Screening(Result):
     def _titled(self) -> dict[str, pd.DataFrame]:
         rows, places = ranked(self.table, self._rank), self._places
         rank = self._rank if rows["probability"].notna().any() else "severity"
+        one_breaker = self.breaker_failures[self.breaker_failures["failed_breakers"].map(len) == 1]
         overlap = " (each outage whatever else is out, so rows overlap)" * bool(rows["probability"].notna().any())
         return {
             f"after redispatch, by {rank}{overlap}": tables.after_redispatch(rows, places),
@@ -153,7 +154,7 @@ class Screening(Result):
                 rows, places, self.intact["takeover"]
             ),
             "right after the fault: loss of infeed": tables.loss_of_infeed(rows, places),
-            "if a breaker fails: loss of infeed": tables.loss_of_infeed(self.breaker_failures, {}),
+            "if one breaker fails: loss of infeed": tables.loss_of_infeed(one_breaker, {}),
             "how often an area loses infeed, by the single faults screened": tables.how_often(self.infeed_exceedance),
             "states with exactly this out and all else up": tables.exactly_these_out(rows),
         }
@@ -258,7 +259,8 @@ class Screening(Result):
             row = failures.loc[[failures["max_infeed_loss_mw"].round(2).idxmax()]].to_dict("records")[0]
             largest = max(infeeds(row), key=lambda each: each.loss_mw)
             lines.append(
-                f"If a breaker fails, which no verdict counts, the largest loss is {_loss_in_words(row, largest)}."
+                f"With a breaker failure, which no verdict counts, the largest loss is {_loss_in_words(row, largest)} "
+                f"and {some_of(row['failed_breakers'])} stuck."
             )
         unknown = failures["infeed_loss_mw"].isna().sum() + singles["infeed_loss_mw"].isna().sum()
         if unknown and len(self.infeed_exceedance):
@@ -286,7 +288,7 @@ def _over_limits(rows: pd.DataFrame) -> list[tuple[dict[Any, Any], Infeed]]:
 
 def _loss_in_words(row: dict[Any, Any], infeed: Infeed) -> str:
     limit = "" if math.isnan(infeed.limit_mw) else f" (limit {infeed.limit_mw:,.10g} MW)"
-    hour = _in_hour(row, "infeed_hour") * (infeed.loss_mw == row["max_infeed_loss_mw"])
+    hour = "" if infeed.hour is None else f" in hour {infeed.hour}"
     out = out_in_words(row["out"], row["capacity_left"])
     return f"{infeed.loss_mw:,.2f} MW in the area of {infeed.area}{limit}, with {out} out{hour}"
 

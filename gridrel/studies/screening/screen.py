@@ -181,9 +181,9 @@ def _breaker_failures(network: Network, faults: Sequence[Fault], swept: pd.DataF
         failed_breakers=[faults[at].failed for at in rows],
         events_per_year=[faults[at].per_year for at in rows],
     )
-    table = table[[*BREAKER_COLUMNS, *("infeed_hour", "overload_hour", "diverged_hour") * every_hour]]
-    worst_first = np.argsort(-table["max_infeed_loss_mw"].fillna(np.inf).to_numpy().round(2), kind="stable")
-    return table.iloc[worst_first].reset_index(drop=True)
+    table = table[[*BREAKER_COLUMNS, *HOURLY_COLUMNS[2:] * every_hour]]
+    keys = table["failed_breakers"].map(len), -table["max_infeed_loss_mw"].fillna(np.inf).round(2)
+    return table.iloc[np.lexsort(np.array(keys, dtype=np.float64))].reset_index(drop=True)
 
 
 def _hourly_cautions(parts: Sequence[Swept]) -> list[str]:

@@ -49,7 +49,9 @@ class Swept(NamedTuple):
             worse = (other["score"] > own["score"]).tolist()
             worst.append({key: _chosen(worse, other[key], own[key]) for key in own})
         own, other = self.of_any_hour, later.of_any_hour
+        of_areas = [[each["infeed_loss_mw"], each["infeed_hour_by_area"]] for each in (own, other)]
         summed = {
+            "infeed_hour_by_area": list(map(_hours_of_largest, *of_areas[0], *of_areas[1])),
             "mean_shed_mw": own["mean_shed_mw"] + other["mean_shed_mw"],
             "infeed_loss_mw": list(map(_largest, own["infeed_loss_mw"], other["infeed_loss_mw"])),
         }
@@ -142,6 +144,13 @@ def _chosen(first: list[bool], one: Any, other: Any) -> Any:
     if isinstance(one, np.ndarray):
         return np.where(first, one, other)
     return [this if takes else that for takes, this, that in zip(first, one, other, strict=True)]
+
+
+def _hours_of_largest(
+    one: dict[str, float] | None, its_hours: dict[str, int], other: dict[str, float] | None, later: dict[str, int]
+) -> dict[str, int]:
+    worse = (area for area in later if round((other or {})[area], 4) > round((one or {}).get(area, 0.0), 4))
+    return its_hours | {area: later[area] for area in worse}
 
 
 def _largest(one: dict[str, float] | None, other: dict[str, float] | None) -> dict[str, float] | None:

@@ -1,6 +1,7 @@
 """A screening's rows for people: their ranking, their words, and a table for each question."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -19,11 +20,12 @@ _AMOUNTS_SHOWN = 6
 
 
 class Infeed(NamedTuple):
-    """What one area loses. Without a limit, that is NaN."""
+    """What one area loses. Without a limit, that is NaN. The ``hour`` is its worst, if all were screened."""
 
     area: str
     loss_mw: float
     limit_mw: float
+    hour: int | None = None
 
     @property
     def is_over(self) -> bool:
@@ -36,7 +38,7 @@ def places_of(network: Network) -> Places:
     places = {}
     for component in network.components:
         buses = [getattr(component, field) for field in bus_fields(type(component)) if field != "dc_bus"]
-        if not all(bus in component.name for bus in buses):
+        if not all(_is_word_of(bus, component.name) for bus in buses):
             places[component.name] = " – ".join(buses)
     return places
 
@@ -55,7 +57,8 @@ def ranked(table: pd.DataFrame, rank: str) -> pd.DataFrame:
 def infeeds(row: Mapping[Any, Any]) -> list[Infeed]:
     """Return the areas that lose infeed in a row: those over their limit first, then the largest loss first."""
     losses = (row["infeed_loss_mw"] or {}).items()
-    found = [Infeed(area, mw, row["infeed_limit_mw"].get(area, math.nan)) for area, mw in losses if mw > 0]
+    limits, hours = row["infeed_limit_mw"], row.get("infeed_hour_by_area", {})
+    found = [Infeed(area, mw, limits.get(area, math.nan), hours.get(area)) for area, mw in losses if mw > 0]
     return sorted(found, key=lambda each: (not each.is_over, -round(each.loss_mw, 2)))
 
 
@@ -115,14 +118,13 @@ def loss_of_infeed(rows: pd.DataFrame, places: Places) -> pd.DataFrame:
         lines += [(at, each) for each in shown]
     lines.sort(key=lambda line: -round(np.nan_to_num(line[1].loss_mw), 2))
     rows, areas = rows.iloc[[at for at, _ in lines]].reset_index(drop=True), [each for _, each in lines]
-    is_largest = [each.loss_mw for each in areas] == rows["max_infeed_loss_mw"]
     columns = {
         "breaker that fails": rows["failed_breakers"].map(some_of) if "failed_breakers" in rows else None,
         "area": [each.area for each in areas],
         "infeed_loss_mw": [each.loss_mw for each in areas],
         "limit_mw": [each.limit_mw for each in areas],
         "over": ["yes" if each.is_over else "" for each in areas],
-        "worst hour": rows["infeed_hour"].where(is_largest) if "infeed_hour" in rows else None,
+        "worst hour": pd.array([each.hour for each in areas], dtype="Int64"),
         "runback_mw": rows["runback_mw"] if rows["runback_mw"].gt(0).any() else None,
         "times a year": rows["events_per_year"],
         "also trips": rows["tripped"].map(some_of),
@@ -156,18 +158,23 @@ def new_violations(rows: pd.DataFrame, places: Places, taken_over: Iterable[str]
 
 
 def how_often(exceedance: pd.DataFrame) -> pd.DataFrame:
-    """Return a few amounts of each area: the largest, the least over its limit, and some evenly between."""
-    known, kept = exceedance[exceedance["events_per_year"].notna()], []
-    for _, own in sorted(known.groupby("area", sort=False), key=lambda group: -group[1]["infeed_loss_mw"].max()):
-        amounts = own["infeed_loss_mw"].to_numpy()
-        marks = [
-            *np.linspace(amounts[0], 0, _AMOUNTS_SHOWN, endpoint=False),
-            own["limit_mw"].iloc[0] + 1.5 * SHED_THRESHOLD_MW,
-        ]
-        places = {at for mark in marks if (at := np.count_nonzero(amounts >= mark) - 1) >= 0}
-        kept += own.index[sorted(places) if len(own) > _AMOUNTS_SHOWN else slice(None)].tolist()
-    titles = {"infeed_loss_mw": "at_least_mw", "events_per_year": "times a year"}
-    return without_blank_columns(dict(known.loc[kept].rename(columns=titles).items()))
+    """Return each area's amounts, or where it has many, the largest, its limit and some round ones."""
+    known, lines = exceedance[exceedance["events_per_year"].notna()], []
+    for area, own in sorted(known.groupby("area", sort=False), key=lambda group: -group[1]["infeed_loss_mw"].max()):
+        amounts, limit = own["infeed_loss_mw"].to_numpy(), own["limit_mw"].iloc[0]
+        for amount in _round_amounts(amounts[0], limit) if len(own) > _AMOUNTS_SHOWN else amounts:
+            lines.append((area, amount, own["events_per_year"].iloc[np.count_nonzero(amounts >= amount) - 1], limit))
+    return without_blank_columns(dict(pd.DataFrame(lines, columns=["area", "at_least_mw", "times a year", "limit_mw"])))
+
+
+def _is_word_of(bus: str, name: str) -> bool:
+    return bus in name and bool(re.search(rf"(?<![^\W_]){re.escape(bus)}(?![^\W_])", name))
+
+
+def _round_amounts(largest: float, limit: float) -> list[float]:
+    power = 10.0 ** math.floor(math.log10(largest / _AMOUNTS_SHOWN))
+    step = max(next(power * factor for factor in (1, 2, 5, 10) if power * factor * _AMOUNTS_SHOWN >= largest), 1.0)
+    return sorted({largest, *np.arange(step, largest, step).tolist(), *[limit] * (0 < limit < largest)}, reverse=True)
 
 
 def _led_by_the_outage(rows: pd.DataFrame, places: Places, columns: dict[str, Any]) -> pd.DataFrame:

@@ -59,6 +59,15 @@ def second_source(grid):
     grid.add(gr.Generator("local", bus="town", max_p_mw=320))
 
 
+def second_cable(grid):
+    grid.add(gr.DCLine("spare", from_bus="D1", to_bus="D2", length_km=100, r_ohm_per_km=0.05))
+
+
+def failing_cable(grid):
+    second_cable(grid)
+    grid.update("cable", failure_rate_per_year=1, repair_hours=10)
+
+
 def pumping(grid):
     grid.add(gr.Generator("local", bus="plant", max_p_mw=50, p_mw=-10, max_consumption_mw=20))
 
@@ -90,6 +99,7 @@ CHANGES = {
         "poles": ("D3", 1),
         "min_v_pu": ("D2", 1.048),
         "max_v_pu": ("D1", 0.952),
+        "restore_hours": ("D2", 2, failing_cable, given("cable", breakers="none")),
         "x": ("D1", 5),
         "y": ("D1", 5),
     },
@@ -97,6 +107,7 @@ CHANGES = {
         "load_mw": ("town", 400),
         "shed_cost": ("town", 2, second_load),
         "profile": ("town", "double"),
+        "max_infeed_loss_mw": ("town", 100),
         "x": ("town", 5),
         "y": ("town", 5),
     },
@@ -127,6 +138,7 @@ CHANGES = {
         "p_set_side": ("out", "ac", scheduled, given("out", loss_b_pu=0.01)),
         "max_rectifier_mw": ("in", 200),
         "max_inverter_mw": ("out", 200),
+        "emergency_rating_pu": ("in", 1.3, given("in", rating_mw=250)),
     },
     "dc_line": {
         "in_service": ("cable", False),
@@ -136,6 +148,9 @@ CHANGES = {
         "r_ohm_per_km": ("cable", 0.3),
         "max_i_ka": ("cable", 0.3),
         "construction": ("cable", "cable"),
+        "emergency_rating_pu": ("cable", 1.3, given("cable", max_i_ka=0.4)),
+        "breakers": ("cable", "none", second_cable),
+        "breaker_failure_probability": ("cable", 0.1, failing_cable),
     },
     "dcdc": {
         "in_service": ("step", False),
@@ -148,6 +163,7 @@ CHANGES = {
         "control": ("step", "ratio", dcdc_scheduled),
         "ratio": ("step", 1.02),
         "p_set_mw": ("step", 50, dcdc_scheduled),
+        "emergency_rating_pu": ("step", 1.3, given("step", rating_mw=250)),
     },
     "ac_line": {
         "in_service": ("one", False),
@@ -158,6 +174,8 @@ CHANGES = {
         "shift_degree": ("one", 9),
         "min_shift_degree": ("one", 0, given("one", shift_degree=9, min_shift_degree=9, max_shift_degree=9)),
         "max_shift_degree": ("one", 0, given("one", shift_degree=-9, min_shift_degree=-9, max_shift_degree=-9)),
+        "p_set_mw": ("one", 50, given("one", x_pu=None), given("two", x_pu=None)),
+        "emergency_rating_pu": ("one", 1.6),
         "length_km": ("one", 200, given("one", length_km=100, failure_rate_per_100km_year=1, repair_hours=10)),
     },
     "common_outage": {
@@ -215,6 +233,16 @@ def flows(grid):
     return np.nan_to_num(np.concatenate([table.to_numpy(float).ravel() for table in tables]))
 
 
+def after_faults(grid):
+    """What screening and the indices say of faults."""
+    screened = gr.screen(grid, candidates="all", hour=HOUR).to_dict()
+    kept = [
+        {key: row[key] for key in ("violations", "tripped", "infeed_limit_mw")} for row in screened["contingencies"]
+    ]
+    can_fail = any(getattr(component, "failure_rate_per_year", None) for component in grid)
+    return kept, screened["breaker_failures"], can_fail and gr.assess(grid, gr.Enumeration()).eens_mwh_per_year.value
+
+
 def check_field(kind, field, role):
     name, value, *needs = change_of(kind, field)
     before = chain()
@@ -228,6 +256,8 @@ def check_field(kind, field, role):
         return
     assert shed_moves < 1e-3
     assert (np.abs(flows(after) - flows(before)).max() > 1e-3) == (role == "control")
+    if role == "fault":
+        assert after_faults(after) != after_faults(before)
     if hasattr(before[name], "unavailability"):
         old, new = (
             outage_of(component).probability[0]

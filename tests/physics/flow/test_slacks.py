@@ -52,7 +52,7 @@ def test_a_slack_without_capacity_supplies_the_flow_and_not_the_load_shedding():
 
 
 def test_the_infeed_lost_is_not_the_slacks_whole_output():
-    grid = two_slacks().update("W", max_p_mw=0).update("E", slack_angle_degree=None, p_mw=50)
+    grid = two_slacks().update("W", max_p_mw=0).update("E", slack_angle_degree=None, p_mw=50, max_p_mw=50)
     table = gr.screen(grid, contingencies=["E"]).table
     assert table["max_infeed_loss_mw"][0] == approx(50)
 
