@@ -64,20 +64,21 @@ def contingencies(findings: Findings) -> Table:
         [max(infeeds(row), key=lambda each: each.loss_mw, default=None) for row in rows],
     )
     columns = {
-        "Where": [Cell(where(row["out"], places)) for row in rows],
+        "Where": [Cell(where(row["out"], places) if len(row["out"]) == 1 else "") for row in rows],
         "Times a year": _numbers(row["events_per_year"] for row in rows),
         "Risk, MWh/yr": _numbers(row["risk_mwh_per_year"] for row in rows),
         "Shed, MW": [_power(row["shed_mw"], row["solved"]) for row in rows],
         "Shed at": [Cell(_where(row["shed_by_bus_mw"]) if row["solved"] else "") for row in rows],
-        "Infeed lost, MW": [_power(each.loss_mw, True) if each else Cell("") for each in areas],
-        "In area": [Cell(each.area if each else "") for each in areas],
+        "Infeed lost, MW": [
+            Cell(f"{each.loss_mw:,.0f} in {each.area}", each.loss_mw) if each else Cell("") for each in areas
+        ],
         "Worst new overload, % of limit": _numbers(row["new_overload_percent"] for row in rows),
         "New violations": [
             Cell(str(count := len(row["new_violations"])), count) if row["converged"] else Cell("diverges", 1e9)
             for row in rows
         ],
-        "Probability of exactly this state": _numbers(row["probability"] for row in rows),
-        "MWh/yr in exactly this state": _numbers(row["eens_mwh_per_year"] for row in rows),
+        "Probability, exactly this out": _numbers(row["probability"] for row in rows),
+        "MWh/yr, exactly this out": _numbers(row["eens_mwh_per_year"] for row in rows),
     }
     return _table(rows, columns, [_state(findings.grid, row, row, places) for row in rows], len(table))
 
@@ -85,18 +86,15 @@ def contingencies(findings: Findings) -> Table:
 def infeed(findings: Findings) -> Table:
     """Return how often each area loses at least some amounts of infeed."""
     table = how_often(findings.screening.infeed_exceedance).head(MOST_ROWS)
-    rows = [
-        Row(
-            [
-                Cell(row["area"]),
-                _power(row["at_least_mw"], True),
-                *_numbers([row["times a year"]]),
-                *_numbers([row.get("limit_mw")], 6),
-            ]
-        )
-        for row in table.to_dict("records")
-    ]
-    return Table(["Area", "At least, MW", "Times a year", "Limit, MW"], [False, True, True, True], rows, len(rows))
+    columns = {
+        "Area": list(map(Cell, table.get("area", ()))),
+        "At least, MW": [_power(mw, True) for mw in table.get("at_least_mw", ())],
+        "Times a year": _numbers(table.get("times a year", ())),
+    }
+    if "limit_mw" in table:
+        columns["Limit, MW"] = _numbers(table["limit_mw"], 6)
+    rows = [Row(list(cells)) for cells in zip(*columns.values(), strict=True)]
+    return Table(list(columns), [heading != "Area" for heading in columns], rows, len(rows))
 
 
 def cut_sets(findings: Findings) -> Table:

@@ -103,11 +103,10 @@ def _infeed(findings: Findings) -> list[Statement]:
     singles = dataclasses.replace(findings.screening, table=findings.screening._singles)
     if singles.infeed_within_limits is None:
         return []
-    headline = {True: "Single faults keep the infeed limits", False: "Single faults do not keep the infeed limits"}
-    covered = ", for the outages covered" * bool(singles.infeed_within_limits and singles.left_out)
-    snapshot = ", at the stated MW" * bool(len(findings.grid.profiles))
-    detail = " ".join([*singles._infeed(), *singles._protection()])
-    return [Statement(f"{headline[singles.infeed_within_limits]}{covered}{snapshot}.", detail)]
+    headline, detail = singles._infeed()
+    headline += ", for the outages covered" * bool(singles.infeed_within_limits and singles.left_out)
+    headline += ", at the stated MW" * bool(len(findings.grid.profiles))
+    return [Statement(f"{headline}.", " ".join([detail[0].upper() + detail[1:], *singles._how_often()]))]
 
 
 def _weakest(findings: Findings) -> tuple[str, list[Statement]]:

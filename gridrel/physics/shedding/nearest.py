@@ -14,6 +14,7 @@ from gridrel.physics.shedding.solver_interface import Status
 _SHED_MARGIN_MW = 1e-3
 """At exactly the least shed the limits leave no interior, which Ipopt needs."""
 _MOVED_MW = 1e-3
+_SOLVES = 3
 
 
 class Target(NamedTuple):
@@ -52,9 +53,9 @@ def nearest(formulation: Formulation, least: Optimum, targets: Mapping[str, Targ
         return least
 
     # The targets that are not stated must weigh something, or power would be burnt in losses to keep a schedule.
-    # Solving again, with those at the first solution, takes away nearly all their pull on the stated ones.
+    # Solving again, with those at the last solution, takes away nearly all their pull on the stated ones.
     solution = least.solution
-    for _ in range(2):
+    for _ in range(_SOLVES):
         start = np.clip(solution.x, lower, upper)
         part = instance._replace(
             lower=lower, upper=upper, start=start, cost=-weight * aim[None], curvature=weight[None]

@@ -121,7 +121,11 @@ class Screening(Result):
         lines = [self._scope(), ": ".join(self._security()), *self._base_case(), self._after_fault()]
         if len(self._singles) < len(self.table):
             lines.append(f"Of all {len(self.table):,}, {_shedding(self.table)}; {self._violating(self.table)}.")
-        lines += [*self._infeed(), *self._protection()]
+        if self.infeed_within_limits is not None:
+            lines += [": ".join(self._infeed()), *self._how_often()]
+        elif self.table["max_infeed_loss_mw"].gt(0).any():
+            lines.append(f"The largest loss of infeed is {_largest_loss(self.table)}.")
+        lines += self._protection()
         if self.left_out:
             lines.append(f"Left out of the N-1 verdict: {left_out_in_words(self.left_out)}.")
         return "\n".join([*lines, *self._coverage(), *self.notes])
@@ -219,27 +223,22 @@ class Screening(Result):
             found = f"{_how_many(count, 'adds or worsens', 'add or worsen')} a violation right after the fault"
         return f"{found} and {_how_many(diverged, 'has', 'have')} no converged power flow" if diverged else found
 
-    def _infeed(self) -> list[str]:
-        """Return the verdict on the infeed limits, if there are any, and the largest loss."""
-        rows, lines = self.table, []
-        if rows["max_infeed_loss_mw"].gt(0).any():
-            row = rows.loc[[rows["max_infeed_loss_mw"].round(2).idxmax()]].to_dict("records")[0]
-            largest = max(infeeds(row), key=lambda each: each.loss_mw)
-            lines.append(f"The largest loss of infeed is {_loss_in_words(row, largest)}.")
+    def _infeed(self) -> tuple[str, str]:
+        """Return the verdict on the infeed limits, and what it rests on."""
+        rows = self.table
+        screened = counted(len(rows), "single outage" if len(rows) == len(self._singles) else "outage")
         if over := _over_limits(rows):
             row, worst = max(over, key=lambda each: round(each[1].loss_mw - each[1].limit_mw, 2))
-            count = f"{len(over):,} of {len(rows):,} contingencies {'exceed' if len(over) > 1 else 'exceeds'} one"
-            return [
-                f"Infeed limits are broken: {count}. The worst is {_loss_in_words(row, worst)}.",
-                *self._how_often(),
-            ]
-        verdict = {
-            True: "Infeed limits are kept.",
-            False: "Infeed limits are not shown to be kept, as not every power flow converges.",
-        }
-        if (kept := self.infeed_within_limits) is not None:
-            return [" ".join([verdict[kept], *lines]), *self._how_often()]
-        return lines
+            found = f"of {screened}, {_how_many(len(over), 'exceeds', 'exceed')} a limit"
+            return "Infeed limits are broken", f"{found}. The worst is {_loss_in_words(row, worst)}."
+        largest = (
+            f"the largest loss is {_largest_loss(rows)}"
+            if rows["max_infeed_loss_mw"].gt(0).any()
+            else "no loss was found"
+        )
+        if self.infeed_within_limits:
+            return "Infeed limits are kept", f"of {screened}, {largest}."
+        return "Infeed limits are not shown to be kept", f"not every power flow converges. Otherwise {largest}."
 
     def _how_often(self) -> list[str]:
         table = self.infeed_exceedance
@@ -256,12 +255,9 @@ class Screening(Result):
         if tripping := sum(map(bool, singles["tripped"])):
             lines.append(f"Of the single faults, {_how_many(tripping, 'trips', 'trip')} a zone beyond what failed.")
         if failures["max_infeed_loss_mw"].gt(0).any():
-            row = failures.loc[[failures["max_infeed_loss_mw"].round(2).idxmax()]].to_dict("records")[0]
-            largest = max(infeeds(row), key=lambda each: each.loss_mw)
-            lines.append(
-                f"With a breaker failure, which no verdict counts, the largest loss is {_loss_in_words(row, largest)} "
-                f"and {some_of(row['failed_breakers'])} stuck."
-            )
+            stuck = some_of(failures["failed_breakers"][failures["max_infeed_loss_mw"].round(2).idxmax()])
+            largest = f"{_largest_loss(failures)} and the breaker of {stuck} stuck"
+            lines.append(f"With a breaker failure, which no verdict counts, the largest loss is {largest}.")
         unknown = failures["infeed_loss_mw"].isna().sum() + singles["infeed_loss_mw"].isna().sum()
         if unknown and len(self.infeed_exceedance):
             lines.append(
@@ -284,6 +280,11 @@ def _over_limits(rows: pd.DataFrame) -> list[tuple[dict[Any, Any], Infeed]]:
     """Return each row that exceeds an infeed limit, with the area that loses most among those."""
     limited = rows[rows["infeed_limit_mw"].map(bool) & (rows["max_infeed_loss_mw"] > 0)].to_dict("records")
     return [(row, worst) for row in limited if (worst := infeeds(row)[0]).is_over]
+
+
+def _largest_loss(rows: pd.DataFrame) -> str:
+    row = rows.loc[[rows["max_infeed_loss_mw"].round(2).idxmax()]].to_dict("records")[0]
+    return _loss_in_words(row, max(infeeds(row), key=lambda each: each.loss_mw))
 
 
 def _loss_in_words(row: dict[Any, Any], infeed: Infeed) -> str:

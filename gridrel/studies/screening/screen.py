@@ -196,7 +196,8 @@ def _on_generators(network: Network, hours: Ints) -> list[str]:
     """The power flow with limits mends a case that asks too much of one generator, which the user should know."""
     if len(hours) > 1:
         return []
-    if not (broken := violations(network, flows_of(network, np.ones((1, len(network.names))), hours))[0]):
+    stated = violations(network, flows_of(network, np.ones((1, len(network.names))), hours))[0]
+    if not (broken := [limit for limit in stated if limit["kind"] == "generator"]):
         return []
     dispatch = term('base="dispatch"')
     return [
@@ -212,7 +213,8 @@ def _on_scope(network: Network, table: pd.DataFrame, every_hour: bool, hour: int
         lasting = f" Yearly figures are as if {snapshot} lasted all year." * bool(table["probability"].notna().any())
         every = term('hour="all"')
         notes.append(
-            f"The grid has profiles, but one snapshot was screened: {snapshot}.{lasting} {every} screens them all."
+            f"The grid has profiles, but one snapshot was screened: {snapshot}.{lasting} "
+            f"Screening with {every} covers them all."
         )
     if network.restores:
         notes.append(

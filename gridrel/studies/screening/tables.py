@@ -162,8 +162,10 @@ def how_often(exceedance: pd.DataFrame) -> pd.DataFrame:
     known, lines = exceedance[exceedance["events_per_year"].notna()], []
     for area, own in sorted(known.groupby("area", sort=False), key=lambda group: -group[1]["infeed_loss_mw"].max()):
         amounts, limit = own["infeed_loss_mw"].to_numpy(), own["limit_mw"].iloc[0]
-        for amount in _round_amounts(amounts[0], limit) if len(own) > _AMOUNTS_SHOWN else amounts:
-            lines.append((area, amount, own["events_per_year"].iloc[np.count_nonzero(amounts >= amount) - 1], limit))
+        shown = _round_amounts(amounts[0], limit) if len(own) > _AMOUNTS_SHOWN else amounts.tolist()
+        # An amount that is lost no more often than a larger one adds nothing, and nor does a change in the losses.
+        by_row = {np.count_nonzero(amounts >= amount) - 1: amount for amount in reversed(shown) if amount >= 1}
+        lines += [(area, by_row[row], own["events_per_year"].iloc[row], limit) for row in sorted(by_row)]
     return without_blank_columns(dict(pd.DataFrame(lines, columns=["area", "at_least_mw", "times a year", "limit_mw"])))
 
 
@@ -174,7 +176,9 @@ def _is_word_of(bus: str, name: str) -> bool:
 def _round_amounts(largest: float, limit: float) -> list[float]:
     power = 10.0 ** math.floor(math.log10(largest / _AMOUNTS_SHOWN))
     step = max(next(power * factor for factor in (1, 2, 5, 10) if power * factor * _AMOUNTS_SHOWN >= largest), 1.0)
-    return sorted({largest, *np.arange(step, largest, step).tolist(), *[limit] * (0 < limit < largest)}, reverse=True)
+    return sorted(
+        {largest, *np.arange(step, largest, step).tolist(), limit if 0 < limit < largest else largest}, reverse=True
+    )
 
 
 def _led_by_the_outage(rows: pd.DataFrame, places: Places, columns: dict[str, Any]) -> pd.DataFrame:

@@ -91,12 +91,13 @@ class Histories:
             for column, source in zip(self._columns.tolist(), self._sources, strict=True)
         }
         planned = {column: schedule.changes(years) for column, schedule in self._schedules.items()}
-        faults = {column: self._faults(column, own[column], planned.get(column)) for column in self._trips.faulting}
+        is_fault = {column: self._is_fault(column, own[column], planned.get(column)) for column in self._trips.faulting}
+        held, zones = self._trips.run(seed, years, own, is_fault)
         year, start, levels = side_by_side(
             [
-                *own.values(),
+                *(own | held).values(),
                 *planned.values(),
-                *self._trips.changes(seed, years, faults),
+                *zones,
                 Changes(np.arange(edges.size) // 3, edges.ravel(), np.zeros(edges.size, dtype=np.int64)),
             ]
         )
@@ -126,8 +127,8 @@ class Histories:
         rows, columns = np.nonzero(states < 1)
         return np.column_stack([rows, columns, states[rows, columns], planned[rows, columns]])
 
-    def _faults(self, column: int, changes: Changes, planned: Changes | None) -> tuple[Ints, Floats, Ints]:
-        """Return the year and hour of each fall in capacity, and its place among the changes of that year."""
+    def _is_fault(self, column: int, changes: Changes, planned: Changes | None) -> Flags:
+        """Say which of a component's changes are falls in its capacity."""
         year, hour, level = changes
         falls = (hour >= 0) & (level > np.roll(level, 1))
         if planned is not None:
@@ -135,7 +136,7 @@ class Histories:
             _, _, levels = side_by_side([Changes(year, hour, np.arange(len(year)) % 2), planned])
             at_changes = levels[np.diff(levels[:, 0], prepend=1) != 0, 1]
             falls &= self._schedules[column].capacity[at_changes] > 0
-        return year[falls], hour[falls], (np.arange(len(year)) - np.searchsorted(year, year))[falls]
+        return np.asarray(falls)
 
 
 def _refuse_faults(space: StateSpace, windows: Sequence[Window]) -> None:

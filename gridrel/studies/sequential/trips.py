@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridrel.arrays import Floats, Ints
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.network import Network
 from gridrel.physics.protection import Protection
 from gridrel.studies.core.restoration import restorations
 from gridrel.studies.core.state_space import random_bits
-from gridrel.studies.sequential.clocks import Changes, uniform_from
+from gridrel.studies.sequential.clocks import Changes, side_by_side, uniform_from
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 
 
@@ -25,23 +25,31 @@ class ZoneTrips:
         self._hours = {zone: hours for zone in reached if (hours := protection.zones[zone].restore_hours)}
         self.buses = [protection.bus_columns([zone]) for zone in self._hours]
 
-    def changes(self, seed: int, years: Years, faults: Mapping[int, tuple[Ints, Floats, Ints]]) -> list[Changes]:
-        """Return when each zone is out, from the year and hour of each column's faults, and their place in the year."""
-        struck = defaultdict(list)
-        for column, (year, hour, place) in faults.items():
+    def run(
+        self, seed: int, years: Years, own: Mapping[int, Changes], is_fault: Mapping[int, Flags]
+    ) -> tuple[dict[int, Changes], list[Changes]]:
+        """Return the changes of the components that fault, and of the zones. A failed one is not back before those."""
+        held, struck = {}, defaultdict(list)
+        for column, trips in self._trips.items():
+            place = np.arange(len(own[column].year)) - np.searchsorted(own[column].year, own[column].year)
+            year, hour, level, place = (each[is_fault[column]] for each in (*own[column], place))
             stream = random_bits(seed, "breakers", self._names[column]).advance(years.numbers.start)
             draw = uniform_from(stream.random_raw(len(years.numbers))[year], place)
-            trips = self._trips[column]
             chosen = np.searchsorted(np.cumsum([trip.probability for trip in trips[:-1]]), draw, side="right")
-            for zone in self._hours:
-                hit = np.array([zone in trip.zones for trip in trips])[chosen]
-                struck[zone].append((year[hit], hour[hit]))
-        return [_spells(years, struck[zone], hours) for zone, hours in self._hours.items()]
+            lasts = np.array([[hours * (zone in trip.zones) for zone, hours in self._hours.items()] for trip in trips])
+            for zone, hours in zip(self._hours, lasts[chosen].T, strict=True):
+                struck[zone].append((year, hour, hours))
+            levels, longest = np.unique(level), lasts.max(axis=1)[chosen]
+            at_each = [_spells(years, year, hour, longest * (level == each)) for each in levels]
+            year, hour, together = side_by_side([own[column], *at_each])
+            held[column] = Changes(year, hour, (together * [1, *levels]).max(axis=1))
+        zones = (map(np.concatenate, zip(*struck[zone], strict=True)) for zone in self._hours)
+        return held, [_spells(years, year, hour, hours) for year, hour, hours in zones]
 
 
-def _spells(years: Years, trips: list[tuple[Ints, Floats]], hours: float) -> Changes:
+def _spells(years: Years, year: Ints, start: Floats, hours: Floats) -> Changes:
     """What runs past a year's end comes round to its start, and stands for the trips from the year before."""
-    year, start = map(np.concatenate, zip(*trips, strict=True))
+    year, start, hours = (each[hours > 0] for each in (year, start, hours))
     length = years.length[year]
     end = start + np.minimum(hours, length)
     over, every = end > length, np.arange(len(years.numbers))
