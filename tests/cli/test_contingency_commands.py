@@ -7,6 +7,7 @@ from pytest import approx
 
 import gridrel as gr
 from gridrel.cli.app import app
+from tests.physics.grids import hub
 from tests.studies.contingency_grids import fails, link
 
 
@@ -82,3 +83,52 @@ def test_cuts_as_json(flags, expected):
 def test_bad_input_exits_with_2(command, message):
     result = gridrel(command)
     assert result.exit_code == 2 and message in result.stderr and not result.stdout
+
+
+@pytest.fixture
+def saved_hub(tmp_path):
+    def save(grid):
+        gr.save(grid, tmp_path / "hub.toml")
+        return tmp_path / "hub.toml"
+
+    return save
+
+
+@pytest.mark.parametrize(("limit_mw", "code"), [(None, 2), (1500, 0), (1400, 1)])
+def test_require_infeed(saved_hub, limit_mw, code):
+    path = saved_hub(hub().update("North", max_infeed_loss_mw=limit_mw))
+    assert gridrel("screen --kind converter --require-infeed", path).exit_code == code
+
+
+def test_dispatch_saves_a_grid_whose_flow_keeps_all_limits_and_screen_points_to_it(saved_hub, tmp_path):
+    path = saved_hub(hub().update("S", rating_mw=550))
+    assert "use --base dispatch" in gridrel("screen", path).stdout
+    assert "Even with nothing out" not in gridrel("screen --base dispatch", path).stdout
+    moves = json.loads(gridrel("dispatch --json", path, "-o", tmp_path / "base.xlsx").stdout)["moves"]
+    assert moves["S"]["change_mw"] == pytest.approx(50, abs=0.01) and "wind" not in moves
+    assert json.loads(gridrel("flow --json", tmp_path / "base.xlsx").stdout)["violations"] == []
+    assert gridrel("dispatch", path, "-o", path).exit_code == 2
+
+
+def test_limits_ratings_and_all_hours_as_flags(saved_hub):
+    grid = hub().update("N", emergency_rating_pu=1.2).update("North", profile="load")
+    grid.profiles = {"load": [0.5, 1, 0.9]}
+    path = saved_hub(grid)
+    assert json.loads(gridrel("flow --json --limits --out N=0.5", path).stdout)["runback_mw"] == pytest.approx(300)
+    shed = json.loads(gridrel("shed --json --ratings emergency --out N=0.25", path).stdout)
+    assert shed["shed_mw"] == pytest.approx(200, abs=0.01)
+    [row] = json.loads(gridrel("screen --json --hour all --candidate N", path).stdout)["contingencies"]
+    assert (row["shed_hour"], row["mean_shed_mw"]) == (1, pytest.approx(800 / 3, abs=0.01))
+    assert "Screening with --hour all" in gridrel("screen", path).stdout
+    assert gridrel("screen --hour noon", path).exit_code == gridrel("cuts --hour all", path).exit_code == 2
+
+
+def test_the_starter_grid_loses_what_its_healthy_pole_cannot_take(tmp_path):
+    gridrel("new", tmp_path / "grid.toml")
+    rows = json.loads(gridrel("screen --json", tmp_path / "grid.toml").stdout)["contingencies"]
+    arrived = -json.loads(gridrel("flow --json", tmp_path / "grid.toml").stdout)["converter"]["shore converter"][
+        "p_ac_mw"
+    ]
+    assert [row["max_infeed_loss_mw"] for row in rows if row["capacity_left"] == [0.5]] == pytest.approx(
+        [arrived - 500]
+    )

@@ -14,6 +14,7 @@ from gridrel.report import pictures, scope, tables
 from gridrel.report.findings import checksum, findings_of
 from gridrel.report.verdict import verdict_of
 from gridrel.studies.core.state_space import StateSpace
+from tests.physics.grids import hub
 from tests.report.named_grid import MATHS, SCRIPT, oddly_named
 from tests.studies.contingency_grids import bipole, fails, leave_unsolved, link, two_buses
 
@@ -250,3 +251,20 @@ def test_the_page_says_how_the_grid_was_read_and_what_was_doubtful(tmp_path):
     assert "failures are far too rare" in text.partition("Read this with care")[2].partition("Diagram")[0]
     assert done.stderr.count("failures are far too rare") == 1
     assert "'my grid.toml' --outages xie2017 --aggregate-ac" in text and str(tmp_path) not in text
+
+
+def test_a_case_that_breaks_limits_is_dispatched_and_the_page_says_so(report):
+    grid = hub("to", failure_rate_per_year=0.5, repair_hours=876).update("S", rating_mw=550)
+    text = report(grid.update("South", max_infeed_loss_mw=500))
+    assert "The stated case breaks 1 limit with nothing out, so the report dispatched it" in text
+    assert "Infeed limits are broken" in text and "550.00 MW in the area of South (limit 500 MW)" in text
+    assert "trips its protection zone" in text and "exactly this out" in text
+    row = tables.contingencies(findings_of(grid, seed=1))
+    shown = dict(zip(row.headings, (cell.number for cell in row.rows[0].cells), strict=True))
+    assert (shown["Times a year"], shown["Risk, MWh/yr"]) == pytest.approx((0.5 / 1.05, 200 * 8760 / 21), rel=1e-5)
+
+
+def test_a_case_without_a_dispatch_is_screened_as_stated(report):
+    assert "is screened as it is, because no feasible dispatch" in report(
+        hub().update("north plant", min_p_mw=1500).update("North", load_mw=10)
+    )

@@ -23,7 +23,7 @@ from gridrel.wording import remark, some_of
 
 # What a distance counts as, in MW. Among the powers that are not stated, generators give way before converters.
 _MW_PER_PU, _MW_PER_DEGREE = 5000.0, 10.0
-_FREE_GENERATOR, _FREE_CONVERTER = 0.03, 0.15
+_FREE_GENERATOR = 0.2
 
 
 class BaseCase(NamedTuple):
@@ -119,7 +119,7 @@ def _targets(network: Network, stated: Flows) -> dict[str, Target]:
     scheduled, delivers = ~np.isnan(network.generators.schedule), dcdc.where("control", "power")
     ordered = converters.where("control", "power", "droop") & ~controls.holds_voltage[0] & ~controls.follows_ac[0]
     # Squares over the rating make converters that are free share a change by their ratings, as their controls do.
-    by_rating = _FREE_CONVERTER * np.sqrt(converters.rating.max(initial=0.0) / converters.rating)
+    by_rating = np.sqrt(converters.rating.max(initial=0.0) / converters.rating)
     lines = network.kinds["ac_line"]
     ties = np.where(np.isnan(lines.values("x_pu")), np.nan_to_num(point["ac_line_p_mw"]), np.nan)
     targets = {

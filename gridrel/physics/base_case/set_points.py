@@ -87,7 +87,8 @@ class _Writer:
         converters, controls = self._network.converters, self._flows.controls
         region = self._network.dc_branches.joined_by(controls.branch_holds_ratio)[:, converters.dc_bus]
         differing = self._differs("converter_p_ac_mw") & controls.holds_voltage
-        for at in _all_but_largest(differing, converters.rating, region):
+        together = controls.holds_voltage & np.isin(region, region[differing])
+        for at in _all_but_largest(together, converters.rating, region):
             self._keep_power(at, converters.names[at])
             self.demoted.append(converters.names[at])
 

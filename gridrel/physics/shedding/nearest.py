@@ -9,12 +9,14 @@ import numpy as np
 from gridrel.arrays import Flags, Floats
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import Optimum, by_ipopt, without_waste
-from gridrel.physics.shedding.solver_interface import Status
+from gridrel.physics.shedding.solver_interface import Solution, Status
 
 _SHED_MARGIN_MW = 1e-3
 """At exactly the least shed the limits leave no interior, which Ipopt needs."""
 _MOVED_MW = 1e-3
-_SOLVES = 3
+_LIGHT, _LIGHT_SOLVES = 0.005, 2
+_BURNT = 0.1
+"""Losses that grow by this share of what the stated powers gain are there for that purpose."""
 
 
 class Target(NamedTuple):
@@ -52,17 +54,28 @@ def nearest(formulation: Formulation, least: Optimum, targets: Mapping[str, Targ
     if not (lower < upper).any():
         return least
 
-    # The targets that are not stated must weigh something, or power would be burnt in losses to keep a schedule.
-    # Solving again, with those at the last solution, takes away nearly all their pull on the stated ones.
-    solution = least.solution
-    for _ in range(_SOLVES):
-        start = np.clip(solution.x, lower, upper)
-        part = instance._replace(
-            lower=lower, upper=upper, start=start, cost=-weight * aim[None], curvature=weight[None]
-        )
-        solution = without_waste(formulation, part, by_ipopt)
-        moved = np.sqrt(weight) * np.abs(solution.x - aim) * base > _MOVED_MW
-        if solution.status is not Status.OPTIMAL or not (moved[stated].any() and moved[~stated].any()):
+    def solved(start: Solution, aim: Floats, weight: Floats) -> Solution:
+        bounds = instance._replace(lower=lower, upper=upper, start=np.clip(start.x, lower, upper))
+        return without_waste(formulation, bounds._replace(cost=-weight * aim[None], curvature=weight[None]), by_ipopt)
+
+    def distance_mw(solution: Solution) -> float:
+        return float(np.sum(np.sqrt(weight) * np.abs(solution.x - aim) * stated) * base)
+
+    # With the stated targets alone, power would be sent round in circles to burn what a schedule has too much of.
+    # So all count at first. Then the others give way, from where they are, for as long as that burns nothing.
+    best = solved(least.solution, aim, weight)
+    for _ in range(_LIGHT_SOLVES if (weight * ~stated).any() else 0):
+        if best.status is not Status.OPTIMAL or distance_mw(best) < _MOVED_MW:
             break
-        aim = np.where(stated, aim, solution.x)
-    return dataclasses.replace(least, solution=solution)
+        # A little of their pull is kept, or the solver's barrier would move them off the limits that they are at.
+        nearer = solved(
+            best, np.where(stated, aim, best.x + _LIGHT * (aim - best.x)), weight * np.where(stated, 1.0, _LIGHT)
+        )
+        more_losses = (nearer.x - best.x)[outputs].sum() * base
+        if (
+            nearer.status is not Status.OPTIMAL
+            or more_losses > _BURNT * abs(distance_mw(best) - distance_mw(nearer)) + _MOVED_MW
+        ):
+            break
+        best = nearer
+    return dataclasses.replace(least, solution=best)

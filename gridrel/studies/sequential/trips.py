@@ -31,8 +31,9 @@ class ZoneTrips:
         """Return the changes of the components that fault, and of the zones. A failed one is not back before those."""
         held, struck = {}, defaultdict(list)
         for column, trips in self._trips.items():
-            place = np.arange(len(own[column].year)) - np.searchsorted(own[column].year, own[column].year)
-            year, hour, level, place = (each[is_fault[column]] for each in (*own[column], place))
+            (year, hour, level), faults = own[column], np.flatnonzero(is_fault[column])
+            place = faults - np.searchsorted(year, year[faults])
+            year, hour, level = year[faults], hour[faults], level[faults]
             stream = random_bits(seed, "breakers", self._names[column]).advance(years.numbers.start)
             draw = uniform_from(stream.random_raw(len(years.numbers))[year], place)
             chosen = np.searchsorted(np.cumsum([trip.probability for trip in trips[:-1]]), draw, side="right")
@@ -49,7 +50,7 @@ class ZoneTrips:
 
 def _spells(years: Years, year: Ints, start: Floats, hours: Floats) -> Changes:
     """What runs past a year's end comes round to its start, and stands for the trips from the year before."""
-    year, start, hours = (each[hours > 0] for each in (year, start, hours))
+    year, start, hours = year[hours > 0], start[hours > 0], hours[hours > 0]
     length = years.length[year]
     end = start + np.minimum(hours, length)
     over, every = end > length, np.arange(len(years.numbers))

@@ -25,11 +25,13 @@ pytestmark = [
         for path in sorted([*CASES.glob("*/*.m"), *CASES.glob("pandapower/*.json")])
     ],
 )
-def test_every_case_loads_and_serves_its_load(path):
+def test_every_case_loads_and_serves_its_load_and_has_a_dispatch(path):
     grid = gr.load(path)
     result = gr.shed_load(grid)
     assert (result.status, result.shed_mw) == ("optimal", approx(0, abs=0.01))
     assert gr.power_flow(grid).converged
+    dispatched = gr.power_flow(gr.dispatch(grid))
+    assert dispatched.converged and dispatched.violations.empty
 
 
 @pytest.mark.parametrize("name", ["case5_acdc.m", "case5_acdc_dcpart.m"])
