@@ -34,7 +34,7 @@ def some_of(names: Iterable[str], shown: int = 3) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, whose plural takes an s."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def capacity_in_words(left: float) -> str:

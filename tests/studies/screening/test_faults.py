@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import gridrel as gr
-from tests.physics.grids import hub
+from tests.physics.grids import hub, link
 from tests.studies.contingency_grids import bipole, fails, two_buses
 
 CABLE = {"failure_rate_per_year": 0.5, "repair_hours": 876}
@@ -188,3 +188,12 @@ def test_bad_arguments_and_slips():
         gr.screen(hub(), ratings="emergency")
     with pytest.warns(gr.GridrelWarning, match="emergency_rating_pu is 120; it is a multiple"):
         gr.power_flow(hub(emergency_rating_pu=120))
+
+
+def test_a_fault_without_a_power_flow_keeps_no_infeed_limit_and_is_missing_from_the_frequencies():
+    # One line alone delivers at most 800 MW.
+    grid = link(900, r_ohm=100, rating_mw=5000).update("city", max_infeed_loss_mw=1000).update("receive", **CABLE)
+    grid.add(gr.DCLine("second", from_bus="P", to_bus="C", length_km=1, r_ohm_per_km=1, **CABLE))
+    result = gr.screen(grid)
+    assert result.infeed_within_limits is False and "Infeed limits are not shown to be kept" in repr(result)
+    assert "leaves out 1 fault with no converged power flow" in result.summary()
