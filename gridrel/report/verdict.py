@@ -8,6 +8,7 @@ from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
 from gridrel.studies.contingency.words import buses_in_words, left_out_in_words
 from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.screening import summary
 from gridrel.studies.screening.result import Screening
 from gridrel.studies.screening.tables import ranked, worst_in_words
 from gridrel.wording import out_in_words
@@ -87,8 +88,8 @@ def _reliability(result: Assessment | None) -> Statement:
 
 def _security(findings: Findings) -> Statement:
     result = findings.screening
-    headline, found = result._security()
-    detail = [found[0].upper() + found[1:], *result._base_case(), result._after_fault()]
+    headline, found = summary.security(result)
+    detail = [found[0].upper() + found[1:], *summary.base_case(result), summary.after_fault(result)]
     if result.left_out:
         headline += ", for the outages covered" if result.n_1_secure else ""
         detail.append(f"Not covered: {left_out_in_words(result.left_out)}.")
@@ -103,10 +104,10 @@ def _infeed(findings: Findings) -> list[Statement]:
     singles = dataclasses.replace(findings.screening, table=findings.screening._singles)
     if singles.infeed_within_limits is None:
         return []
-    headline, detail = singles._infeed()
+    headline, detail = summary.infeed(singles)
     headline += ", for the outages covered" * bool(singles.infeed_within_limits and singles.left_out)
     headline += ", at the stated MW" * bool(len(findings.grid.profiles))
-    return [Statement(f"{headline}.", " ".join([detail[0].upper() + detail[1:], *singles._how_often()]))]
+    return [Statement(f"{headline}.", " ".join([detail[0].upper() + detail[1:], *summary.how_often_over(singles)]))]
 
 
 def _weakest(findings: Findings) -> tuple[str, list[Statement]]:

@@ -128,6 +128,7 @@ def screen(
         _rank=rank or "risk",
         _every_single=not missed,
         _when=_when(network, every_hour, at),
+        _row="hour" if network.step_hours == 1 else "row",
         _places=places_of(network),
     )
 

@@ -62,6 +62,12 @@ def infeeds(row: Mapping[Any, Any]) -> list[Infeed]:
     return sorted(found, key=lambda each: (not each.is_over, -round(each.loss_mw, 2)))
 
 
+def over_limits(rows: pd.DataFrame) -> list[tuple[dict[Any, Any], Infeed]]:
+    """Return each row that exceeds an infeed limit, with the area that loses most among those."""
+    limited = rows[rows["infeed_limit_mw"].map(bool) & (rows["max_infeed_loss_mw"] > 0)].to_dict("records")
+    return [(row, worst) for row in limited if (worst := infeeds(row)[0]).is_over]
+
+
 def worst_in_words(broken: Sequence[Mapping[str, Any]], places: Places | None = None) -> str:
     """Word the worst violations, the network's before those of the generators that take up the mismatch."""
     worst = sorted(broken, key=lambda limit: (limit["kind"] == "generator", -_excess(limit)))
@@ -141,7 +147,7 @@ def new_violations(rows: pd.DataFrame, places: Places, taken_over: Iterable[str]
     rows = rows.iloc[np.lexsort(-np.array(keys, dtype=np.float64))]
     hours = rows.get("diverged_hour", [None] * len(rows))
     diverged = [
-        "" if ok else "no convergence" + f" in hour {at}" * (at is not None)
+        "" if ok else "no convergence" + f" (first in row {at} of the profiles)" * (at is not None)
         for ok, at in zip(rows["converged"], hours, strict=True)
     ]
     broken = [worst_in_words(each, places) for each in rows["new_violations"]]
