@@ -80,7 +80,7 @@ class _Writer:
                 self.changes[line.name]["p_set_mw"] = _mw(self._point["ac_line_p_mw"][at])
         for at, converter in self._working("converter"):
             if self._stated.controls.follows_ac[0, at]:
-                self._keep_power(at, converter.name)
+                self.changes[converter.name] |= self._fixed_power(at)
 
     def demote_converters(self) -> None:
         """Of those that hold a voltage together and do not share as needed, only the largest goes on with that."""
@@ -89,7 +89,7 @@ class _Writer:
         differing = self._differs("converter_p_ac_mw") & controls.holds_voltage
         together = controls.holds_voltage & np.isin(region, region[differing])
         for at in _all_but_largest(together, converters.rating, region):
-            self._keep_power(at, converters.names[at])
+            self.changes[converters.names[at]] |= self._fixed_power(at)
             self.demoted.append(converters.names[at])
 
     def demote_slacks(self) -> None:
@@ -136,18 +136,15 @@ class _Writer:
         if converter.control == "droop":
             by_its_law = (converter.p_set_mw or 0.0) - controls.droop[0, at] * (v_pu - converter.v_set_pu)
             return {} if abs(by_its_law - p_mw) < 10**-_MW_DECIMALS else voltage | power
-        return power | {"control": "power"}
+        return power if converter.control else self._fixed_power(at)
 
     def _delivered_mw(self, dcdc: int) -> float:
         to_bus = self._network.kinds["dcdc"].buses["to_bus"][dcdc]
         return _mw(self._point["dcdc_current_mw"][dcdc] * self._point["v_pu"][to_bus])
 
-    def _keep_power(self, at: int, name: str) -> None:
-        self.changes[name] |= {
-            "control": "power",
-            "p_set_side": "ac",
-            "p_set_mw": _mw(self._point["converter_p_ac_mw"][at]),
-        }
+    def _fixed_power(self, converter: int) -> dict[str, Any]:
+        """On the AC side, or a change in its losses would push it or its generators past a limit that they are at."""
+        return {"control": "power", "p_set_side": "ac", "p_set_mw": _mw(self._point["converter_p_ac_mw"][converter])}
 
     def _schedule(self, at: int) -> None:
         units = self._network.generators

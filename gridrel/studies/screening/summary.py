@@ -9,7 +9,7 @@ import pandas as pd
 from gridrel.physics.network import SHED_THRESHOLD_MW
 from gridrel.results import cell_text
 from gridrel.studies.contingency.words import left_out_in_words
-from gridrel.studies.screening.tables import Infeed, infeeds, over_limits, worst_in_words
+from gridrel.studies.screening.tables import Infeed, gravity, infeeds, over_limits, worst_in_words
 from gridrel.wording import counted, out_in_words, some_of, term
 
 if TYPE_CHECKING:
@@ -80,6 +80,9 @@ def _violating(result: "Screening", rows: pd.DataFrame) -> str:
     found = f"{_how_many(count, 'breaks', 'break')} a limit right after the fault"
     if result.intact["violations"]:
         found = f"{_how_many(count, 'adds or worsens', 'add or worsen')} a violation right after the fault"
+    # A dispatch leaves some things just at their limits, and then most outages push one of them a little beyond.
+    if slight := np.count_nonzero(rows["new_violations"].map(bool) & (gravity(rows) < 0.01)):
+        found += f" ({slight:,} by under 1 %)"
     return f"{found} and {_how_many(diverged, 'has', 'have')} no converged power flow" if diverged else found
 
 

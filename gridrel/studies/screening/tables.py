@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridrel.arrays import Floats
 from gridrel.model.components import bus_fields
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
 from gridrel.studies.contingency.words import buses_in_words, without_blank_columns
@@ -47,11 +48,16 @@ def ranked(table: pd.DataFrame, rank: str) -> pd.DataFrame:
     """Return the rows with the worst first. Between equal sheds, the state right after the fault decides."""
     # Rounded, so that the solver's noise does not order what is equal.
     shed, probability = table["shed_mw"].round(2), table["probability"].fillna(0.0)
-    keys = [probability, _gravity(table), ~table["converged"], shed]
+    keys = [probability, gravity(table), ~table["converged"], shed]
     if rank == "risk":
         risk = (table["risk_mwh_per_year"] * shed / table["shed_mw"]).fillna(0.0)
         keys.append(risk.to_numpy(np.float32))
     return table.iloc[np.lexsort(-np.array(keys, dtype=np.float64))]
+
+
+def gravity(rows: pd.DataFrame) -> Floats:
+    """Return how far each row's worst new violation is beyond its limit, as a share of that."""
+    return np.round([max(map(_excess, broken), default=0.0) for broken in rows["new_violations"]], 6)
 
 
 def infeeds(row: Mapping[Any, Any]) -> list[Infeed]:
@@ -81,7 +87,8 @@ def violation_in_words(violation: Mapping[str, Any], places: Places | None = Non
         return f"{name} loses {value:.5g} MW of load"
     name += " asked for" if kind == "converter" else f" ({places[name]})" if places and name in places else ""
     unit = {"mw": " MW", "ka": " kA", "pu": " pu"}.get(quantity.rpartition("_")[2], "")
-    return f"{name} {value:.5g} {'>' if value > limit else '<'} {limit:.5g}{unit}"
+    digits = next((digits for digits in range(5, 10) if f"{value:.{digits}g}" != f"{limit:.{digits}g}"), 10)
+    return f"{name} {value:.{digits}g} {'>' if value > limit else '<'} {limit:.{digits}g}{unit}"
 
 
 def where(out: Iterable[str], places: Places) -> str:
@@ -143,7 +150,7 @@ def new_violations(rows: pd.DataFrame, places: Places, taken_over: Iterable[str]
     before = set(taken_over)
     rows = rows.assign(takeover=[some_of(name for name in names if name not in before) for names in rows["takeover"]])
     rows = rows[~rows["converged"] | rows[["new_violations", "islanded", "takeover"]].map(bool).any(axis=1)]
-    keys = _gravity(rows), rows["new_overload_percent"].fillna(0.0).round(4), ~rows["converged"]
+    keys = gravity(rows), rows["new_overload_percent"].fillna(0.0).round(4), ~rows["converged"]
     rows = rows.iloc[np.lexsort(-np.array(keys, dtype=np.float64))]
     hours = rows.get("diverged_hour", [None] * len(rows))
     diverged = [
@@ -193,10 +200,6 @@ def _led_by_the_outage(rows: pd.DataFrame, places: Places, columns: dict[str, An
         "where": [where(out, places) for out in rows["out"]],
     }
     return without_blank_columns(outage | {title: cells for title, cells in columns.items() if cells is not None})
-
-
-def _gravity(rows: pd.DataFrame) -> Any:
-    return np.round([max(map(_excess, broken), default=0.0) for broken in rows["new_violations"]], 6)
 
 
 def _excess(violation: Mapping[str, Any]) -> float:

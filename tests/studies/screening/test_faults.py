@@ -197,3 +197,23 @@ def test_a_fault_without_a_power_flow_keeps_no_infeed_limit_and_is_missing_from_
     result = gr.screen(grid)
     assert result.infeed_within_limits is False and "Infeed limits are not shown to be kept" in repr(result)
     assert "leaves out 1 fault with no converged power flow" in result.summary()
+
+
+def test_a_farm_at_full_output_is_not_pushed_beyond_it_by_its_converters_losses():
+    grid = hub().update("offshore", control=None, p_set_mw=None, loss_c_pu=0.01).update("N", rating_mw=2000)
+    grid.update("to north", r_ohm_per_km=0.02)
+    for out in ("S", {"S": 0.5}, {"to north": 0.5}):
+        assert gr.power_flow(gr.dispatch(grid), out).generator.p_mw["wind"] == approx(1500, abs=1e-4)
+    assert only_row(grid, {"S": 0.75}, base="dispatch").violations == ()
+    assert only_row(grid.update("South", load_mw=900), "S", base="dispatch").violations == ()
+
+
+def test_slight_violations_are_counted_apart_and_shown_with_enough_digits():
+    grid = gr.Grid().add(
+        gr.ACBus("plant"), gr.ACBus("town", load_mw=2000.02), gr.Generator("G", bus="plant", max_p_mw=3e3)
+    )
+    for name, rating_mw in (("weak", 1500), ("strong", 2000)):
+        grid.add(gr.ACLine(name, from_bus="plant", to_bus="town", rating_mw=rating_mw, x_pu=0.1))
+    result = gr.screen(grid, kinds="ac_line")
+    assert "2 break a limit right after the fault (1 by under 1 %)." in result.summary()
+    assert "2000.02 > 2000 MW" in repr(result)
