@@ -12,6 +12,25 @@ from gridrel.physics.numerics.groups import of_group, shares, spread, sum_by
 _BEYOND_MW = 1e-4
 
 
+def most_generation(network: Network, conditions: Conditions, dispatched: Floats) -> Floats:
+    """Return what each AC island can generate. A slack stands for a system that can supply anything."""
+    units = network.generators
+    high = np.where(conditions.supply > conditions.max_p, np.inf, units.range_in_a_flow(conditions, dispatched)[1])
+    return sum_by(conditions.ac_island[:, units.bus], high, len(network.ac_buses))
+
+
+def asked_of_generators(
+    network: Network, conditions: Conditions, dispatched: Floats, output: Floats, p_ac: Floats, asked_ac: Floats
+) -> Floats:
+    """Return the ``output``, plus what converters would have sent, had their AC island been able to generate it."""
+    size, converters, units = len(network.ac_buses), network.converters, network.generators
+    island, of_unit = conditions.ac_island[:, converters.ac_bus], conditions.ac_island[:, units.bus]
+    exhausted = sum_by(island, p_ac, size) > most_generation(network, conditions, dispatched) - _BEYOND_MW
+    unsent = np.minimum(asked_ac, converters.short_term_range(conditions.converter)[1]) - p_ac
+    lacking = sum_by(island, np.where((p_ac > 0) & (unsent > _BEYOND_MW), unsent, 0.0), size) * exhausted
+    return output + of_group(lacking, of_unit) * shares(weights(conditions), of_unit, size)
+
+
 def balanced(
     network: Network, conditions: Conditions, dispatched: Floats, drawn: Floats, *, limits: bool
 ) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from gridrel.physics.components.kind import Kind, Limit, Point
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.controls import Controls, controls_of
 from gridrel.physics.flow.dc_flow import dc_flows
-from gridrel.physics.flow.generation import balanced
+from gridrel.physics.flow.generation import asked_of_generators, balanced
 from gridrel.physics.flow.runback import Limited, unserved_share, within_limits
 from gridrel.physics.islands import conditions_of, has_generation
 from gridrel.physics.network import Network, Out
@@ -141,6 +141,10 @@ def flows_of(network: Network, states: Floats, hours: Ints, *, limits: bool = Fa
         quantity[~converged] = np.nan
     point["shed_mw"] = conditions.load * np.where(converged[:, None], unserved, ~lit)
     asked = point | {"converter_p_dc_mw": asked_dc, "converter_p_ac_mw": asked_ac}
+    if limits:
+        asked["generator_p_mw"] = asked_of_generators(
+            network, conditions, controls.generator_p, generator_p, dc.p_ac, asked_ac
+        )
     return Flows(conditions, controls, converged, point, asked, runback * (runback > _LEAST_RUNBACK_MW))
 
 

@@ -15,6 +15,7 @@ from gridrel.physics.components.converter import current_at
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.controls import Controls, needed_by_followers
 from gridrel.physics.flow.dc_flow import DCFlows, DCGrid
+from gridrel.physics.flow.generation import most_generation
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import first_highest, of_group, shares, spread, sum_by
 
@@ -125,8 +126,9 @@ class _Round:
         self._switch((error < _NEARLY_MW)[:, None])
         switched = ((self.modes.side != modes.side) | (self.modes.anchor != modes.anchor)).any(axis=1)
         settled = ~(error > _SETTLED_MW) & ~switched
-        self.is_final: Flags = settled & ~self._tighten(settled & last.converged)
-        self.reaches_no_limit: Flags = last.converged & ~self._beyond.any(axis=1)
+        overdrawn = self._overdrawn()
+        self.is_final: Flags = settled & ~self._tighten(settled & last.converged, overdrawn)
+        self.reaches_no_limit: Flags = last.converged & ~self._beyond.any(axis=1) & ~overdrawn.any(axis=1)
 
     def controls(self) -> Controls:
         """Return the controls of the next solve."""
@@ -231,15 +233,21 @@ class _Round:
             holds & (rating > 0) & (side * (self._p * rating - power * self._rating) > _BEYOND_MW * rating)
         )
 
-    def _tighten(self, rows: Flags) -> Flags:
-        """An AC island without generators passes on no more than it gets, and takes no more than it can use."""
-        if not (self._stated.follows_ac & rows[:, None]).any():
+    def _overdrawn(self) -> Floats:
+        """Return what the converters of each AC island with generators draw beyond all that those have."""
+        most = most_generation(self._network, self._conditions, self._stated.generator_p)
+        excess = sum_by(self._island, self._p_ac, most.shape[1]) - most
+        return np.where((most > 0) & (excess > _BEYOND_MW), excess, 0.0)
+
+    def _tighten(self, rows: Flags, overdrawn: Floats) -> Flags:
+        """An AC island passes on no more than it gets and generates. Without generators, it takes only what it uses."""
+        if not (rows & (self._stated.follows_ac.any(axis=1) | overdrawn.any(axis=1))).any():
             return np.zeros_like(rows)
         island, (load, lack) = self._island, _lack(self._network, self._conditions, self._stated, self._p_ac)
         feeds, takes = np.maximum(-self._p_ac, 0.0), np.maximum(self._p_ac - self._idle, 0.0)
         less_fed, less_taken = (
             np.minimum(of_group(np.maximum(excess, 0.0), island) * shares(power, island, load.shape[1]), power)
-            for excess, power in ((-lack, feeds), (lack - load, takes))
+            for excess, power in ((-lack, feeds), (np.where(overdrawn > 0, overdrawn, lack - load), takes))
         )
         lower, higher = (rows[:, None] & (less > 10 * _SETTLED_MW) for less in (less_fed, less_taken))
         self.modes = self.modes._replace(

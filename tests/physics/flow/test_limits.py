@@ -1,5 +1,6 @@
 """The power flow with limits: by hand on a lossless hub, and by its defining conditions on random grids."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,6 +85,29 @@ def test_load_behind_a_held_converter_goes_unserved():
     assert broken(flow) == {"receive": (500, 300), "city": (200, 0)}
 
 
+def test_a_converter_sends_no_more_than_its_ac_island_can_generate():
+    flow = limited(hub().update("north plant", max_p_mw=5000), {"wind": 0.2})
+    assert flow.converter.p_ac_mw.to_dict() == approx({"offshore": 300, "N": 300, "S": -600})
+    assert (flow.generator.p_mw["wind"], flow.runback_mw) == approx((300, 0))
+    assert broken(flow) == {"wind": (1500, 300)}
+
+
+def test_a_wind_farm_that_takes_over_the_voltage_has_only_its_wind():
+    grid = hub().update("wind", max_p_mw=450, p_mw=450).update("offshore", p_set_mw=450)
+    flow = limited(grid.update("north plant", max_p_mw=5000), "N")
+    assert flow.takeover == ("offshore",)
+    assert flow.converter.p_ac_mw.to_dict() == approx({"offshore": 450, "N": 0, "S": -450})
+    assert flow.runback_mw == approx(150)
+    assert broken(flow) == {"wind": (600, 450)}
+
+
+def test_two_converters_share_what_their_ac_island_has():
+    grid = hub().update("offshore", p_set_mw=1000).update("north plant", max_p_mw=5000)
+    grid.add(gr.Converter("second", ac_bus="farm", dc_bus="sea", rating_mw=600, control="power", p_set_mw=500))
+    flow = limited(grid, {"wind": 0.6})
+    assert flow.converter.p_ac_mw.to_dict() == approx({"offshore": 600, "second": 300, "N": -300, "S": -600})
+
+
 def test_a_limit_can_give_a_flow_where_there_was_none():
     grid = link(801, r_ohm=100, rating_mw=5000).update("receive", rating_mw=600)
     assert not gr.power_flow(grid).converged
@@ -116,6 +140,14 @@ def test_a_flow_says_that_it_trips_no_zone():
     assert "also trips" not in gr.power_flow(hub(), "to south").summary()
 
 
+def sends_all_that_it_generates(grid, flow, bus):
+    lines = [c for c in grid if c.kind == "ac_line" and c.in_service and flow.out.get(c.name, 1) > 0]
+    island = nx.node_connected_component(nx.Graph([(bus, bus), *((c.from_bus, c.to_bus) for c in lines)]), bus)
+    sent = flow.converter.p_ac_mw[[c.name for c in grid if getattr(c, "ac_bus", "") in island]].sum()
+    most = flow.generator.max_p_mw[[c.name for c in grid if getattr(c, "bus", "") in island]].sum()
+    return sent == approx(most, abs=1e-3)
+
+
 def assert_the_controls_hold(grid, flow):
     """A regulator obeys its law, or is at the limit that its law would take it past."""
     for part in (c for c in grid if c.kind == "converter" and not np.isnan(flow.converter.loading[c.name])):
@@ -130,6 +162,8 @@ def assert_the_controls_hold(grid, flow):
             if part.control == "droop":
                 law = part.p_set_mw + part.droop_mw_per_kv * grid[part.dc_bus].vn_kv * (part.v_set_pu - u)
                 wants_more = law - row[f"p_{part.p_set_side}_mw"]
+            if wants_more > 0 and sends_all_that_it_generates(grid, flow, part.ac_bus):
+                continue
             if abs(wants_more) > 0.01:
                 blocked = part.direction == ("inverter" if wants_more > 0 else "rectifier")
                 at = (row.p_dc_mw, 0) if blocked else (row.p_ac_mw, np.sign(wants_more) * most)
