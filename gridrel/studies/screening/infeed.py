@@ -26,11 +26,12 @@ def infeed_loss_mw(network: Network, before: Flows, after: Flows) -> Floats:
 
 
 def infeed_limits_mw(network: Network, ac_island: Ints) -> Floats:
-    """Return the least limit that is stated in each AC island, at its first bus, and elsewhere infinity."""
-    stated, limit = network.ac_buses.values("max_infeed_loss_mw", np.inf), np.full(ac_island.shape, np.inf)
-    for bus in np.flatnonzero(np.isfinite(stated)):
-        np.minimum.at(limit, (np.arange(len(limit)), ac_island[:, bus]), stated[bus])
-    return limit
+    """Return the limit of each AC island, at its first bus, and elsewhere infinity.
+
+    The parts of an area that a fault splits all keep its limit, whichever of them has the bus that states it.
+    """
+    area, limit = _areas(network)
+    return np.where(ac_island == np.arange(len(area)), limit[area], np.inf)
 
 
 def sudden_losses(network: Network, loss_mw: Floats, per_year: Floats, whole_mw: bool) -> Floats:
@@ -67,8 +68,11 @@ def exceedance(network: Network, losses: Iterable[Floats]) -> pd.DataFrame:
 
 
 def _areas(network: Network) -> tuple[Ints, Floats]:
-    area = network.ac_branches.islands(capacities(network, np.ones((1, len(network.names)))))
-    return area[0], infeed_limits_mw(network, area)[0]
+    """Return the intact AC island of each bus, and at the first bus of each the least limit that is stated in it."""
+    area = network.ac_branches.islands(capacities(network, np.ones((1, len(network.names)))))[0]
+    limit = np.full(len(area), np.inf)
+    np.minimum.at(limit, area, network.ac_buses.values("max_infeed_loss_mw", np.inf))
+    return area, limit
 
 
 def _merged(losses: Floats) -> Floats:

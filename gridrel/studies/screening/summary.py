@@ -46,7 +46,8 @@ def security(result: "Screening") -> tuple[str, str]:
     found = f"of {counted(len(singles), 'single outage')}, {_shedding(singles)}."
     if result.intact["solved"] and result.intact["shed_mw"] > 0:
         shed = f"{result.intact['shed_mw']:,.2f} MW{_intact_hour(result, 'shed_hour')}"
-        return "Not N-1 secure", f"with nothing out, the grid sheds {shed}."
+        included = "The sheds and risks of the outages include that."
+        return "Not N-1 secure", f"with nothing out, the grid sheds {shed}. {included}"
     if (singles["solved"] & (singles["shed_mw"] > 0)).any():
         return "Not N-1 secure", found
     if result.n_1_secure is None:

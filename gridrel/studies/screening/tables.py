@@ -159,7 +159,7 @@ def new_violations(rows: pd.DataFrame, places: Places, taken_over: Iterable[str]
     ]
     broken = [worst_in_words(each, places) for each in rows["new_violations"]]
     columns = {
-        "worst overload, % of limit": rows["new_overload_percent"].round(1),
+        "most asked, % of limit": rows["new_overload_percent"].round(1),
         "worst hour": rows["overload_hour"].where(rows["new_violations"].map(bool))
         if "overload_hour" in rows
         else None,

@@ -100,6 +100,25 @@ def test_the_least_limit_in_an_island_holds_and_the_island_is_named():
     assert "600.00 MW in the area of South (limit 500 MW), with to south out" in result.summary()
 
 
+def test_a_limit_holds_for_each_part_of_an_area_that_a_fault_splits():
+    grid = hub().update("S", ac_bus="landing").add(gr.ACBus("landing", max_infeed_loss_mw=500))
+    grid.add(gr.ACLine("spur", from_bus="landing", to_bus="South", **CABLE))
+    result = gr.screen(grid)
+    assert result.table["infeed_limit_mw"].tolist() == [{"South": 500, "landing": 500}]
+    assert result.infeed_within_limits is False
+    assert "600.00 MW in the area of South (limit 500 MW), with spur out" in result.summary()
+
+
+def test_wind_that_trips_behind_a_set_point_is_lost_on_the_shore():
+    row = only_row(hub(), {"wind": 0.4})
+    assert row["infeed_loss_mw"] == approx({"North": 900})
+
+
+def test_an_outage_is_not_blamed_for_what_the_intact_grid_sheds():
+    grid = hub(**CABLE).update("South", load_mw=2100)
+    assert "The sheds and risks of the outages include that." in gr.screen(grid).summary()
+
+
 def test_a_second_pole_loses_only_what_the_first_left():
     # Each pole fails 2 times a year and is out a fifth of the time: 0.64 · 4 falls to half, and 0.32 · 2 from there.
     result = gr.screen(hub().update("S", outage_model=bipole()))
