@@ -13,9 +13,13 @@ _BEYOND_MW = 1e-4
 
 
 def most_generation(network: Network, conditions: Conditions, dispatched: Floats) -> Floats:
-    """Return what each AC island can generate. A slack stands for a system that can supply anything."""
-    units = network.generators
-    high = np.where(conditions.supply > conditions.max_p, np.inf, units.range_in_a_flow(conditions, dispatched)[1])
+    """Return what each AC island can generate for its converters.
+
+    A slack can supply anything. So can all if no converter states a control, for then one stands in for a slack.
+    """
+    units, controlled = network.generators, network.converters.where("control", "voltage", "droop", "power").any()
+    bounded = controlled & (conditions.supply <= conditions.max_p)
+    high = np.where(bounded, units.range_in_a_flow(conditions, dispatched)[1], np.inf)
     return sum_by(conditions.ac_island[:, units.bus], high, len(network.ac_buses))
 
 

@@ -101,6 +101,11 @@ def test_a_wind_farm_that_takes_over_the_voltage_has_only_its_wind():
     assert broken(flow) == {"wind": (600, 450)}
 
 
+def test_without_any_stated_control_the_losses_overload_a_generator_and_cut_no_load():
+    flow = limited(link(500).update("send", control=None).update("G", max_p_mw=500))
+    assert flow.runback_mw == 0 and list(broken(flow)) == ["G"]
+
+
 def test_two_converters_share_what_their_ac_island_has():
     grid = hub().update("offshore", p_set_mw=1000).update("north plant", max_p_mw=5000)
     grid.add(gr.Converter("second", ac_bus="farm", dc_bus="sea", rating_mw=600, control="power", p_set_mw=500))
