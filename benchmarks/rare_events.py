@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import gridrel as gr
 from benchmarks.measuring import REFERENCE, Figure, timed
-from gridrel.model.components import OUTAGE_FIELDS
+from gridrel.model.bases import OUTAGE_FIELDS
 from gridrel.model.outages import outage_of
 
 COV = 0.01

@@ -12,7 +12,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from gridrel.model.components import KINDS, OUTAGE_FIELDS, Component, Fallible, fields_of
+from gridrel.model.bases import OUTAGE_FIELDS, Component, Fallible, fields_of
+from gridrel.model.components import KINDS
 
 PAGE = Path(__file__).with_name("file-format.md")
 

@@ -1,14 +1,10 @@
 """The components of a grid. Validation, the readers and the format reference all come from these classes."""
 
-import dataclasses
-import functools
 import math
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import InstanceOf
-
-from gridrel.equipment.block import Block
+from gridrel.model.bases import Component, Fallible, Line, fields_of, same_ends
 from gridrel.model.fields import (
     Keyword,
     Limit,
@@ -25,101 +21,6 @@ from gridrel.model.fields import (
 )
 
 _EMERGENCY = "Short-term limit over the normal one; it holds right after a fault"
-
-
-@declared
-class Component:
-    """Anything in a grid that has a name."""
-
-    kind: ClassVar[str]
-    _noun: ClassVar[str]
-    name: Name = spec("Unique across the grid", kw_only=False, role="label")
-
-    def _faults(self) -> Iterator[str]:
-        """Yield what is wrong between fields that are each valid alone."""
-        yield from ()
-
-    def _at_emergency_rating(self) -> dict[str, Any]:
-        """Return the fields that make its short-term limits the normal ones, and change nothing else."""
-        return {}
-
-    def _raised(self, factor: float, *limits: str) -> dict[str, Any]:
-        raised = {field: limit * factor for field in limits if (limit := getattr(self, field)) is not None}
-        return raised | {"emergency_rating_pu": 1.0} if factor != 1 else {}
-
-    def _values(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields_of(type(self))}
-
-    def _stated(self) -> dict[str, Any]:
-        """Return the fields that differ from their defaults."""
-        return {
-            field.name: value
-            for field in fields_of(type(self))
-            if (value := getattr(self, field.name)) != field.default
-        }
-
-    def __repr__(self) -> str:
-        stated = [
-            f"{key}=<{type(value).__name__} {value.name!r}>" if isinstance(value, Block) else f"{key}={value!r}"
-            for key, value in self._stated().items()
-            if key != "name"
-        ]
-        return f"{type(self).__name__}({', '.join([repr(self.name), *stated])})"
-
-
-@declared
-class Fallible(Component):
-    """A component that can be out. Without outage data it never fails in a probabilistic study."""
-
-    in_service: bool = spec("False keeps it out in every state", default=True)
-    failure_rate_per_year: NonNegative | None = spec("Failures in a year of operation", default=None, role="outage")
-    repair_hours: NonNegative | None = spec("Mean time to repair", default=None, role="outage")
-    unavailability: Share | None = spec("Share of the time out, instead of a failure rate", default=None, role="outage")
-    outage_model: InstanceOf[Block] | None = spec(
-        "An equipment model, instead of all other outage data", default=None, role="outage"
-    )
-
-    def _failure_rate(self) -> float | None:
-        return self.failure_rate_per_year
-
-    def _faults(self) -> Iterator[str]:
-        rate = self._failure_rate()
-        ways = {
-            "a failure rate": rate,
-            "unavailability": self.unavailability,
-            "outage_model": self.outage_model,
-        }
-        given = [way for way, value in ways.items() if value is not None]
-        if len(given) > 1:
-            yield f"give outage data in one way only, not both {given[0]} and {given[1]}"
-        elif rate and self.repair_hours is None:
-            yield "repair_hours is missing: a failure rate needs it"
-        elif self.repair_hours == 0 and (rate or self.unavailability):
-            yield "repair_hours must be greater than 0 on a component that fails"
-        elif self.repair_hours and rate is None and self.unavailability is None:
-            yield "repair_hours needs failure_rate_per_year or unavailability beside it"
-
-
-@declared
-class Line(Fallible):
-    """A component that is an edge of the graph."""
-
-    from_bus: Name = spec("")
-    to_bus: Name = spec("")
-    length_km: NonNegative | None = spec("Route length", default=None, role="outage")
-    failure_rate_per_100km_year: NonNegative | None = spec("Adds to failure_rate_per_year", default=None, role="outage")
-
-    def _failure_rate(self) -> float | None:
-        if self.failure_rate_per_100km_year is None:
-            return self.failure_rate_per_year
-        along_route = self.failure_rate_per_100km_year * (self.length_km or 0.0) / 100
-        return along_route + (self.failure_rate_per_year or 0.0)
-
-    def _faults(self) -> Iterator[str]:
-        yield from super()._faults()
-        yield from _same_ends(self.from_bus, self.to_bus)
-        if self.failure_rate_per_100km_year is not None and self.length_km is None:
-            yield "length_km is missing: failure_rate_per_100km_year needs it"
 
 
 @declared
@@ -309,7 +210,7 @@ class DCDCConverter(Fallible):
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
-        yield from _same_ends(self.from_bus, self.to_bus)
+        yield from same_ends(self.from_bus, self.to_bus)
         yield from _out_of_order(self, "min_ratio", "max_ratio")
         if self.control == "power" and self.p_set_mw is None:
             yield "p_set_mw is missing: control = 'power' needs it"
@@ -377,14 +278,6 @@ AC_BASE_MVA = 100.0
 ONE_WATT_MW = 1e-6
 """The ``max_p_mw`` of a unit that has a schedule and no capacity: a power flow runs it, and no cut set counts on it."""
 
-OUTAGE_FIELDS = (
-    "failure_rate_per_year",
-    "failure_rate_per_100km_year",
-    "unavailability",
-    "repair_hours",
-    "outage_model",
-)
-
 
 def fallible_kinds() -> list[str]:
     """Return the kinds that can be out."""
@@ -397,29 +290,9 @@ def noun(kind: str, *, plural: bool = False) -> str:
     return f"{one}{'es' if one.endswith('s') else 's'}" if plural else one
 
 
-def fields_of(cls: type[Component]) -> tuple["dataclasses.Field[Any]", ...]:
-    """Return a kind's fields as people list them: required, optional, then outage data."""
-    return _fields(cls.kind)
-
-
 def bus_fields(cls: type[Component]) -> dict[str, str]:
     """Return the kind of bus named by each of a kind's fields that names one."""
     return {field.name: field.metadata["bus"] for field in fields_of(cls) if field.metadata["bus"]}
-
-
-@functools.cache
-def _fields(kind: str) -> tuple["dataclasses.Field[Any]", ...]:
-    last = ("in_service", *OUTAGE_FIELDS)
-
-    def rank(field: "dataclasses.Field[Any]") -> tuple[int, bool]:
-        return last.index(field.name) if field.name in last else -1, field.default is not dataclasses.MISSING
-
-    return tuple(sorted(dataclasses.fields(KINDS[kind]), key=rank))
-
-
-def _same_ends(from_bus: str, to_bus: str) -> Iterator[str]:
-    if from_bus == to_bus:
-        yield f"from_bus and to_bus are both {from_bus!r}"
 
 
 def _out_of_order(component: Component, low: str, high: str) -> Iterator[str]:

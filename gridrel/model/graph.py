@@ -10,7 +10,8 @@ from typing import Any
 import networkx as nx
 
 from gridrel.errors import InputError, suggestion
-from gridrel.model.components import KINDS, Component, Converter, Line, bus_fields
+from gridrel.model.bases import Component, Line
+from gridrel.model.components import KINDS, Converter, bus_fields
 from gridrel.model.fields import STATION_MARK
 
 VIRTUAL = "virtual_ac_bus"

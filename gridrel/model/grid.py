@@ -11,7 +11,8 @@ import pandas as pd
 from gridrel.accents import as_known
 from gridrel.errors import InputError, UnknownNameError, raise_faults, require_positive, suggestion
 from gridrel.model import graph as store
-from gridrel.model.components import KINDS, ACBus, CommonOutage, Component, Generator, Line, bus_fields, fields_of, noun
+from gridrel.model.bases import Component, Line, fields_of
+from gridrel.model.components import KINDS, ACBus, CommonOutage, Generator, bus_fields, noun
 from gridrel.model.profiles import HOURLY, profile_table, step_minutes_of
 from gridrel.model.validation import duplicate, grid_faults, respelled
 from gridrel.results import page_fragment

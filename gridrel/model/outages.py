@@ -6,7 +6,7 @@ import numpy as np
 
 from gridrel.arrays import Floats
 from gridrel.equipment.levels import RATE_HOURS
-from gridrel.model.components import Fallible
+from gridrel.model.bases import Fallible
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from gridrel.accents import twins
-from gridrel.model.components import ACBus, Component, DCBus, DCLine, Generator, bus_fields
+from gridrel.model.bases import Component
+from gridrel.model.components import ACBus, DCBus, DCLine, Generator, bus_fields
 from gridrel.model.profiles import HOURLY
 from gridrel.wording import some_of
 

@@ -12,7 +12,8 @@ from scipy.spatial import Delaunay
 
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.errors import InputError, require_count
-from gridrel.model.components import ACBus, Component, Converter, DCBus, DCLine, Generator
+from gridrel.model.bases import Component
+from gridrel.model.components import ACBus, Converter, DCBus, DCLine, Generator
 from gridrel.model.grid import Grid
 
 Route = tuple[int, int]

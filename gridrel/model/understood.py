@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from gridrel.errors import raise_faults
-from gridrel.model.components import KINDS, Component, fields_of
+from gridrel.model.bases import Component, fields_of
+from gridrel.model.components import KINDS
 
 BALANCED_GRID = {
     "dc_bus": "in_service vn_kv poles min_v_pu max_v_pu",

@@ -5,7 +5,8 @@ from typing import Any
 
 from gridrel.accents import as_known
 from gridrel.errors import suggestion
-from gridrel.model.components import KINDS, Component, Converter, DCBus, DCLine, Generator, bus_fields
+from gridrel.model.bases import Component
+from gridrel.model.components import KINDS, Converter, DCBus, DCLine, Generator, bus_fields
 
 
 def grid_faults(

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from gridrel.model.components import Component, DCBus, DCLine
+from gridrel.model.bases import Component
+from gridrel.model.components import DCBus, DCLine
 
 
 class Breaker(NamedTuple):

@@ -23,7 +23,8 @@ from gridrel.errors import (
     require_number,
     suggestion,
 )
-from gridrel.model.components import KINDS, Fallible, bus_fields, fallible_kinds
+from gridrel.model.bases import Fallible
+from gridrel.model.components import KINDS, bus_fields, fallible_kinds
 from gridrel.model.grid import Grid, checked_components
 from gridrel.model.plausibility import doubts
 from gridrel.model.profiles import profile_table

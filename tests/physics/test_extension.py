@@ -12,6 +12,7 @@ import gridrel as gr
 from gridrel.formats.foreign.aggregation import aggregate_ac
 from gridrel.formats.native import document
 from gridrel.model import components
+from gridrel.model.bases import Fallible
 from gridrel.model.fields import Name, Number, Positive, declared, spec
 from gridrel.physics.components import PHYSICS
 from gridrel.physics.components.ac_line import ACLines
@@ -33,7 +34,7 @@ class ShiftingLines(ACLines):
 
 
 @declared
-class Tie(components.Fallible):
+class Tie(Fallible):
     kind: ClassVar[str] = "tie"
     _noun: ClassVar[str] = "tie"
     from_bus: Name = spec("One end", bus="ac_bus")
@@ -65,13 +66,11 @@ def extend(monkeypatch):
         if kind:
             monkeypatch.setitem(components.KINDS, kind.kind, kind)
             monkeypatch.setattr(document, "KEYS", (*document.KEYS, kind.kind))
-            components._fields.cache_clear()
         if physics:
             PHYSICS[:] = {known.name: known for known in (*PHYSICS, physics)}.values()
 
     yield add
     PHYSICS[:] = physics_before
-    components._fields.cache_clear()
 
 
 def two_circuits(line=gr.ACLine, **shift):

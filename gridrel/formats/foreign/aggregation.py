@@ -12,7 +12,8 @@ import pandas as pd
 from gridrel.errors import raise_faults
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.rows import Names
-from gridrel.model.components import ACBus, ACLine, CommonOutage, Component, Converter, Generator, bus_fields
+from gridrel.model.bases import Component
+from gridrel.model.components import ACBus, ACLine, CommonOutage, Converter, Generator, bus_fields
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
 from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood

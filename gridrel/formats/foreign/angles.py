@@ -8,7 +8,8 @@ import networkx as nx
 
 from gridrel.formats.foreign.aggregation import first_joined
 from gridrel.formats.foreign.omissions import Omissions
-from gridrel.model.components import ACBus, ACLine, Component, Generator
+from gridrel.model.bases import Component
+from gridrel.model.components import ACBus, ACLine, Generator
 
 # Vector groups differ by steps of 30°.
 _CLOCK_HOUR_DEGREE = 29.5

@@ -13,7 +13,8 @@ from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.placeholders import is_placeholder, is_placeholder_power
 from gridrel.formats.foreign.rows import Names
 from gridrel.formats.native.document import MAX_COMPONENTS
-from gridrel.model.components import ONE_WATT_MW, ACBus, ACLine, Component, Converter, Generator
+from gridrel.model.bases import Component
+from gridrel.model.components import ONE_WATT_MW, ACBus, ACLine, Converter, Generator
 from gridrel.model.grid import Grid
 
 NEVER_FAILS = 0.0

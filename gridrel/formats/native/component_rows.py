@@ -13,7 +13,8 @@ from gridrel.formats.tables.cells import Cell, as_text, is_placeholder
 from gridrel.formats.tables.headings import heading, is_note
 from gridrel.formats.tables.table import Row, Table
 from gridrel.keys import STAND_INS, keys_meant, with_stand_ins
-from gridrel.model.components import KINDS, OUTAGE_FIELDS, fields_of
+from gridrel.model.bases import OUTAGE_FIELDS, fields_of
+from gridrel.model.components import KINDS
 
 FIELDS = {kind: {field.name: field for field in fields_of(cls)} for kind, cls in KINDS.items()}
 COMPONENT_COLUMNS = {kind: with_stand_ins(fields) for kind, fields in FIELDS.items()}

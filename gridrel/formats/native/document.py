@@ -12,7 +12,8 @@ from gridrel.equipment.fields import quoted
 from gridrel.equipment.schema import blocks_from_tables, blocks_to_tables
 from gridrel.errors import MOST_FAULTS, InputError, collecting, located, raise_faults, suggestion
 from gridrel.formats.tables.headings import NOTE_COLUMNS
-from gridrel.model.components import KINDS, Component
+from gridrel.model.bases import Component
+from gridrel.model.components import KINDS
 from gridrel.model.grid import Grid
 from gridrel.model.validation import duplicate_name, grid_faults, reference_faults, respelled
 from gridrel.wording import remark

@@ -39,7 +39,8 @@ from gridrel.formats.tables.name_lists import joined_names
 from gridrel.formats.tables.sheet import Sheet
 from gridrel.formats.tables.sheet_writer import Page, Value
 from gridrel.formats.tables.table import Table, share_decimal_mark, table_of
-from gridrel.model.components import KINDS, OUTAGE_FIELDS
+from gridrel.model.bases import OUTAGE_FIELDS
+from gridrel.model.components import KINDS
 from gridrel.model.grid import Grid
 from gridrel.wording import remark
 

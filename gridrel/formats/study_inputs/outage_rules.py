@@ -19,7 +19,8 @@ from gridrel.formats.tables.sheet import Sheet
 from gridrel.formats.tables.side_rows import without_side_rows
 from gridrel.formats.tables.table import Row, Table, read_sheet, table_of
 from gridrel.keys import keys_meant, with_stand_ins
-from gridrel.model.components import KINDS, OUTAGE_FIELDS, Component, Fallible
+from gridrel.model.bases import OUTAGE_FIELDS, Component, Fallible
+from gridrel.model.components import KINDS
 from gridrel.results import flat
 
 _VARIETIES = {

@@ -12,7 +12,8 @@ import pandas as pd
 from gridrel.errors import MOST_FAULTS, InputError, collecting, raise_faults, require_type, suggestion
 from gridrel.formats.foreign.draft import UNKNOWN_LENGTH_KM
 from gridrel.formats.study_inputs.outage_rules import OutageRule, is_named_set, outage_rules
-from gridrel.model.components import OUTAGE_FIELDS, Component, DCLine, Fallible
+from gridrel.model.bases import OUTAGE_FIELDS, Component, Fallible
+from gridrel.model.components import DCLine
 from gridrel.model.grid import Grid
 from gridrel.wording import remark
 

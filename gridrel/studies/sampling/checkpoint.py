@@ -12,7 +12,8 @@ import numpy as np
 from gridrel.arrays import Floats
 from gridrel.atomic import replacing
 from gridrel.errors import InputError
-from gridrel.model.components import ONE_WATT_MW, Component
+from gridrel.model.bases import Component
+from gridrel.model.components import ONE_WATT_MW
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sampling.tally import Tally

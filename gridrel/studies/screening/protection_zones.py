@@ -11,7 +11,8 @@ import pandas as pd
 
 from gridrel.equipment.levels import RATE_HOURS
 from gridrel.errors import require_type
-from gridrel.model.components import OUTAGE_FIELDS, Component, Converter, DCDCConverter, noun
+from gridrel.model.bases import OUTAGE_FIELDS, Component
+from gridrel.model.components import Converter, DCDCConverter, noun
 from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage, outage_of
 from gridrel.model.zones import Zone, breakers_of, zones_of

@@ -13,7 +13,7 @@ import pandas as pd
 from gridrel.arrays import Floats
 from gridrel.equipment.levels import PartEffect
 from gridrel.errors import InputError
-from gridrel.model.components import Fallible
+from gridrel.model.bases import Fallible
 from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage, outage_of
 from gridrel.physics.network import Network

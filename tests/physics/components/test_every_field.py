@@ -9,7 +9,8 @@ import pytest
 from pytest import approx
 
 import gridrel as gr
-from gridrel.model.components import KINDS, fields_of
+from gridrel.model.bases import fields_of
+from gridrel.model.components import KINDS
 from gridrel.model.outages import outage_of
 from gridrel.physics.evaluator import Evaluator, Stage
 from gridrel.physics.network import Network

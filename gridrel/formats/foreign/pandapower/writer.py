@@ -13,7 +13,7 @@ from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.pandapower.ac_export import ACExport
 from gridrel.formats.foreign.pandapower.dc_export import DCExport
 from gridrel.formats.foreign.pandapower.snapshot import Snapshot
-from gridrel.model.components import OUTAGE_FIELDS, fields_of
+from gridrel.model.bases import OUTAGE_FIELDS, fields_of
 from gridrel.model.grid import Grid
 from gridrel.physics.operating_point import StateResult
 from gridrel.units import scaled
