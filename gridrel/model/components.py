@@ -37,6 +37,10 @@ class DCBus(Fallible):
     poles: Poles = spec("Conductors that carry power: P = poles · U · I", default=2)
     min_v_pu: Positive = spec("Lowest voltage allowed", default=0.95)
     max_v_pu: Positive = spec("Highest voltage allowed", default=1.05)
+    earth_r_ohm: NonNegative | None = spec("Its neutral is earthed through this, which may be 0", default=None)
+    max_earth_ka: Limit = spec("Highest current through that earth; no limit without", default=None)
+    max_neutral_v_pu: Positive = spec("Highest voltage of its neutral to earth, either way", default=0.1)
+    return_transfer: bool = spec("It can tie one pole's conductors to its neutral", default=False)
     restore_hours: NonNegative = spec(
         "From a trip of its zone until the fault is isolated and the rest is back", default=0.0, role="fault"
     )
@@ -46,6 +50,10 @@ class DCBus(Fallible):
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()
         yield from _out_of_order(self, "min_v_pu", "max_v_pu")
+        if self.max_earth_ka is not None and self.earth_r_ohm is None:
+            yield "max_earth_ka has no effect without earth_r_ohm, which earths the neutral and may be 0"
+        if self.max_neutral_v_pu > 1:
+            yield "max_neutral_v_pu is a share of vn_kv, such as 0.1, so it must be at most 1"
 
 
 @declared
@@ -102,7 +110,10 @@ class Converter(Fallible):
     _noun: ClassVar[str] = "converter"
     ac_bus: Name = spec("Its AC bus", bus="ac_bus")
     dc_bus: Name = spec("Its DC bus", bus="dc_bus")
-    rating_mw: Positive = spec("Highest power at the AC terminal, all poles together")
+    rating_mw: Positive = spec("Highest power at the AC terminal, of all the poles that it spans")
+    pole: Annotated[Literal["both", "positive", "negative"], Keyword] = spec(
+        "It lies between the two poles, or between this pole and the neutral", default="both"
+    )
     technology: Annotated[Literal["vsc", "mmc", "lcc"], Keyword] = spec(
         "An lcc needs a direction", default="vsc", role="label"
     )
@@ -171,6 +182,9 @@ class DCLine(Line):
     length_km: NonNegative = spec("Route length")
     r_ohm_per_km: NonNegative = spec("Resistance of one conductor")
     max_i_ka: Limit = spec("Highest current in one conductor; no limit without", default=None)
+    conductor: Annotated[Literal["both", "positive", "negative", "return"], Keyword] = spec(
+        "The pair of pole conductors, which fails together, or one conductor", default="both"
+    )
     construction: Annotated[Literal["overhead", "cable"], Keyword] = spec(
         "For drawing, and for outage data by kind", default="overhead", role="label"
     )
@@ -184,6 +198,17 @@ class DCLine(Line):
 
     def _at_emergency_rating(self) -> dict[str, Any]:
         return self._raised(self.emergency_rating_pu, "max_i_ka")
+
+    def _faults(self) -> Iterator[str]:
+        yield from super()._faults()
+        stated = {
+            "breakers": self.breakers in ("from", "to"),
+            "breaker_failure_probability": self.breaker_failure_probability,
+        }
+        if self.conductor == "return":
+            yield from (
+                f"{field} has no effect on a return, whose faults trip nothing" for field in stated if stated[field]
+            )
 
 
 @declared

@@ -9,6 +9,7 @@ import pandas as pd
 from gridrel.accents import twins
 from gridrel.model.bases import Component
 from gridrel.model.components import ACBus, DCBus, DCLine, Generator, bus_fields
+from gridrel.model.poles import pole_doubts
 from gridrel.model.profiles import HOURLY
 from gridrel.wording import some_of
 
@@ -32,6 +33,8 @@ def doubts(components: Sequence[Component], profiles: pd.DataFrame, step_minutes
         match component:
             case DCBus(vn_kv=kv) if kv > _MOST_KV:
                 found.setdefault("is it in volts?", []).append(f"{place}: vn_kv is {kv:,g}")
+            case DCBus(max_earth_ka=float(ka)) if _AMPERES[0] <= ka < _AMPERES[1]:
+                found.setdefault("is it in amperes?", []).append(f"{place}: max_earth_ka is {ka:,g}")
             case DCLine(max_i_ka=float(ka)) if _AMPERES[0] <= ka < _AMPERES[1]:
                 found.setdefault("is it in amperes?", []).append(f"{place}: max_i_ka is {ka:,g}")
             case ACBus(profile=str(name), load_mw=mw) | Generator(profile=str(name), max_p_mw=mw):
@@ -51,6 +54,7 @@ def doubts(components: Sequence[Component], profiles: pd.DataFrame, step_minutes
         yield f"{first}{f' (and {len(others):,} more like it)' if others else ''}; {question}"
     yield from _lone_loads(components)
     yield from _twins(components)
+    yield from pole_doubts(components)
     if len(profiles.columns) and not followed:
         yield "The grid has profiles, but no load or generator follows one: name a column in its field `profile`"
 

@@ -27,6 +27,11 @@ STATED_CONTROLS = {
 
 PHASE_SHIFTS = {"ac_line": "shift_degree min_shift_degree max_shift_degree"}
 LIMITS_BY_DIRECTION = {"converter": "max_rectifier_mw max_inverter_mw"}
+BY_POLE = {
+    "dc_bus": "earth_r_ohm max_earth_ka max_neutral_v_pu return_transfer",
+    "converter": "pole",
+    "dc_line": "conductor",
+}
 
 
 class Understood:

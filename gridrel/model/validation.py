@@ -7,6 +7,7 @@ from gridrel.accents import as_known
 from gridrel.errors import suggestion
 from gridrel.model.bases import Component
 from gridrel.model.components import KINDS, Converter, DCBus, DCLine, Generator, bus_fields
+from gridrel.model.poles import dc_bus_of, pole_faults, split_buses
 
 
 def grid_faults(
@@ -26,15 +27,24 @@ def grid_faults(
         if first is not component:
             yield component, duplicate(component, first.kind)
     kinds = {**(rejected or {}), **{name: component.kind for name, component in by_name.items()}}
-    voltage_holders: dict[str, Converter] = {}
+    voltage_holders: dict[tuple[str, str], Converter] = {}
     slacks: dict[str, Generator] = {}
+    split = split_buses(components)
     for component in components:
         faults = [*reference_faults(component.kind, vars(component), kinds, profiles, unread_kinds)]
+        if isinstance(component, Converter | DCLine):
+            faults += pole_faults(component, by_name.get(dc_bus_of(component)), split)
+        # What was rejected may be what names a pole.
+        elif isinstance(component, DCBus) and not {"converter", "dc_line"} & {
+            *(rejected or {}).values(),
+            *unread_kinds,
+        }:
+            faults += pole_faults(component, component, split)
         match component:
             case DCLine():
                 faults += _line_faults(by_name.get(component.from_bus), by_name.get(component.to_bus))
             case Converter(control="voltage", in_service=True):
-                other = voltage_holders.setdefault(component.dc_bus, component)
+                other = voltage_holders.setdefault((component.dc_bus, component.pole), component)
                 if other.v_set_pu != component.v_set_pu:
                     faults.append(f"v_set_pu differs from that of {other.name!r}, which holds the same bus")
             case Generator(slack_angle_degree=float(angle), in_service=True):

@@ -10,6 +10,7 @@ from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.islands import conditions_of, with_keepable_minimums
 from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
+from gridrel.physics.return_transfer import best_of, choices_in, merit
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.physics.shedding.solver_interface import Status
@@ -110,9 +111,7 @@ class Evaluator:
         at_once = max(self.batch_size // _PARTS_OF_A_BATCH, _PROGRAMMES_AT_ONCE)
         for start in range(0, len(new), at_once):
             rows = new[start : start + at_once]
-            found = np.zeros((len(rows), width))
-            stage[rows] = self._settle(states[rows], hours[rows], must_take, found)
-            answers[rows] = found
+            answers[rows], stage[rows] = self._settle(states[rows], hours[rows], must_take)
         if len(remembered) * (8 * width + 400) > _REMEMBERED_BYTES:
             remembered.clear()
         # The preliminary analysis is too quick to be worth the memory.
@@ -120,31 +119,60 @@ class Evaluator:
             remembered[keys[row]] = answers[row].copy(), stage[row]
         return answers[first_of], stage[first_of]
 
-    def _settle(self, states: Floats, hours: Ints, must_take: Flags | None, answers: Floats) -> Ints:
-        """Fill in the answers by the cheapest stage that can prove each, and return the stages."""
+    def _settle(self, states: Floats, hours: Ints, must_take: Flags | None) -> tuple[Floats, Ints]:
+        """Return the answers by the cheapest stage that can prove each, and the stages."""
         conditions = self._conditions(states, hours)
-        stage = np.full(len(states), Stage.UNSOLVED)
+        found, stage = self._by_shortcuts(conditions, must_take)
+        if self.network.has_poles and self.network.wiring.transfers.any():
+            self._try_transfers(states, hours, must_take, found, stage)
+        for row in np.flatnonzero(stage == Stage.UNSOLVED):
+            optimum = optimum_of(self._formulation, states[row], hours[row], must_take)
+            if optimum.solution.status is Status.OPTIMAL:
+                found[row] = _found(self._formulation, optimum.solution.x, must_take)
+                has_dc_part = conditions.converter[row].any() or optimum.conditions.converter.any()
+                stage[row] = Stage.IPOPT if has_dc_part else Stage.HIGHS
+            else:
+                found[row] = conditions.load[row] if must_take is None else 0.0
+        self.solves += np.bincount(stage, minlength=len(Stage))
+        return found if must_take is None else found[:, len(self.network.ac_buses) :][:, must_take], stage
+
+    def _by_shortcuts(self, conditions: Conditions, must_take: Flags | None) -> tuple[Floats, Ints]:
+        """Return what the compiled stages find, and which of them did. The other states are still unsolved."""
+        stage = np.full(len(conditions.load), Stage.UNSOLVED)
         if must_take is None:
-            answers[:], settled = self._preliminary.settle(conditions)
+            found, settled = self._preliminary.settle(conditions)
             stage[settled] = Stage.PRELIMINARY
+        else:
+            found = np.zeros((len(stage), len(self.network.ac_buses) + len(must_take)))
         left = np.flatnonzero(stage == Stage.UNSOLVED)
         for start in range(0, len(left), _PROGRAMMES_AT_ONCE):
             rows, (formulation, method) = left[start : start + _PROGRAMMES_AT_ONCE], self._interior_point
             x, optimal = method.solve(formulation.instances(conditions.take(rows), must_take))
-            answers[rows[optimal]] = _answer(formulation, x[optimal], must_take)
+            found[rows[optimal]] = _found(formulation, x[optimal], must_take)
             stage[rows[optimal]] = Stage.INTERIOR_POINT
-        for row in np.flatnonzero(stage == Stage.UNSOLVED):
-            optimum = optimum_of(self._formulation, states[row], hours[row], must_take)
-            if optimum.solution.status is Status.OPTIMAL:
-                answers[row] = _answer(self._formulation, optimum.solution.x, must_take)
-                stage[row] = Stage.IPOPT if conditions.converter[row].any() else Stage.HIGHS
-            else:
-                answers[row] = conditions.load[row] if must_take is None else 0.0
-        self.solves += np.bincount(stage, minlength=len(Stage))
-        return stage
+        return found, stage
 
-    def _conditions(self, states: Floats, hours: Ints) -> Conditions:
-        return self._merged.conditions(with_keepable_minimums(self.network, conditions_of(self.network, states, hours)))
+    def _try_transfers(self, states: Floats, hours: Ints, must_take: Flags | None, found: Floats, stage: Ints) -> None:
+        """Put in the best choice of return transfer. A state is settled only if each choice that matters is."""
+        network, buses = self.network, len(self.network.ac_buses)
+        open_rows = np.flatnonzero(found.any(axis=1) | (stage == Stage.UNSOLVED) | (must_take is not None))
+        choices = choices_in(network, states[open_rows])
+        stage[open_rows[choices.too_many]] = Stage.UNSOLVED
+        if not len(rows := open_rows[choices.row]):
+            return
+        batches = np.array_split(np.arange(len(rows)), 1 + len(rows) // self.batch_size)
+        conditions = (self._conditions(states[rows[at]], hours[rows[at]], choices.given_up[at]) for at in batches)
+        others, stages = map(np.concatenate, zip(*(self._by_shortcuts(c, must_take) for c in conditions), strict=True))
+        distinct, first = np.unique(rows, return_index=True)
+        for row, own in zip(distinct, np.split(np.arange(len(rows)), first[1:]), strict=True):
+            every, load = np.vstack([found[row], others[own]]), network.load_mw(hours[row : row + 1])
+            displaced = 0.0 if must_take is None else every[:, buses:][:, ~must_take].sum(axis=1)
+            found[row] = every[best_of(merit(network, load, every[:, :buses], displaced))]
+            stage[row] = max(stage[row], stages[own].max())
+
+    def _conditions(self, states: Floats, hours: Ints, given_up: Ints | None = None) -> Conditions:
+        stated = conditions_of(self.network, states, hours, given_up=given_up)
+        return self._merged.conditions(with_keepable_minimums(self.network, stated))
 
     # The programmes are built only when a state needs them.
 
@@ -158,8 +186,10 @@ class Evaluator:
         return Formulation(self.network)
 
 
-def _answer(formulation: Formulation, x: Floats, must_take: Flags | None) -> Floats:
-    return formulation.shed_mw(x) if must_take is None else formulation.value(x, "generator_p_mw")[..., must_take]
+def _found(formulation: Formulation, x: Floats, must_take: Flags | None) -> Floats:
+    """Return the shed by bus and, with must-take generators, then the output of every generator."""
+    shed = formulation.shed_mw(x)
+    return shed if must_take is None else np.concatenate([shed, formulation.value(x, "generator_p_mw")], axis=-1)
 
 
 def state_keys(states: Floats, hours: Ints) -> list[bytes]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.errors import InputError
+from gridrel.physics.closed_paths import exchanging
 from gridrel.physics.components.branch import BranchKind
 from gridrel.physics.components.converter import ConverterArrays
 from gridrel.physics.conditions import Blocked, Capacities, Conditions
@@ -28,24 +29,69 @@ def capacities(network: Network, states: Floats) -> Capacities:
     return capacity
 
 
-def conditions_of(network: Network, states: Floats, hours: Ints, *, with_slacks: bool = False) -> Conditions:
-    """Apply the island rules to a batch of states, each at its hour. ``with_slacks``, those can supply anything."""
+def conditions_of(
+    network: Network, states: Floats, hours: Ints, *, with_slacks: bool = False, given_up: Ints | None = None
+) -> Conditions:
+    """Apply the island rules to a batch of states, each at its hour. ``with_slacks``, those can supply anything.
+
+    ``given_up`` is the pole that each DC bus gives up for return transfer, if any does.
+    """
     for kind in network.kinds.values():
         if len(kind) and not isinstance(kind, BranchKind) and kind.name not in _UNDERSTOOD_NODES:
             raise InputError(f"{kind.name} {kind.names[0]!r}: the island rules do not support this kind of component")
     capacity, units = capacities(network, states), network.generators
     min_p, max_p = units.output_range(capacity["generator"], hours)
-    ac_island, dc_island = network.ac_branches.islands(capacity), network.dc_branches.islands(capacity)
-    converter = capacity["converter"]
-    island, blocked = np.empty_like(ac_island), np.zeros(converter.shape, dtype=np.int64)
+    ac_island = network.ac_branches.islands(capacity)
     supply = np.where(units.is_slack & (capacity["generator"] > 0), _ANY_POWER_MW, max_p) if with_slacks else max_p
     by_island = sum_by(ac_island.take(units.bus, axis=1), supply, ac_island.shape[1])
-    buses = ac_island.shape[1] + dc_island.shape[1]
-    scratch = np.zeros((4, buses), dtype=np.int64), np.zeros((2, buses))
-    _switch_off(network.converters.arrays, by_island, ac_island, converter, dc_island, island, blocked, *scratch)
+    blocked = np.zeros(capacity["converter"].shape, dtype=np.int64)
+    conductor, circuit = np.zeros((len(states), 0)), np.zeros((len(states), 0), dtype=np.int64)
+    if given_up is None:
+        given_up = np.zeros((len(states), len(network.dc_buses) * network.has_poles), dtype=np.int64)
+    if network.has_poles:
+        conductor, circuit = _close_circuits(network, capacity, given_up, by_island, ac_island, blocked)
+    dc_island = network.dc_branches.islands(capacity)
+    island = _islands(network.converters.arrays, by_island, ac_island, capacity["converter"], dc_island, blocked)
     for branches in network.dc_branches.kinds:
         capacity[branches.name] *= dc_island.take(branches.from_bus, axis=1) >= 0
-    return Conditions(capacity, network.load_mw(hours), max_p, min_p, supply, ac_island, dc_island, island, blocked)
+    load, poles = network.load_mw(hours), (conductor, circuit, given_up)
+    return Conditions(capacity, load, max_p, min_p, supply, ac_island, dc_island, island, blocked, *poles)
+
+
+def _close_circuits(
+    network: Network, capacity: Capacities, given_up: Ints, supply: Floats, ac_island: Ints, blocked: Ints
+) -> tuple[Floats, Ints]:
+    """Switch off what is on no closed path, and return the capacity of the conductors and the nodes' circuits."""
+    wiring, converter, count = network.wiring, capacity["converter"], len(network.converters)
+    conductor, ports = wiring.conductors(capacity, given_up), wiring.ports(capacity, given_up)
+    blocked[(converter > 0) & ~ports[:, :count]] = Blocked.POLE_GIVEN_UP
+    converter *= ports[:, :count]
+    net, rows = wiring.nets(conductor > 0), np.arange(len(ports))
+    # To the island rules, the ports that can exchange power are one DC island.
+    each_apart = network.converters.arrays._replace(dc_bus=np.arange(count))
+    while len(rows):
+        group, left, why = exchanging(wiring, net[rows], ports[rows]), converter[rows], blocked[rows] * 0
+        _islands(each_apart, supply[rows], ac_island[rows], left, group, why)
+        converter[rows], blocked[rows] = left, blocked[rows] + why
+        ports[rows] = np.hstack([left > 0, group[:, count:] >= 0])
+        # A converter that is blocked for want of supply may have closed the path of others.
+        rows = rows[(why > Blocked.NO_COUNTERPART).any(axis=1)]
+    blocked[(blocked == Blocked.NO_COUNTERPART) & wiring.is_split[network.converters.dc_bus]] = Blocked.NO_CLOSED_PATH
+    circuit = wiring.circuits(conductor > 0, ports)
+    conductor *= circuit.take(wiring.one, axis=1) >= 0
+    capacity["dcdc"] *= wiring.sides(ports)[0]
+    capacity["dc_line"] = np.maximum(*(wiring.of_members(sort, conductor) for sort in ("line", "pair")))
+    return conductor, circuit
+
+
+def _islands(
+    converters: ConverterArrays, supply: Floats, ac_island: Ints, capacity: Floats, dc_island: Ints, blocked: Ints
+) -> Ints:
+    """Return the islands. The converters' ``capacity``, ``dc_island`` and ``blocked`` are changed to suit them."""
+    island, buses = np.empty_like(ac_island), ac_island.shape[1] + dc_island.shape[1]
+    scratch = np.zeros((4, buses), dtype=np.int64), np.zeros((2, buses))
+    _switch_off(converters, supply, ac_island, capacity, dc_island, island, blocked, *scratch)
+    return island
 
 
 def with_keepable_minimums(network: Network, conditions: Conditions) -> Conditions:

@@ -27,15 +27,19 @@ from gridrel.model.bases import Fallible
 from gridrel.model.components import KINDS, bus_fields, fallible_kinds
 from gridrel.model.grid import Grid, checked_components
 from gridrel.model.plausibility import doubts
+from gridrel.model.poles import split_buses
 from gridrel.model.profiles import profile_table
 from gridrel.physics.components import PHYSICS
 from gridrel.physics.components.ac_bus import ACBuses
 from gridrel.physics.components.branch import Branches
+from gridrel.physics.components.by_pole import PHYSICS_BY_POLE
 from gridrel.physics.components.common_outage import CommonOutages
 from gridrel.physics.components.converter import Converters
 from gridrel.physics.components.dc_bus import DCBuses
+from gridrel.physics.components.dcdc import DCDCConverters
 from gridrel.physics.components.generator import Generators
 from gridrel.physics.components.kind import Kind
+from gridrel.physics.components.wiring import Wiring
 from gridrel.wording import remark
 
 Out = str | Iterable[str] | Mapping[str, float]
@@ -91,11 +95,15 @@ class Network:
             self.multipliers[:-1, at] = profiles[name]
         self.restores = any(bus.restore_hours for bus in self.of_kind["dc_bus"])
         """Whether any zone takes time to come back."""
+        self._split = split_buses(self.contents)
+        self.has_poles = bool(self._split)
+        """Whether any DC bus is three nodes, so that the DC side goes by its ``wiring``."""
         self._compile()
 
     def _compile(self) -> None:
         kinds: dict[str, Any] = {}
-        for physics in PHYSICS:
+        for balanced in PHYSICS:
+            physics = PHYSICS_BY_POLE.get(balanced.name, balanced) if self.has_poles else balanced
             kinds[physics.name] = physics(self, self.of_kind[physics.name])
             # The others need the DC buses' voltages, so those come first.
             self.dc_buses: DCBuses = kinds["dc_bus"]
@@ -103,15 +111,21 @@ class Network:
         self.ac_buses: ACBuses = kinds["ac_bus"]
         self.generators: Generators = kinds["generator"]
         self.converters: Converters = kinds["converter"]
+        self.dcdcs: DCDCConverters = kinds["dcdc"]
         self.common_outages: CommonOutages = kinds["common_outage"]
         self.ac_branches = Branches(kinds.values(), self.ac_buses)
         self.dc_branches = Branches(kinds.values(), self.dc_buses)
+
+    @functools.cached_property
+    def wiring(self) -> Wiring:
+        """The DC side as nodes, conductors and ports."""
+        return Wiring(self.of_kind, self.bus_position, self._split)
 
     def with_members(self, **members: list[Any]) -> "Network":
         """Return a network in which some kinds have other members. It is for the physics: a state keeps its columns."""
         twin = copy.copy(self)
         twin.of_kind = self.of_kind | members
-        for cached in ("_attached", "short_term"):
+        for cached in ("_attached", "short_term", "wiring"):
             vars(twin).pop(cached, None)
         twin._compile()
         return twin

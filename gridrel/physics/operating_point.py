@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridrel.arrays import Flags, Floats
 from gridrel.model.components import KINDS, noun
+from gridrel.model.poles import POLES
 from gridrel.physics.components.kind import Kind, Limit, Point
 from gridrel.physics.conditions import Blocked, Conditions
 from gridrel.physics.islands import has_generation
@@ -106,8 +107,16 @@ def _island_notes(network: Network, conditions: Conditions) -> list[str]:
         Blocked.NO_COUNTERPART: "their DC island reaches fewer than two AC buses",
         Blocked.NO_SUPPLY: "nothing can supply their no-load losses",
         Blocked.NO_LOAD_LOSSES: "their island's generation cannot cover the no-load losses",
+        Blocked.NO_CLOSED_PATH: "they share no closed current path with one at another AC bus",
+        Blocked.POLE_GIVEN_UP: "their pole is given up",
     }
     notes = [
+        f"Return transfer: the {pole} pole is given up, and its conductors are tied to the neutral at "
+        f"{network.dc_buses.listed(tied)}."
+        for pole in POLES
+        if network.has_poles and (tied := network.wiring.of_members(f"{pole}_tie", conditions.conductor[0] > 0)).any()
+    ]
+    notes += [
         f"Converters switched off because {reason}: {network.converters.listed(blocked)}."
         for code, reason in reasons.items()
         if (blocked := conditions.blocked[0] == code).any()

@@ -51,12 +51,12 @@ class LineKind(BranchKind):
     def bounds(self, conditions: Conditions, live: Flags) -> dict[str, Bounds]:
         return {self.flow: within(self.limit, live), f"{self.name}_capacity": fixed(conditions.capacity[self.name])}
 
-    def active(self, live: Flags) -> Flags:
+    def active(self, conditions: Conditions, live: Flags) -> dict[str, Flags]:
         live = live & ~np.isnan(self.impedance)
         # Round a loop of perfect conductors one equation repeats the others, which solvers take badly.
         if (perfect := self.impedance == 0).any():
             live &= ~closes_a_loop(len(self.network.kinds[self.bus_kind]), self.from_bus, self.to_bus, live & perfect)
-        return live
+        return super().active(conditions, live)
 
     def equation_unit(self, base_mw: float) -> Floats:
         # Over a busbar coupler, a drop within the solvers' tolerance would hide a large error in the flow.

@@ -52,7 +52,8 @@ class Converters(Kind):
     """Power is positive into the DC grid."""
 
     name = cause = "converter"
-    variables, given = (*ONE_WAY_CURRENTS, "converter_p_ac_mw"), ("converter_capacity", "no_load_share")
+    variables: tuple[str, ...] = (*ONE_WAY_CURRENTS, "converter_p_ac_mw")
+    given = ("converter_capacity", "no_load_share")
     bounded_by: ClassVar = {
         "converter_p_ac_mw": ("max_inverter_mw rating_mw", "max_rectifier_mw rating_mw"),
         "forward_current_mw": ("direction", "direction"),
@@ -97,7 +98,14 @@ class Converters(Kind):
         name, current = converter.name, _current(m, converter.name)
         losses = converter.loss_a_pu * m.no_load_share[name], converter.loss_b_pu, converter.loss_c_pu
         loss = loss_mw(*losses, converter.rating_mw, current, m.forward_current_mw[name] + m.backward_current_mw[name])
-        return m.v_pu[converter.dc_bus] * current + loss - m.converter_p_ac_mw[name]
+        return self._u(m, converter) * current + loss - m.converter_p_ac_mw[name]
+
+    def _u(self, m: Any, converter: Any) -> Any:
+        return m.v_pu[converter.dc_bus]
+
+    def u(self, point: Point) -> Floats:
+        """Return the voltage of each converter at an operating point."""
+        return point["v_pu"][:, self.dc_bus]
 
     def bounds(self, conditions: Conditions, live: Flags) -> dict[str, Bounds]:
         # Never reached within the rating; it only shuts out the loss equation's second root.
@@ -118,7 +126,7 @@ class Converters(Kind):
     def point(self, conditions: Conditions, solved: Point) -> Point:
         current = conditions.converter * (solved["forward_current_mw"] - solved["backward_current_mw"])
         return {
-            "converter_p_dc_mw": current * solved["v_pu"][:, self.dc_bus],
+            "converter_p_dc_mw": current * self.u(solved),
             "converter_p_ac_mw": conditions.converter * solved["converter_p_ac_mw"],
         }
 

@@ -13,9 +13,9 @@ class DCBuses(Kind):
     """A dead bus has no voltage."""
 
     name = cause = "dc_bus"
-    variables = ("v_pu",)
-    bounded_by: ClassVar = {"v_pu": ("min_v_pu", "max_v_pu")}
-    power_equations = ("dc_bus_balance",)
+    variables: tuple[str, ...] = ("v_pu",)
+    bounded_by: ClassVar[dict[str, tuple[str, str]]] = {"v_pu": ("min_v_pu", "max_v_pu")}
+    power_equations: tuple[str, ...] = ("dc_bus_balance",)
 
     def _compile(self) -> None:
         self.min_v, self.max_v, self.kv = self.values("min_v_pu"), self.values("max_v_pu"), self.values("vn_kv")

@@ -15,9 +15,10 @@ class DCLines(LineKind):
     """The resistance may be zero."""
 
     name, cause, flow = "dc_line", "line", "line_current_mw"
-    variables, given = (flow,), ("dc_line_capacity",)
-    bounded_by: ClassVar = {flow: ("max_i_ka", "max_i_ka")}
-    per_unit_equations = ("ohms_law",)
+    variables: tuple[str, ...] = (flow,)
+    given = ("dc_line_capacity",)
+    bounded_by: ClassVar[dict[str, tuple[str, str]]] = {flow: ("max_i_ka", "max_i_ka")}
+    per_unit_equations: tuple[str, ...] = ("ohms_law",)
 
     def _compile(self) -> None:
         super()._compile()

@@ -16,10 +16,11 @@ class DCDCConverters(BranchKind):
     """An ideal ratio, then a resistance. A dead one has no ratio."""
 
     name, cause, flow = "dcdc", "converter", "dcdc_current_mw"
-    variables, given = (flow, "dcdc_input_current_mw", *_TERMINALS, "dcdc_ratio"), ("dcdc_capacity",)
+    variables: tuple[str, ...] = (flow, "dcdc_input_current_mw", *_TERMINALS, "dcdc_ratio")
+    given = ("dcdc_capacity",)
     bounded_by: ClassVar = {"dcdc_ratio": ("min_ratio", "max_ratio")} | dict.fromkeys(_TERMINALS, ("rating_mw",) * 2)
     power_equations = ("dcdc_ideal_current", "dcdc_from_power", "dcdc_to_power")
-    per_unit_equations = ("dcdc_voltage",)
+    per_unit_equations: tuple[str, ...] = ("dcdc_voltage",)
 
     def _compile(self) -> None:
         super()._compile()
@@ -41,7 +42,7 @@ class DCDCConverters(BranchKind):
     def dcdc_voltage(self, m: Any, dcdc: Any, k: int) -> Any:
         """The ideal ratio, then the drop over the resistance (eq. 13)."""
         drop = self.impedance.item(k) * m.dcdc_current_mw[dcdc.name]
-        return m.dcdc_ratio[dcdc.name] * m.v_pu[dcdc.from_bus] - m.v_pu[dcdc.to_bus] - drop
+        return m.dcdc_ratio[dcdc.name] * self._u(m, dcdc, "from_bus") - self._u(m, dcdc, "to_bus") - drop
 
     def dcdc_ideal_current(self, m: Any, dcdc: Any, _: int) -> Any:
         """The ideal ratio keeps the power, so it scales the current the other way."""
@@ -49,11 +50,18 @@ class DCDCConverters(BranchKind):
 
     def dcdc_from_power(self, m: Any, dcdc: Any, _: int) -> Any:
         """The power taken at ``from_bus``, which the rating limits."""
-        return m.v_pu[dcdc.from_bus] * m.dcdc_input_current_mw[dcdc.name] - m.dcdc_p_from_mw[dcdc.name]
+        return self._u(m, dcdc, "from_bus") * m.dcdc_input_current_mw[dcdc.name] - m.dcdc_p_from_mw[dcdc.name]
 
     def dcdc_to_power(self, m: Any, dcdc: Any, _: int) -> Any:
         """The power delivered at ``to_bus``, which the rating limits."""
-        return m.v_pu[dcdc.to_bus] * m.dcdc_current_mw[dcdc.name] - m.dcdc_p_to_mw[dcdc.name]
+        return self._u(m, dcdc, "to_bus") * m.dcdc_current_mw[dcdc.name] - m.dcdc_p_to_mw[dcdc.name]
+
+    def _u(self, m: Any, dcdc: Any, side: str) -> Any:
+        return m.v_pu[getattr(dcdc, side)]
+
+    def u(self, point: Point, side: str) -> Floats:
+        """Return the voltages at an operating point, on the side of ``from_bus`` or of ``to_bus``."""
+        return point["v_pu"][:, self.buses[side]]
 
     def bounds(self, conditions: Conditions, live: Flags) -> dict[str, Bounds]:
         return {
@@ -78,5 +86,5 @@ class DCDCConverters(BranchKind):
         return {"p_from_mw": p_from, "p_to_mw": p_to, "loss_mw": p_from - p_to, "ratio": point["dcdc_ratio"]}
 
     def _powers(self, point: Point) -> list[Floats]:
-        inner_v, to_v = point["v_pu"][:, self.from_bus] * point["dcdc_ratio"], point["v_pu"][:, self.to_bus]
+        inner_v, to_v = self.u(point, "from_bus") * point["dcdc_ratio"], self.u(point, "to_bus")
         return [np.nan_to_num(v) * point[self.flow] for v in (inner_v, to_v)]

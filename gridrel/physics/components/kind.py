@@ -70,8 +70,8 @@ class Kind(ABC):
     bounded_by: ClassVar[dict[str, tuple[str, str]]] = {}
     """The fields that bound a variable from below and from above. Of several, the first that is stated holds."""
     given: ClassVar[tuple[str, ...]] = ()
-    power_equations: ClassVar[tuple[str, ...]] = ()
-    per_unit_equations: ClassVar[tuple[str, ...]] = ()
+    power_equations: tuple[str, ...] = ()
+    per_unit_equations: tuple[str, ...] = ()
 
     def __init__(self, network: "Network", members: list[Any]) -> None:
         self.network, self.members = network, members
@@ -124,9 +124,13 @@ class Kind(ABC):
         """Return, by variable, the members for which every state fixes it at zero. This only saves time."""
         return {}
 
-    def active(self, live: Flags) -> Flags:
-        """Say whose equations hold."""
-        return live
+    def active(self, conditions: Conditions, live: Flags) -> dict[str, Flags]:
+        """Say, by equation, for which members it holds."""
+        return dict.fromkeys((*self.power_equations, *self.per_unit_equations), live)
+
+    def bounded_at_bus(self) -> dict[str, str]:
+        """Return the variables that keep to the voltage limits of a DC bus, each with the field that names it."""
+        return {}
 
     def equation_unit(self, base_mw: float) -> Floats | float:
         """Return the size of a residual that counts as 1 in the equations in pu."""

@@ -64,6 +64,12 @@ def _pull(formulation: Formulation, part: Instances) -> Floats:
 
 def _named(formulation: Formulation, conditions: Conditions, pull: Floats) -> Iterator[tuple[float, str]]:
     for kind in formulation.network.kinds.values():
+        for variable, end in kind.bounded_at_bus().items():
+            own = pull[formulation.variables[variable]]
+            for position in np.flatnonzero(own * (conditions.capacity[kind.name][0] > 0)):
+                bus = formulation.network.dc_buses.members[kind.buses[end][position]]
+                field = "max_v_pu" if own[position] > 0 else "min_v_pu"
+                yield abs(own[position]), f"{field} of {bus.name!r} ({getattr(bus, field):,g})"
         for variable in (name for name in kind.variables if name in kind.bounded_by):
             own = pull[formulation.variables[variable]]
             working = conditions.capacity[kind.name][0] > 0 if kind.name in conditions.capacity else True

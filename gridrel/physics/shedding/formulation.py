@@ -104,7 +104,8 @@ class Formulation:
             curvature[:, self.variables["generator_p_mw"]] = (
                 DISPLACEMENT_PRICE / 10 * must_take * self.base_mw / available
             )
-        active = np.hstack([kind.active(live[kind.name]) for kind in self._equation_kinds.values()])
+        holding = {name: own for kind in live for name, own in kinds[kind].active(conditions, live[kind]).items()}
+        active = np.hstack([holding[name] for name in self.equations])
         return Instances(lower, upper, np.clip(start, lower, upper), cost, curvature, active)
 
     def island_part(self, instance: Instances, conditions: Conditions, island: int) -> Instances:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrel.arrays import Flags, Floats
+from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.components.converter import ONE_WAY_CURRENTS
 from gridrel.physics.conditions import Blocked, Conditions
 from gridrel.physics.islands import conditions_of, with_keepable_minimums
+from gridrel.physics.return_transfer import best_of, choices_in, merit
 from gridrel.physics.shedding import highs, ipopt
 from gridrel.physics.shedding.formulation import MAX_WASTE_MW, Formulation, Instances
 from gridrel.physics.shedding.solver_interface import Solution, SolverInput, Status
@@ -26,9 +27,37 @@ class Optimum:
 
 
 def optimum_of(formulation: Formulation, state: Floats, hour: int, must_take: Flags | None = None) -> Optimum:
+    """Solve a state with both poles, then with each choice of return transfer, and return the best."""
+    network, optima = formulation.network, [optimum_with(formulation, state, hour, must_take)]
+    choices, merits = choices_in(network, state[None]), [_merit(formulation, optima[0], must_take)]
+    for given_up in choices.given_up:
+        if must_take is None and merits[-1][0] == 0:
+            break
+        optima.append(optimum_with(formulation, state, hour, must_take, given_up[None]))
+        merits.append(_merit(formulation, optima[-1], must_take))
+    best = best_of(np.array(merits))
+    if must_take is None and merits[best][0] == 0:
+        return optima[best]
+    if choices.too_many[0]:
+        return dataclasses.replace(optima[0], solution=dataclasses.replace(optima[0].solution, status=Status.TOO_MANY))
+    # A choice on which the solver failed might have been the best.
+    return next((o for o in optima if o.solution.status not in (Status.OPTIMAL, Status.INFEASIBLE)), optima[best])
+
+
+def _merit(formulation: Formulation, optimum: Optimum, must_take: Flags | None) -> Floats:
+    if optimum.solution.status is not Status.OPTIMAL:
+        return np.full(3, np.inf)
+    x = optimum.solution.x
+    others = 0.0 if must_take is None else formulation.value(x, "generator_p_mw")[~must_take].sum()
+    return merit(formulation.network, optimum.conditions.load[0], formulation.shed_mw(x), others)
+
+
+def optimum_with(
+    formulation: Formulation, state: Floats, hour: int, must_take: Flags | None = None, given_up: Ints | None = None
+) -> Optimum:
     """Solve every island of a state. The status is that of the first island without an optimum, if there is one."""
     network = formulation.network
-    stated = conditions_of(network, state[None], np.array([hour]))
+    stated = conditions_of(network, state[None], np.array([hour]), given_up=given_up)
     conditions = with_keepable_minimums(network, stated)
     instance = formulation.instances(conditions, must_take)
     x, price = instance.lower[0].copy(), np.zeros(formulation.size)
@@ -43,7 +72,11 @@ def optimum_of(formulation: Formulation, state: Floats, hour: int, must_take: Fl
             part.lower[0, formulation.variables["generator_p_mw"]] = 0.0
             solution = without_waste(formulation, part, _solved)
         if solution.status is Status.INFEASIBLE and (starved := _starved(formulation, part)).any():
-            return _switched_off(formulation, state, hour, must_take, starved)
+            without = state.copy()
+            without[network.columns["converter"]][starved] = 0.0
+            optimum = optimum_with(formulation, without, hour, must_take, given_up)
+            optimum.conditions.blocked[0, starved] = Blocked.NO_LOAD_LOSSES
+            return optimum
         if solution.status is not Status.OPTIMAL:
             return Optimum(solution, conditions, dropped, part if solution.status is Status.INFEASIBLE else None)
         x = np.where(part.lower[0] < part.upper[0], solution.x, x)
@@ -100,13 +133,3 @@ def _starved(formulation: Formulation, part: Instances) -> Flags:
     lower[0, share][loses], cost[0, share][loses] = 0.0, -1.0
     solution = _solved(formulation, part._replace(lower=lower, cost=cost, curvature=np.zeros_like(cost)))
     return loses & (solution.x[share] < 1 - 1e-6) & (solution.status is Status.OPTIMAL)
-
-
-def _switched_off(
-    formulation: Formulation, state: Floats, hour: int, must_take: Flags | None, converters: Flags
-) -> Optimum:
-    without = state.copy()
-    without[formulation.network.columns["converter"]][converters] = 0.0
-    optimum = optimum_of(formulation, without, hour, must_take)
-    optimum.conditions.blocked[0, converters] = Blocked.NO_LOAD_LOSSES
-    return optimum

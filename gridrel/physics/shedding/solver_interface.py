@@ -16,6 +16,7 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     ITERATION_LIMIT = "iteration limit"
     FAILED = "numerical failure"
+    TOO_MANY = "too many choices of return transfer"
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import dataclasses
 import numpy as np
 
 from gridrel.model.components import Converter
-from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
+from gridrel.model.understood import BALANCED_GRID, BY_POLE, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import sum_by
 
-_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
+_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE)
 
 
 class MergedConverters:
@@ -22,7 +22,8 @@ class MergedConverters:
 
     def __init__(self, network: Network) -> None:
         converters = network.converters
-        traits = np.column_stack(converters.arrays._replace(rating=np.zeros_like(converters.rating)))
+        poles = converters.where("pole", "positive"), converters.where("pole", "negative")
+        traits = np.column_stack([*converters.arrays._replace(rating=np.zeros_like(converters.rating)), *poles])
         if not _UNDERSTOOD.covers(network.contents):
             # What else the grid uses may tell any two converters apart.
             traits = np.arange(len(converters))[:, None]
