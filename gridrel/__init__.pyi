@@ -10,6 +10,9 @@ from .formats.load_save import load as load
 from .formats.load_save import save as save
 from .formats.study_inputs.contingency_list import load_contingencies as load_contingencies
 from .formats.study_inputs.outage_table import with_outages as with_outages
+from .model.bipoles import bipolar_line as bipolar_line
+from .model.bipoles import bipolar_station as bipolar_station
+from .model.bipoles import split_poles as split_poles
 from .model.components import ACBus as ACBus
 from .model.components import ACLine as ACLine
 from .model.components import CommonOutage as CommonOutage

@@ -6,8 +6,9 @@ import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.conditions import Conditions
+from gridrel.physics.flow.pole_voltages import PoleVoltages
 from gridrel.physics.network import Network
-from gridrel.physics.numerics.groups import first_highest, of_group, shares, sum_by
+from gridrel.physics.numerics.groups import largest, of_group, shares, sum_by
 
 _NEXT_TO_NOTHING = 1e-12
 
@@ -16,6 +17,9 @@ class Controls(NamedTuple):
     """Set points, a row a state. A converter holds its voltage, follows its AC island, or obeys the droop law.
 
     That law gives the DC power, unless it ``sets_ac``. A DC branch holds its ratio, or else its ``delivery``.
+
+    ``region`` labels the nodes by the parts that balance their power as one. With poles, a converter that ``spans`` both
+    is in the regions of both, and the nodes that are ``earthed`` give their levels to the circuits without an earth.
     """
 
     holds_voltage: Flags
@@ -29,6 +33,9 @@ class Controls(NamedTuple):
     branch_took_over: Flags
     delivery: Floats
     generator_p: Floats
+    region: Ints
+    spans: Flags
+    earthed: Flags
 
 
 def controls_of(network: Network, conditions: Conditions) -> Controls:
@@ -54,7 +61,10 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
     droop = converters.values("droop_mw_per_kv", 0.0) * network.dc_buses.kv[converters.dc_bus]
     droops, holds = (backed & converters.where("control", law) for law in ("droop", "voltage"))
     holds_ratio = np.isnan(network.dc_branches.delivery) & (network.dc_branches.capacity(conditions.capacity) > 0)
-    took_over, branch_took_over = _takeover(network, conditions, backed, holds | droops, holds_ratio)
+    taken = _takeover_by_pole if network.has_poles else _takeover
+    took_over, branch_took_over, region, spans, earthed = taken(
+        network, conditions, backed, holds | droops, holds_ratio
+    )
     return Controls(
         holds_voltage=holds | took_over,
         follows_ac=live & ~backed & ~took_over,
@@ -67,6 +77,9 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
         branch_took_over=branch_took_over,
         delivery=np.where(branch_took_over, np.nan, network.dc_branches.delivery),
         generator_p=generator_p,
+        region=region,
+        spans=spans,
+        earthed=earthed,
     )
 
 
@@ -111,9 +124,21 @@ def _joins_dc_islands(network: Network, conditions: Conditions) -> Flags:
     return of_group(sum_by(ac_island, live & (np.abs(dc_island - mean) > 1e-9), size), ac_island) > 0
 
 
+def _takeover_by_pole(
+    network: Network, conditions: Conditions, backed: Flags, holding: Flags, holds_ratio: Flags
+) -> tuple[Flags, Flags, Ints, Flags, Flags]:
+    voltages, (of_lines, of_dcdcs) = (
+        PoleVoltages(network, conditions),
+        np.hsplit(holds_ratio, [len(network.kinds["dc_line"])]),
+    )
+    took_over, dcdc_took_over = voltages.takeover(backed, holding, of_dcdcs)
+    regions = voltages.regions(holding | took_over, of_dcdcs | dcdc_took_over)
+    return took_over, np.hstack([of_lines & False, dcdc_took_over]), *regions, voltages.earthed(holding | took_over)
+
+
 def _takeover(
     network: Network, conditions: Conditions, backed: Flags, holding: Flags, holds_ratio: Flags
-) -> tuple[Flags, Flags]:
+) -> tuple[Flags, Flags, Ints, Flags, Flags]:
     """Give a voltage to every region, which is what lines and ratio-controlled DC/DC converters join.
 
     The first choice is a converter with generators behind it. A region without one gets its voltage through a DC/DC
@@ -134,15 +159,8 @@ def _takeover(
         fed = of_group(sum_by(ac_island, live & in_held & ~took_over, ac_count), ac_island) > 0
         last_choice = live & ~in_held & fed & ~np.hstack([first_choice, bridging]).any(axis=1, keepdims=True)
         if not (first_choice.any() or bridging.any() or last_choice.any()):
-            return took_over, branch_took_over
+            return took_over, branch_took_over, region, live[:, :0], live[:, :0]
         size = (first_choice | last_choice) * conditions.converter * converters.rating
-        took_over |= _largest(size, of_converter, converters.names)
+        took_over |= largest(size, of_converter, converters.names)
         unheld_end = np.where(held[:, branches.to_bus], region[:, branches.from_bus], region[:, branches.to_bus])
-        branch_took_over |= _largest(np.where(bridging, branches.limit, 0.0) * capacity, unheld_end, branches.names)
-
-
-def _largest(size: Floats, region: Ints, names: list[str]) -> Flags:
-    """Choose the largest member of each region, the first by name among equals. A size of 0 is no candidate."""
-    by_name = np.argsort(np.array(names, dtype=object))
-    largest = first_highest(size[:, by_name], size[:, by_name] != 0, region[:, by_name], region.max(initial=0) + 1)
-    return largest[:, np.argsort(by_name)]
+        branch_took_over |= largest(np.where(bridging, branches.limit, 0.0) * capacity, unheld_end, branches.names)

@@ -3,40 +3,24 @@
 The unknowns are the bus voltages and the branch currents, so a branch may have no resistance.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from gridrel.arrays import Flags, Floats, Ints
+from gridrel.arrays import Floats, Ints
 from gridrel.physics.components.converter import current_at, loss_slope
+from gridrel.physics.components.kind import Point
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.controls import Controls, needed_by_followers
+from gridrel.physics.flow.newton import CURRENT_TOLERANCE_MW, LEAST_RESISTANCE, VOLTAGE_TOLERANCE_PU, DCFlows, newton
+from gridrel.physics.flow.pole_flow import PoleGrid
 from gridrel.physics.network import Network
-from gridrel.physics.numerics.batch_solve import solve_each
 from gridrel.physics.numerics.groups import shares, sum_by
 
-_MAX_STEPS, _MAX_ROUNDS = 40, 50
-_CURRENT_TOLERANCE_MW = 1e-7
-_VOLTAGE_TOLERANCE_PU = 1e-12
-_SHORT_CIRCUIT_MW = 1e9
-_LEAST_RESISTANCE = 1e-13
-"""Too small to show in any result, and enough to share a current among perfect conductors."""
-
-
-class DCFlows(NamedTuple):
-    """A branch's current is that at ``to_bus``."""
-
-    converged: Flags
-    v: Floats
-    p_dc: Floats
-    p_ac: Floats
-    branch_current: Floats
-    branch_ratio: Floats
+_MAX_ROUNDS = 50
 
 
 def dc_flows(network: Network, conditions: Conditions, controls: Controls) -> DCFlows:
     """Solve the DC grid, again while a converter that holds a voltage changes what its AC island needs."""
-    dc_grid = DCGrid(network, conditions, controls)
+    dc_grid = equations_for(network)(network, conditions, controls)
     target = needed_by_followers(network, conditions, controls, np.zeros_like(controls.p_set))
     for _ in range(_MAX_ROUNDS):
         flows = dc_grid.solve(target)
@@ -48,8 +32,13 @@ def dc_flows(network: Network, conditions: Conditions, controls: Controls) -> DC
     return flows._replace(converged=flows.converged & settled)
 
 
+def equations_for(network: Network) -> "type[DCGrid | PoleGrid]":
+    """Return the equations that suit a network."""
+    return PoleGrid if network.has_poles else DCGrid
+
+
 class DCGrid:
-    """The equations of a batch."""
+    """The equations of a batch in a balanced grid."""
 
     def __init__(self, network: Network, conditions: Conditions, controls: Controls) -> None:
         branches = network.dc_branches
@@ -59,7 +48,7 @@ class DCGrid:
         self._from, self._to = branches.from_bus, branches.to_bus
         capacity = branches.capacity(conditions.capacity)
         self._live = capacity > 0
-        whole = np.maximum(branches.impedance, _LEAST_RESISTANCE)
+        whole = np.maximum(branches.impedance, LEAST_RESISTANCE)
         self._resistance = whole / np.where(self._live, capacity, 1.0)
         self._ratio, self._delivery = branches.ratio, controls.delivery
         self._delivers = self._live & ~controls.branch_holds_ratio
@@ -79,33 +68,34 @@ class DCGrid:
         if start is not None:
             v = np.where(start.converged[:, None] & ~self._pinned, start.v, v)
             current = np.where(start.converged[:, None], start.branch_current, current)
-        converged, open_rows = np.zeros(len(v), dtype=bool), np.arange(len(v))
+        x, buses = np.hstack([v, current]), self._buses
+        of_branches = np.where(self._delivers, CURRENT_TOLERANCE_MW, VOLTAGE_TOLERANCE_PU)
+        converged = newton(
+            x,
+            lambda rows, x: self._linearised(rows, x[:, :buses], x[:, buses:], p_ac[rows]),
+            np.hstack([np.full(v.shape, CURRENT_TOLERANCE_MW), of_branches]),
+            lambda _, x: np.asarray((x[:, :buses] > 0).all(axis=1)),
+            warm=start is not None,
+        )
+        v, current = x[:, :buses], x[:, buses:]
         with np.errstate(all="ignore"):
-            for steps in range(_MAX_STEPS):
-                residual, entries = self._linearised(open_rows, v[open_rows], current[open_rows], p_ac[open_rows])
-                tolerance = np.where(self._delivers[open_rows], _CURRENT_TOLERANCE_MW, _VOLTAGE_TOLERANCE_PU)
-                met = (np.abs(residual[:, : self._buses]) < _CURRENT_TOLERANCE_MW).all(axis=1)
-                met &= (np.abs(residual[:, self._buses :]) < tolerance).all(axis=1)
-                # A warm start may be just within the tolerance, and would then never follow small changes.
-                met &= start is None or steps > 0
-                converged[open_rows[met]] = True
-                open_rows = open_rows[~met]
-                step = solve_each(*self._pattern(), entries[~met], -residual[~met])
-                v[open_rows] += step[:, : self._buses]
-                current[open_rows] += step[:, self._buses :]
-                sane = (v[open_rows] > 0).all(axis=1) & (np.abs(current[open_rows]) < _SHORT_CIRCUIT_MW).all(axis=1)
-                open_rows = open_rows[sane]
-                if not len(open_rows):
-                    break
             every = np.arange(len(v))
             ratio = self._ratios(every, v, current)
             injected = self._injection(every, v, p_ac)[0]
             surplus = self._surplus(injected, current, ratio)
             injected -= self._slack_share * surplus[:, self._converters.dc_bus]
         v, injected = np.where(self._dead, np.nan, v), np.where(converged[:, None], injected, 0.0)
-        p_dc = np.nan_to_num(v[:, self._converters.dc_bus]) * injected
+        u = v[:, self._converters.dc_bus]
+        p_dc = np.nan_to_num(u) * injected
         p_ac = p_dc + self._converters.loss_at(self._rating, injected)
-        return DCFlows(converged, v, p_dc, p_ac, current, np.where(self._live, ratio, np.nan))
+        return DCFlows(converged, v, u, p_dc, p_ac, np.zeros_like(u), current, np.where(self._live, ratio, np.nan))
+
+    @staticmethod
+    def point(network: Network, conditions: Conditions, flows: DCFlows) -> Point:
+        """Return the DC voltages, currents and ratios of an operating point."""
+        point = {kind.flow: own for kind, own in network.dc_branches.by_kind(flows.branch_current)}
+        point |= {f"{kind.name}_ratio": own for kind, own in network.dc_branches.by_kind(flows.branch_ratio)}
+        return point | {"v_pu": flows.v}
 
     def _injection(self, rows: Ints, v: Floats, p_ac: Floats) -> tuple[Floats, Floats]:
         """Return the current of the converters that do not hold the voltage, and its slope with the voltage."""
@@ -136,8 +126,8 @@ class DCGrid:
             np.concatenate([bus, branch, branch, one, other, one, other, branch]),
         )
 
-    def _linearised(self, rows: Ints, v: Floats, current: Floats, p_ac: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals, and the Jacobian's entries in the order of ``_pattern``."""
+    def _linearised(self, rows: Ints, v: Floats, current: Floats, p_ac: Floats) -> tuple[Floats, Ints, Ints, Floats]:
+        """Return the residuals, and the rows, the columns and the values of the Jacobian's entries."""
         live, delivers, resistance, pinned = (
             self._live[rows],
             self._delivers[rows],
@@ -162,4 +152,4 @@ class DCGrid:
             np.where(delivers, current, -1.0 * live),
             np.where(delivers, v_to, np.where(live, -resistance, 1.0)),
         ]
-        return residual, np.hstack(entries)
+        return residual, *self._pattern(), np.hstack(entries)

@@ -11,11 +11,18 @@ import pandas as pd
 from gridrel.arrays import Flags, Floats, Ints, rows_of
 from gridrel.errors import require_type
 from gridrel.model.grid import Grid
-from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, STATED_CONTROLS, Understood
+from gridrel.model.understood import (
+    BALANCED_GRID,
+    BY_POLE,
+    LIMITS_BY_DIRECTION,
+    PHASE_SHIFTS,
+    STATED_CONTROLS,
+    Understood,
+)
 from gridrel.physics.components.kind import Kind, Limit, Point
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.controls import Controls, controls_of
-from gridrel.physics.flow.dc_flow import dc_flows
+from gridrel.physics.flow.dc_flow import dc_flows, equations_for
 from gridrel.physics.flow.generation import asked_of_generators, balanced
 from gridrel.physics.flow.runback import Limited, unserved_share, within_limits
 from gridrel.physics.islands import conditions_of, has_generation
@@ -27,7 +34,7 @@ from gridrel.wording import counted, some_of
 
 _CONTROLS = {"ac_line": "p_set_mw", "generator": "max_consumption_mw slack_angle_degree", "converter": "p_set_side"}
 _UNDERSTOOD = Understood(
-    BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, STATED_CONTROLS, _CONTROLS, follows_controls=True
+    BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE, STATED_CONTROLS, _CONTROLS, follows_controls=True
 )
 _LEAST_RUNBACK_MW = 1e-3
 
@@ -62,7 +69,8 @@ class PowerFlow(StateResult):
 class Flows(NamedTuple):
     """The power flows of a batch of states. ``asked`` is the ``point``, had no converter been held at a limit.
 
-    ``runback`` has the cut of each converter, and then of each DC branch.
+    ``runback`` has the cut of each converter, and then of each DC branch. ``moved`` is the power that each
+    converter has taken over from the other pole of its station.
     """
 
     conditions: Conditions
@@ -71,12 +79,21 @@ class Flows(NamedTuple):
     point: Point
     asked: Point
     runback: Floats
+    moved: Floats
 
     def take(self, rows: Ints) -> "Flows":
         """Return some of the states."""
         point, asked = ({name: values[rows] for name, values in each.items()} for each in (self.point, self.asked))
         controls = rows_of(self.controls, rows)
-        return Flows(self.conditions.take(rows), controls, self.converged[rows], point, asked, self.runback[rows])
+        return Flows(
+            self.conditions.take(rows),
+            controls,
+            self.converged[rows],
+            point,
+            asked,
+            self.runback[rows],
+            self.moved[rows],
+        )
 
     @property
     def runback_mw(self) -> Floats:
@@ -102,7 +119,12 @@ def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None, limits: bo
     network = Network(grid)
     state = network.state(out)
     flows = flows_of(network, state[None], np.array([network.hour(hour)]), limits=limits)
-    notes = [*_idle_set_points(network), *_runback_notes(network, flows), *_zone_notes(network, state)]
+    notes = [
+        *_idle_set_points(network),
+        *_pole_notes(network, flows),
+        *_runback_notes(network, flows),
+        *_zone_notes(network, state),
+    ]
     return PowerFlow(
         **state_fields(network, state, hour, flows.conditions, flows.point, notes),
         converged=bool(flows.converged[0]),
@@ -132,10 +154,9 @@ def flows_of(network: Network, states: Floats, hours: Ints, *, limits: bool = Fa
     generator_p, ac_branch_p = balanced(network, conditions, controls.generator_p, drawn, limits=limits)
     generator_p -= intake * (1 - unserved[:, units.bus])
 
-    point = {"v_pu": dc.v, "converter_p_dc_mw": dc.p_dc, "converter_p_ac_mw": dc.p_ac, "generator_p_mw": generator_p}
-    for branches, flow in ((network.ac_branches, ac_branch_p), (network.dc_branches, dc.branch_current)):
-        point |= {kind.flow: own for kind, own in branches.by_kind(flow)}
-    point |= {f"{kind.name}_ratio": own for kind, own in network.dc_branches.by_kind(dc.branch_ratio)}
+    point = {"converter_p_dc_mw": dc.p_dc, "converter_p_ac_mw": dc.p_ac, "generator_p_mw": generator_p}
+    point |= {kind.flow: own for kind, own in network.ac_branches.by_kind(ac_branch_p)}
+    point |= equations_for(network).point(network, conditions, dc)
     converged = dc.converged & np.isfinite(ac_branch_p).all(axis=1)
     for quantity in (*point.values(), asked_dc, asked_ac):
         quantity[~converged] = np.nan
@@ -145,7 +166,7 @@ def flows_of(network: Network, states: Floats, hours: Ints, *, limits: bool = Fa
         asked["generator_p_mw"] = asked_of_generators(
             network, conditions, controls.generator_p, generator_p, dc.p_ac, asked_ac
         )
-    return Flows(conditions, controls, converged, point, asked, runback * (runback > _LEAST_RUNBACK_MW))
+    return Flows(conditions, controls, converged, point, asked, runback * (runback > _LEAST_RUNBACK_MW), dc.moved)
 
 
 def judged(network: Network, flows: Flows, after_fault: Flags | None = None) -> list[tuple[Kind, Limit]]:
@@ -189,6 +210,18 @@ def _idle_set_points(network: Network) -> Iterator[str]:
         idle = [getattr(c, "control", "") in (None, "ratio") and c.p_set_mw is not None for c in kind.members]
         if any(idle):
             yield f"p_set_mw is not used without control = 'power': {kind.listed(np.array(idle))}."
+
+
+def _pole_notes(network: Network, flows: Flows) -> Iterator[str]:
+    if not network.has_poles:
+        return
+    midpoints, neutrals, _ = network.wiring.at_terminals(flows.controls.earthed[0])
+    for earthed, place in ((neutrals, "at the neutral of"), (midpoints, "midway between the poles of")):
+        if earthed.any():
+            yield f"What has no earth is taken to be earthed {place} {network.dc_buses.listed(earthed)}."
+    if len(moved := np.flatnonzero(np.abs(flows.moved[0]) * flows.converged[0] > _LEAST_RUNBACK_MW)):
+        changes = some_of((f"{network.converters.names[at]} by {flows.moved[0, at]:+,.2f} MW" for at in moved), 8)
+        yield f"Where nothing holds a neutral, a station's poles share its voltage evenly. That moves {changes}."
 
 
 def _runback_notes(network: Network, flows: Flows) -> list[str]:

@@ -6,6 +6,7 @@ reach its limit is the *anchor* of the voltage, and the senders or the receivers
 Each round solves the grid, corrects the powers and, once those are nearly right, what is held.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from gridrel.arrays import Flags, Floats, Ints, rows_of
 from gridrel.physics.components.converter import current_at
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.flow.controls import Controls, needed_by_followers
-from gridrel.physics.flow.dc_flow import DCFlows, DCGrid
+from gridrel.physics.flow.dc_flow import equations_for
 from gridrel.physics.flow.generation import most_generation
+from gridrel.physics.flow.newton import DCFlows
+from gridrel.physics.flow.regions import Regions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import first_highest, of_group, shares, spread, sum_by
 
@@ -39,7 +42,7 @@ class Limited(NamedTuple):
     @classmethod
     def nowhere(cls, flows: DCFlows) -> "Limited":
         """Return the flows as those of converters that do as they are asked."""
-        nothing = np.zeros((len(flows.p_dc), flows.p_dc.shape[1] + flows.branch_current.shape[1]))
+        nothing = np.zeros((len(flows.p_dc), flows.p_dc.shape[1] + flows.branch_ratio.shape[1]))
         return cls(flows, flows.p_dc.copy(), flows.p_ac.copy(), nothing)
 
 
@@ -75,7 +78,7 @@ def within_limits(network: Network, conditions: Conditions, controls: Controls, 
             return found
         rows, conditions, controls = rows[going], conditions.take(going), rows_of(controls, going)
         modes, given, last = rows_of(step.modes, going), rows_of(step.controls(), going), rows_of(last, going)
-        last = DCGrid(network, conditions, given).solve(np.zeros_like(modes.low), start=last)
+        last = equations_for(network)(network, conditions, given).solve(np.zeros_like(modes.low), start=last)
     found.flows.converged[rows] = False
     return found
 
@@ -104,11 +107,11 @@ class _Round:
         converters = self._converters = network.converters
         self._rating = conditions.converter * converters.rating
         self._idle = self._rating * converters.loss_a
-        self._regions = network.dc_branches.joined_by(stated.branch_holds_ratio)
-        self._region = self._regions[:, converters.dc_bus]
+        self._regions, self._count = Regions.under(network, stated), stated.region.shape[1]
+        self._region = self._regions.converter[0].region
         self._regulates = stated.holds_voltage | (stated.droop > 0)
         solved = last.converged[:, None]
-        self._u = np.where(solved, np.nan_to_num(last.v[:, converters.dc_bus], nan=1.0), 1.0)
+        self._u = np.where(solved, np.nan_to_num(last.u, nan=1.0), 1.0)
         self._p = last.p_dc if solved.all() else np.where(solved, last.p_dc, self._without_losses(given))
         self._p_ac = np.where(solved, last.p_ac, self._at_ac(self._p))
         self._least, self._most = self._at_dc(modes.low), self._at_dc(modes.high)
@@ -120,7 +123,7 @@ class _Round:
         self._past_limit = self._total(modes.anchor * modes.side * (self._p - self._limit(modes.side)))
         self.modes = modes._replace(cut=np.clip(modes.cut + self._past_limit, 0.0, self._cuttable(modes)[0]))
         fixed = ~self._regulates | ((modes.side != 0) & ~modes.anchor)
-        errors = fixed * (self._powers()[0] - self._p), self.modes.cut - modes.cut
+        errors = fixed * (self._powers()[0] + last.moved - self._p), self.modes.cut - modes.cut
         unanchored = _MW_PER_PU * (modes.anchor & solved) * (self._u - self._voltage_at_limit(modes.side))
         error = np.abs(np.hstack([*errors, unanchored])).max(axis=1, initial=0.0)
         self._switch((error < _NEARLY_MW)[:, None])
@@ -128,6 +131,8 @@ class _Round:
         settled = ~(error > _SETTLED_MW) & ~switched
         overdrawn = self._overdrawn()
         self.is_final: Flags = settled & ~self._tighten(settled & last.converged, overdrawn)
+        if network.has_poles:
+            self.is_final &= ~self._spare_the_weaker_poles(self.is_final & last.converged)
         self.reaches_no_limit: Flags = last.converged & ~self._beyond.any(axis=1) & ~overdrawn.any(axis=1)
 
     def controls(self) -> Controls:
@@ -153,6 +158,11 @@ class _Round:
         asked_ac = np.where(by_ac, self._wanted_ac, self._at_ac(asked))
         # Far beyond a rating the law of the losses means nothing, and would hide the overload.
         asked_ac = np.where((asked < self._least - _BEYOND_MW) & (asked_ac > self.modes.low) & ~by_ac, asked, asked_ac)
+        if self._network.has_poles:
+            # What an even station moves onto a pole is asked of it too.
+            pushed = np.where(self._beyond != 0, self._p, self.modes.asked * ~self._regulates)
+            further = np.abs(pushed) > np.abs(asked)
+            asked, asked_ac = np.where(further, pushed, asked), np.where(further, self._at_ac(pushed), asked_ac)
         cuts = (self._ordered - powers) * ~self._regulates, np.nan_to_num(stated.delivery - delivery)
         load, lack = _lack(self._network, self._conditions, stated, self._p_ac)
         balanced = (np.abs(self._past_limit) < _BEYOND_MW).all(axis=1) & (lack - load < _BEYOND_MW).all(axis=1)
@@ -169,7 +179,7 @@ class _Round:
             possible = np.clip(wanted, low, high)
             rest = sum_by(self._island, (wanted - possible) * follows, len(network.ac_buses))
             possible = spread(possible, rest, self._rating * follows, self._island, low, high)[0]
-        by_ac = self._at_dc(np.clip(possible, modes.low, modes.high))
+        by_ac = self._at_dc(np.clip(possible, modes.low, modes.high) + self._last.moved) - self._last.moved
         return wanted, np.where(follows | stated.sets_ac, by_ac, np.clip(stated.p_set, self._least, self._most))
 
     def _for_no_load_losses(self) -> Floats | float:
@@ -180,31 +190,35 @@ class _Round:
         of_others = of_group(sum_by(island, self._idle * ~feeds, size), island)
         return np.maximum(self._ordered, self._at_dc(-of_others * shares(-self._ordered * feeds, island, size))) * feeds
 
-    def _cuttable(self, modes: _Modes) -> tuple[Floats, Flags, list[tuple[Flags, Ints]]]:
-        """Return what each region can cut, the converters that it cuts, and the DC/DC converters at either end."""
-        stated, branches, way = self._stated, self._network.dc_branches, self._total(modes.anchor * modes.side)
-        cut = ~self._regulates & (self._spare * of_group(way, self._region) < 0)
-        total = self._total(np.abs(self._spare) * cut)
-        ends = self._regions[:, branches.from_bus], self._regions[:, branches.to_bus]
-        live = branches.capacity(self._conditions.capacity) > 0
-        delivered = np.nan_to_num(stated.delivery) * (live & (ends[0] != ends[1]))
-        at_ends = [(sign * delivered * of_group(way, end) < 0, end) for sign, end in zip((-1, 1), ends, strict=True)]
-        for marked, end in at_ends:
-            total += sum_by(end, np.abs(delivered) * marked, total.shape[1])
-        return total, cut, at_ends
+    def _cuttable(self, modes: _Modes) -> tuple[Floats, list[list[tuple[Flags, Ints]]]]:
+        """Return what each region can cut, and where it does: at the converters, then at either end of the branches."""
+        regions, way = self._regions, self._total(modes.anchor * modes.side)
+        delivered = self._delivered(self._stated) * (regions.from_end[0].region != regions.to_end[0].region)
+        total, cuts = np.zeros_like(way), []
+        for power, parts in zip((self._spare * ~self._regulates, -delivered, delivered), regions[:3], strict=True):
+            cuts.append([(power * share * of_group(way, region) < 0, region) for region, share in parts])
+            for (marked, region), (_, share) in zip(cuts[-1], parts, strict=True):
+                total += sum_by(region, np.abs(power) * share * marked, self._count)
+        return total, cuts
 
     def _powers(self) -> tuple[Floats, Floats]:
         """Return the power of each converter that is not free, and what each DC/DC converter delivers."""
-        total, cut, at_ends = self._cuttable(self.modes)
-        kept, delivery = 1 - np.minimum(self.modes.cut / np.where(total > 0, total, np.inf), 1.0), self._stated.delivery
-        for marked, end in at_ends:
-            delivery = delivery * np.where(marked, of_group(kept, end), 1.0)
-        ordered = self._ordered - self._spare * cut * (1 - of_group(kept, self._region))
-        return np.where(self._regulates, self._limit(self.modes.side), ordered), delivery
+        total, cuts = self._cuttable(self.modes)
+        kept = 1 - np.minimum(self.modes.cut / np.where(total > 0, total, np.inf), 1.0)
+        # What spans both poles follows the one that needs the deeper cut.
+        at_converter, at_from, at_to = (
+            functools.reduce(np.minimum, (np.where(marked, of_group(kept, region), 1.0) for marked, region in parts))
+            for parts in cuts
+        )
+        ordered = self._ordered - self._spare * (1 - at_converter)
+        return np.where(self._regulates, self._limit(self.modes.side), ordered), self._stated.delivery * at_from * at_to
+
+    def _delivered(self, controls: Controls) -> Floats:
+        return np.nan_to_num(controls.delivery) * (self._network.dc_branches.capacity(self._conditions.capacity) > 0)
 
     def _switch(self, ready: Flags) -> None:
         """Hold the regulators that are beyond a limit, and in a region without any, let go of those that want back."""
-        modes, count = self.modes, self._regions.shape[1]
+        modes, count = self.modes, self._count
         beyond = self._beyond * (ready & self._regulates & (modes.side == 0))
         holding = self._in_region(beyond != 0)
         # Two regulators may push each other past opposite limits. Only the side of their sum is sure to stay there.
@@ -222,12 +236,22 @@ class _Round:
         needless &= ~self._in_region(later)
         let_go = needless | (~anchored & (wants_back | (calm & self._has_over_its_share(side))))
         anchor = (anchor & ~self._in_region(later) & ~needless) | later
+        if self._network.has_poles:
+            anchor |= self._twins(anchor, side * ~let_go)
         asked = np.where(beyond * way > 0, self._p, modes.asked)
         self.modes = modes._replace(side=side * ~let_go, anchor=anchor, asked=asked)
 
+    def _twins(self, anchor: Flags, side: Floats) -> Flags:
+        """Mark a held regulator opposite each anchor, where the two poles are one region, to anchor that pole too."""
+        place, opposite = self._regions.place, self._regions.opposite
+        anchored = sum_by(place, anchor * side, self._count)
+        able = (anchored[:, opposite] * side > 0) & (anchored[:, place] == 0)
+        able &= self._stated.region[:, opposite] == self._region
+        return first_highest(-side * self._voltage_at_limit(side), able, self._region, self._count)
+
     def _has_over_its_share(self, side: Floats) -> Flags:
         """Mark the held converters that do more for their rating than the free ones that hold the same bus."""
-        bus, size, holds = self._converters.dc_bus, self._regions.shape[1], self._stated.holds_voltage
+        bus, size, holds = self._regions.place, self._count, self._stated.holds_voltage
         power, rating = (sum_by(bus, each * (holds & (side == 0)), size)[:, bus] for each in (self._p, self._rating))
         return np.asarray(
             holds & (rating > 0) & (side * (self._p * rating - power * self._rating) > _BEYOND_MW * rating)
@@ -256,6 +280,25 @@ class _Round:
         )
         return np.asarray((lower | higher).any(axis=1))
 
+    def _spare_the_weaker_poles(self, rows: Flags) -> Flags:
+        """Where an even station pushes one pole past its limit, the other must ask for less."""
+        modes, moved, place = self.modes, self._last.moved, self._regions.place
+        excess = sum_by(place, self._beyond * ((moved != 0) | modes.anchor), self._count)[:, self._regions.opposite]
+        excess *= rows[:, None]
+        own = self._p - moved
+        able = self._rating * (own * excess > 0) * (place != self._regions.opposite)
+        # Half of a change in a set point is moved back again.
+        less = excess * shares(able, np.broadcast_to(place, able.shape), self._count) * np.where(moved != 0, 2.0, 1.0)
+        limit = self._at_ac(own - np.clip(less, np.minimum(own, 0.0), np.maximum(own, 0.0)))
+        lower, higher = (less > 0) & (limit < modes.high - _SETTLED_MW), (less < 0) & (limit > modes.low + _SETTLED_MW)
+        first_pushed = rows[:, None] & (self._beyond * moved > 0) & (modes.asked == 0)
+        self.modes = modes._replace(
+            low=np.where(higher, limit, modes.low),
+            high=np.where(lower, limit, modes.high),
+            asked=np.where(first_pushed, self._p, modes.asked),
+        )
+        return np.asarray((lower | higher).any(axis=1))
+
     def _voltage_at_limit(self, side: Floats) -> Floats:
         """Return the voltage at which each regulator's law gives just its limit."""
         stated, limit = self._stated, self._limit(side)
@@ -266,11 +309,10 @@ class _Round:
 
     def _without_losses(self, given: Controls) -> Floats:
         """Estimate the powers where no voltages were found: a limit that this shows may be what they lack."""
-        free, branches = given.holds_voltage | (given.droop > 0), self._network.dc_branches
-        ordered, size = given.p_set * ~given.holds_voltage, self._regions.shape[1]
-        delivered = np.nan_to_num(given.delivery) * (branches.capacity(self._conditions.capacity) > 0)
-        surplus = self._total(ordered) + sum_by(self._regions[:, branches.to_bus], delivered, size)
-        surplus -= sum_by(self._regions[:, branches.from_bus], delivered, size)
+        free, size = given.holds_voltage | (given.droop > 0), self._count
+        ordered, delivered = given.p_set * ~given.holds_voltage, self._delivered(given)
+        powers = zip((ordered, -delivered, delivered), self._regions[:3], strict=True)
+        surplus = np.sum([sum_by(at, power * share, size) for power, parts in powers for at, share in parts], axis=0)
         return np.asarray(ordered - of_group(surplus, self._region) * shares(self._rating * free, self._region, size))
 
     def _limit(self, side: Floats) -> Floats:
@@ -291,7 +333,7 @@ class _Round:
         return of_group(self._total(marked), self._region) > 0
 
     def _total(self, values: Floats | Flags) -> Floats:
-        return sum_by(self._region, values, self._regions.shape[1])
+        return sum_by(self._region, values, self._count)
 
     @property
     def _island(self) -> Ints:

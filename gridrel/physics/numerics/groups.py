@@ -67,6 +67,13 @@ def first_highest(values: Floats, among: Flags, groups: Ints, size: int) -> Flag
     return highest
 
 
+def largest(size: Floats, groups: Ints, names: list[str]) -> Flags:
+    """Choose the largest member of each group, the first by name among equals. A size of 0 is no candidate."""
+    by_name = np.argsort(np.array(names, dtype=object))
+    chosen = first_highest(size[:, by_name], size[:, by_name] != 0, groups[:, by_name], groups.max(initial=0) + 1)
+    return chosen[:, np.argsort(by_name)]
+
+
 @subroutine
 def root_of(parent: Ints, node: int) -> int:
     """Return the first node of a node's part, and shorten the way there."""

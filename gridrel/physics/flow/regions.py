@@ -1,0 +1,47 @@
+"""Where each converter and each DC branch lies among the regions, which are the parts that balance power as one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrel.arrays import Flags, Floats, Ints
+from gridrel.physics.components.wiring import NEGATIVE, NEUTRAL, POSITIVE
+from gridrel.physics.flow.controls import Controls
+from gridrel.physics.network import Network
+
+
+class Part(NamedTuple):
+    """The ``region`` in which each member has this ``share`` of its power."""
+
+    region: Ints
+    share: Floats | float
+
+
+class Regions(NamedTuple):
+    """The parts of each converter, and of either end of each DC branch. What spans two poles can have two.
+
+    ``place`` is the same for converters in parallel, and ``opposite`` is the place on the other pole of their bus.
+    """
+
+    converter: list[Part]
+    from_end: list[Part]
+    to_end: list[Part]
+    place: Ints
+    opposite: Ints
+
+    @classmethod
+    def under(cls, network: Network, controls: Controls) -> "Regions":
+        """Return them as they are under the stated controls."""
+        bus, branches, label = network.converters.dc_bus, network.dc_branches, controls.region
+        if not network.has_poles:
+            return cls(*([Part(label[:, at], 1.0)] for at in (bus, branches.from_bus, branches.to_bus)), bus, bus)
+        wiring, sign = network.wiring, network.wiring.sign[: len(bus)]
+
+        def parts(at: Ints, terminal: Ints | int, spans: Flags) -> list[Part]:
+            own, other = (label[:, wiring.node(pole, at)] for pole in (terminal, NEGATIVE - terminal))
+            half = (spans & (own != other)) / 2
+            return [Part(own, 1 - half), Part(other, half)]
+
+        ends = (parts(end, POSITIVE, wiring.is_split[end]) for end in (branches.from_bus, branches.to_bus))
+        own = parts(bus, np.where(sign < 0, NEGATIVE, POSITIVE), controls.spans)
+        return cls(own, next(ends), next(ends), wiring.node(NEUTRAL - sign, bus), wiring.node(NEUTRAL + sign, bus))
