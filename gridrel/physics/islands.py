@@ -69,8 +69,14 @@ def _close_circuits(
     net, rows = wiring.nets(conductor > 0), np.arange(len(ports))
     # To the island rules, the ports that can exchange power are one DC island.
     each_apart = network.converters.arrays._replace(dc_bus=np.arange(count))
+    rectifies = network.converters.rectifies
+    lacks_supply = (of_group(supply, ac_island[:, network.converters.ac_bus]) == 0) & (wiring.sign[:count] != 0)
     while len(rows):
         group, left, why = exchanging(wiring, net[rows], ports[rows]), converter[rows], blocked[rows] * 0
+        # With no rectifier on its pole, a converter would only burn what the other pole brings to its AC island.
+        has_sender = of_group(sum_by(group[:, :count], left * rectifies, group.shape[1]), group[:, :count]) > 0
+        why[idle := (left > 0) & ~has_sender & lacks_supply[rows]] = Blocked.NO_SUPPLY
+        left[idle] = 0.0
         _islands(each_apart, supply[rows], ac_island[rows], left, group, why)
         converter[rows], blocked[rows] = left, blocked[rows] + why
         ports[rows] = np.hstack([left > 0, group[:, count:] >= 0])

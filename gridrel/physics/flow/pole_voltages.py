@@ -81,13 +81,28 @@ class PoleVoltages:
         """
         wiring, even = self._wiring, self.even(regulates, holds_ratio)
         net, circuit = (wiring.at_terminals(each)[NEUTRAL] for each in (self._net, self._conditions.circuit))
-        neutral = (np.arange(len(net))[:, None] * wiring.nodes + net) * (wiring.nodes + 1) + circuit
-        spans = ((self._sign == 0) | np.isin(neutral, neutral[even])[:, self._bus]) & wiring.is_split[self._bus]
-        as_one = sum_by(wiring.port_bus, np.hstack([regulates & spans, holds_ratio, holds_ratio]), wiring.buses) > 0
-        buses, (from_node, to_node) = np.arange(wiring.buses), wiring.sides(wiring.high)
-        one = np.concatenate([wiring.one, wiring.node(POSITIVE, buses), from_node])
-        other = np.concatenate([wiring.other, wiring.node(NEGATIVE, buses), to_node])
-        return labels(wiring.nodes, one, other, np.hstack([self._closed, as_one, holds_ratio])), spans
+        neutral = (np.arange(len(net))[:, None] * wiring.nodes + net) * (wiring.nodes + 1) + circuit + 1
+        spans = (self._sign == 0) | np.isin(neutral, neutral[even])[:, self._bus]
+        # Here a balanced line is a pair too, and a DC/DC converter that holds its ratio is one.
+        balanced, (from_bus, to_bus) = ~wiring.is_split[wiring.one % wiring.buses], wiring.sides(wiring.port_bus)
+        one, other = (
+            np.concatenate(
+                [
+                    end,
+                    *(
+                        wiring.node(pole, at)
+                        for pole, at in ((NEGATIVE, end[balanced]), (POSITIVE, bus), (NEGATIVE, bus))
+                    ),
+                ]
+            )
+            for end, bus in ((wiring.one, from_bus), (wiring.other, to_bus))
+        )
+        closed = np.hstack([self._closed, self._closed[:, balanced], holds_ratio, holds_ratio])
+        region = labels(wiring.nodes, one, other, closed)
+        # The earth joins the neutrals of one circuit only.
+        _, first, alike = np.unique(neutral, return_index=True, return_inverse=True)
+        wiring.at_terminals(region)[NEUTRAL][:] = wiring.node(NEUTRAL, first % wiring.buses)[alike].reshape(net.shape)
+        return region, spans
 
     def earthed(self, regulates: Flags) -> Flags:
         """Mark a node in each circuit without an earth: a neutral, or a positive pole that mirrors its negative one."""

@@ -20,28 +20,33 @@ class Part(NamedTuple):
 class Regions(NamedTuple):
     """The parts of each converter, and of either end of each DC branch. What spans two poles can have two.
 
-    ``place`` is the same for converters in parallel, and ``opposite`` is the place on the other pole of their bus.
+    ``place`` is the same for converters in parallel. With poles, each also has its ``sign`` and its ``neutral``'s net.
+    One that lies between ``both_poles`` counts mainly in the region of the positive one.
     """
 
     converter: list[Part]
     from_end: list[Part]
     to_end: list[Part]
     place: Ints
-    opposite: Ints
+    sign: Ints
+    neutral: Ints
+    both_poles: Flags
 
     @classmethod
     def under(cls, network: Network, controls: Controls) -> "Regions":
         """Return them as they are under the stated controls."""
         bus, branches, label = network.converters.dc_bus, network.dc_branches, controls.region
         if not network.has_poles:
-            return cls(*([Part(label[:, at], 1.0)] for at in (bus, branches.from_bus, branches.to_bus)), bus, bus)
+            own, one, other = ([Part(label[:, at], 1.0)] for at in (bus, branches.from_bus, branches.to_bus))
+            return cls(own, one, other, bus, 0 * bus, bus, bus < 0)
         wiring, sign = network.wiring, network.wiring.sign[: len(bus)]
 
-        def parts(at: Ints, terminal: Ints | int, spans: Flags) -> list[Part]:
+        def parts(at: Ints, terminal: Ints | int, spans: Flags | bool) -> list[Part]:
             own, other = (label[:, wiring.node(pole, at)] for pole in (terminal, NEGATIVE - terminal))
-            half = (spans & (own != other)) / 2
-            return [Part(own, 1 - half), Part(other, half)]
+            return [Part(own, 1 - spans / 2), Part(other, spans / 2)]
 
-        ends = (parts(end, POSITIVE, wiring.is_split[end]) for end in (branches.from_bus, branches.to_bus))
+        one, other = (parts(end, POSITIVE, True) for end in (branches.from_bus, branches.to_bus))
         own = parts(bus, np.where(sign < 0, NEGATIVE, POSITIVE), controls.spans)
-        return cls(own, next(ends), next(ends), wiring.node(NEUTRAL - sign, bus), wiring.node(NEUTRAL + sign, bus))
+        return cls(
+            own, one, other, wiring.node(NEUTRAL - sign, bus), sign, label[:, wiring.node(NEUTRAL, bus)], sign == 0
+        )

@@ -22,7 +22,7 @@ from gridrel.physics.flow.regions import Regions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import first_highest, of_group, shares, spread, sum_by
 
-_MAX_ROUNDS, _MAX_FAILURES = 300, 5
+_MAX_ROUNDS, _MAX_FAILURES, _MOST_TIMES_HELD = 300, 5, 4
 _BEYOND_MW, _NEARLY_MW, _SETTLED_MW = 1e-4, 1e-2, 5e-7
 _BEYOND_PU = 1e-9
 _MW_PER_PU = 1e3
@@ -50,6 +50,7 @@ class _Modes(NamedTuple):
     """``side`` is 1 for a regulator that is held at ``high``, and -1 at ``low``. Those two bound the AC power.
 
     ``cut`` has a column for each region, and ``asked`` is the DC power of a regulator just before it was held.
+    ``relief`` is what a converter has given up for the sake of an even station.
     """
 
     side: Floats
@@ -58,6 +59,8 @@ class _Modes(NamedTuple):
     asked: Floats
     low: Floats
     high: Floats
+    times_held: Floats
+    relief: Floats
 
 
 def within_limits(network: Network, conditions: Conditions, controls: Controls, free: DCFlows) -> Limited:
@@ -65,7 +68,7 @@ def within_limits(network: Network, conditions: Conditions, controls: Controls, 
     found, rows = Limited.nowhere(DCFlows._make(part.copy() for part in free)), np.arange(len(free.v))
     low, high = network.converters.short_term_range(conditions.converter)
     nothing, no_cut = np.zeros_like(low), np.zeros_like(free.v)
-    modes, last, given = _Modes(nothing, nothing > 0, no_cut, nothing, low, high), free, controls
+    modes, last, given = _Modes(nothing, nothing > 0, no_cut, nothing, low, high, nothing, nothing), free, controls
     failures = np.zeros(len(rows), dtype=np.int64)
     for number in range(_MAX_ROUNDS):
         step = _Round(network, conditions, controls, modes, last, given)
@@ -120,11 +123,12 @@ class _Round:
         self._wanted_ac, self._ordered = self._orders(modes)
 
         self._spare = self._ordered - self._for_no_load_losses()
-        self._past_limit = self._total(modes.anchor * modes.side * (self._p - self._limit(modes.side)))
+        past_limit = modes.anchor * modes.side * (self._p - self._limit(modes.side))
+        self._past_limit = self._total(past_limit * np.where(self._regions.both_poles, 0.5, 1.0))
         self.modes = modes._replace(cut=np.clip(modes.cut + self._past_limit, 0.0, self._cuttable(modes)[0]))
         fixed = ~self._regulates | ((modes.side != 0) & ~modes.anchor)
         errors = fixed * (self._powers()[0] + last.moved - self._p), self.modes.cut - modes.cut
-        unanchored = _MW_PER_PU * (modes.anchor & solved) * (self._u - self._voltage_at_limit(modes.side))
+        unanchored = _MW_PER_PU * (modes.anchor & solved) * (given.v_set - self._voltage_at_limit(modes.side))
         error = np.abs(np.hstack([*errors, unanchored])).max(axis=1, initial=0.0)
         self._switch((error < _NEARLY_MW)[:, None])
         switched = ((self.modes.side != modes.side) | (self.modes.anchor != modes.anchor)).any(axis=1)
@@ -132,7 +136,7 @@ class _Round:
         overdrawn = self._overdrawn()
         self.is_final: Flags = settled & ~self._tighten(settled & last.converged, overdrawn)
         if network.has_poles:
-            self.is_final &= ~self._spare_the_weaker_poles(self.is_final & last.converged)
+            self.is_final &= ~self._relieve_even_stations(self.is_final & last.converged, given.holds_voltage)
         self.reaches_no_limit: Flags = last.converged & ~self._beyond.any(axis=1) & ~overdrawn.any(axis=1)
 
     def controls(self) -> Controls:
@@ -163,7 +167,10 @@ class _Round:
             pushed = np.where(self._beyond != 0, self._p, self.modes.asked * ~self._regulates)
             further = np.abs(pushed) > np.abs(asked)
             asked, asked_ac = np.where(further, pushed, asked), np.where(further, self._at_ac(pushed), asked_ac)
-        cuts = (self._ordered - powers) * ~self._regulates, np.nan_to_num(stated.delivery - delivery)
+        cuts = (
+            (np.abs(self._ordered - powers) + self.modes.relief) * ~self._regulates,
+            np.nan_to_num(stated.delivery - delivery),
+        )
         load, lack = _lack(self._network, self._conditions, stated, self._p_ac)
         balanced = (np.abs(self._past_limit) < _BEYOND_MW).all(axis=1) & (lack - load < _BEYOND_MW).all(axis=1)
         flows = self._last._replace(converged=self._last.converged & balanced)
@@ -225,29 +232,25 @@ class _Round:
         way = np.where(of_group(self._total(beyond), self._region) > 0, 1.0, -1.0)
         side = np.where(beyond * way > 0, way, modes.side)
         side *= ~(holding & ~self._has_free(side) & (side == -way))
-        runs_back = holding & ~self._has_free(side) & (side != 0)
+        anchored = self._in_region(modes.anchor) | self._spanned_by(modes.anchor)
+        runs_back = (holding | ready & ~anchored) & ~self._has_free(side) & (side != 0)
         anchor = modes.anchor | first_highest(-side * self._voltage_at_limit(side), runs_back, self._region, count)
 
-        calm = ready & self._last.converged[:, None] & ~holding
+        calm = ready & self._last.converged[:, None] & ~holding & ~runs_back
         early = side * (self._u - self._voltage_at_limit(side))
         wants_back, anchored = calm & ~anchor & (early > _BEYOND_PU), self._in_region(anchor)
+        if self._network.has_poles:
+            # The two poles of a station can hand the same excess back and forth for ever.
+            wants_back &= modes.times_held < _MOST_TIMES_HELD
         later = first_highest(early, wants_back & anchored, self._region, count)
         needless = calm & anchor & (of_group((modes.cut == 0) * self._past_limit, self._region) < -_SETTLED_MW)
         needless &= ~self._in_region(later)
         let_go = needless | (~anchored & (wants_back | (calm & self._has_over_its_share(side))))
         anchor = (anchor & ~self._in_region(later) & ~needless) | later
-        if self._network.has_poles:
-            anchor |= self._twins(anchor, side * ~let_go)
         asked = np.where(beyond * way > 0, self._p, modes.asked)
-        self.modes = modes._replace(side=side * ~let_go, anchor=anchor, asked=asked)
-
-    def _twins(self, anchor: Flags, side: Floats) -> Flags:
-        """Mark a held regulator opposite each anchor, where the two poles are one region, to anchor that pole too."""
-        place, opposite = self._regions.place, self._regions.opposite
-        anchored = sum_by(place, anchor * side, self._count)
-        able = (anchored[:, opposite] * side > 0) & (anchored[:, place] == 0)
-        able &= self._stated.region[:, opposite] == self._region
-        return first_highest(-side * self._voltage_at_limit(side), able, self._region, self._count)
+        anchor &= np.logical_not(self._spanned_by(anchor))
+        times_held = modes.times_held + (beyond * way > 0) + later
+        self.modes = modes._replace(side=side * ~let_go, anchor=anchor, asked=asked, times_held=times_held)
 
     def _has_over_its_share(self, side: Floats) -> Flags:
         """Mark the held converters that do more for their rating than the free ones that hold the same bus."""
@@ -280,22 +283,21 @@ class _Round:
         )
         return np.asarray((lower | higher).any(axis=1))
 
-    def _spare_the_weaker_poles(self, rows: Flags) -> Flags:
-        """Where an even station pushes one pole past its limit, the other must ask for less."""
-        modes, moved, place = self.modes, self._last.moved, self._regions.place
-        excess = sum_by(place, self._beyond * ((moved != 0) | modes.anchor), self._count)[:, self._regions.opposite]
-        excess *= rows[:, None]
-        own = self._p - moved
-        able = self._rating * (own * excess > 0) * (place != self._regions.opposite)
-        # Half of a change in a set point is moved back again.
-        less = excess * shares(able, np.broadcast_to(place, able.shape), self._count) * np.where(moved != 0, 2.0, 1.0)
-        limit = self._at_ac(own - np.clip(less, np.minimum(own, 0.0), np.maximum(own, 0.0)))
+    def _relieve_even_stations(self, rows: Flags, holds_voltage: Flags) -> Flags:
+        """Where an even station pushes a pole past its limit, cut what unbalances its neutral, pro rata."""
+        modes, moved, (neutral, sign) = self.modes, self._last.moved, (self._regions.neutral, self._regions.sign)
+        pushed, own = rows[:, None] & (self._beyond * moved > 0), self._p - moved
+        excess = of_group(sum_by(neutral, self._beyond * sign * pushed, self._count), neutral)
+        share = shares(np.abs(own) * ((own * sign * excess < -(_BEYOND_MW**2)) & ~pushed), neutral, self._count)
+        # Half of a change in a set point goes to each pole.
+        less = np.sign(own) * np.minimum(np.abs(excess) * share * np.where(holds_voltage, 1.0, 2.0), np.abs(own))
+        limit = self._at_ac(own - less)
         lower, higher = (less > 0) & (limit < modes.high - _SETTLED_MW), (less < 0) & (limit > modes.low + _SETTLED_MW)
-        first_pushed = rows[:, None] & (self._beyond * moved > 0) & (modes.asked == 0)
         self.modes = modes._replace(
             low=np.where(higher, limit, modes.low),
             high=np.where(lower, limit, modes.high),
-            asked=np.where(first_pushed, self._p, modes.asked),
+            asked=np.where(pushed & (modes.asked == 0), self._p, modes.asked),
+            relief=modes.relief + np.abs(less) * (lower | higher),
         )
         return np.asarray((lower | higher).any(axis=1))
 
@@ -327,7 +329,15 @@ class _Round:
         return p_dc + self._converters.loss_at(self._rating, p_dc / self._u)
 
     def _has_free(self, side: Floats) -> Flags:
-        return self._in_region(self._regulates & (side == 0))
+        free = self._regulates & (side == 0)
+        return self._in_region(free) | self._spanned_by(free)
+
+    def _spanned_by(self, marked: Flags) -> Flags | bool:
+        """Say which converters on a negative pole have a marked one between both poles to hold their voltage."""
+        if not self._network.has_poles:
+            return False
+        other_pole = self._regions.converter[1].region
+        return of_group(sum_by(other_pole, marked & self._regions.both_poles, self._count), self._region) > 0
 
     def _in_region(self, marked: Flags) -> Flags:
         return of_group(self._total(marked), self._region) > 0
