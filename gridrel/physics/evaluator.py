@@ -147,7 +147,10 @@ class Evaluator:
         left = np.flatnonzero(stage == Stage.UNSOLVED)
         for start in range(0, len(left), _PROGRAMMES_AT_ONCE):
             rows, (formulation, method) = left[start : start + _PROGRAMMES_AT_ONCE], self._interior_point
-            x, optimal = method.solve(formulation.instances(conditions.take(rows), must_take))
+            part, converters = conditions.take(rows), formulation.network.converters
+            # Any load on the weaker pole relieves the return, losses too, so there that is no sign of another optimum.
+            may_gain = self.network.has_poles and (converters.loss_b == 0) & self._merged.are_identical(part)
+            x, optimal = method.solve(formulation.instances(part, must_take), may_gain)
             found[rows[optimal]] = _found(formulation, x[optimal], must_take)
             stage[rows[optimal]] = Stage.INTERIOR_POINT
         return found, stage

@@ -101,8 +101,11 @@ class InteriorPoint:
             Course(*np.zeros((2, LANES), dtype=np.int64), *lane_arrays(*[1] * 5)),
         )
 
-    def solve(self, instances: Instances) -> tuple[Floats, Flags]:
-        """Return a point for each programme, and whether it is a checked, physical optimum."""
+    def solve(self, instances: Instances, may_gain: Flags | bool = False) -> tuple[Floats, Flags]:
+        """Return a point for each programme, and whether it is a checked, physical optimum.
+
+        It must gain nothing from higher losses, but in the converters that ``may_gain``.
+        """
         formulation, count = self._formulation, len(instances.start)
         x, multipliers = np.zeros_like(instances.start), np.zeros((count, formulation.rows))
         optimal = np.zeros(count, dtype=bool)
@@ -110,6 +113,7 @@ class InteriorPoint:
             _solve_each(self._pattern, self._layout, *self._scratch, instances, *dampings, x, multipliers, optimal)
         # Where a converter's losses would help, the programme is not convex there and may have other optima.
         losses_help = multipliers[:, formulation.equations["converter_balance"]] < -WASTE_PRICE / 2
+        losses_help &= np.logical_not(may_gain)
         optimal &= ~(losses_help | (formulation.waste_mw(x) > MAX_WASTE_MW)).any(axis=1)
         return np.clip(x, instances.lower, instances.upper), optimal
 

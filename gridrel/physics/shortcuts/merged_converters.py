@@ -8,6 +8,7 @@ import dataclasses
 
 import numpy as np
 
+from gridrel.arrays import Flags
 from gridrel.model.components import Converter
 from gridrel.model.understood import BALANCED_GRID, BY_POLE, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.conditions import Conditions
@@ -31,6 +32,8 @@ class MergedConverters:
         self._group = group.ravel()
         rating = np.bincount(self._group, converters.rating).astype(np.float64)
         self._share = converters.rating / rating[self._group]
+        self._count = np.bincount(self._group)
+        self._same_size = np.bincount(self._group, converters.rating != converters.rating[first][self._group]) == 0
         merged = zip(first, rating, strict=True)
         members = [_resized(converters.members[member], total) for member, total in merged]
         self.network = network.with_members(converter=members)
@@ -39,6 +42,11 @@ class MergedConverters:
         """Return the same states with the capacities of the merged converters."""
         capacity = sum_by(self._group, real.converter * self._share, len(self.network.converters))
         return real._replace(capacity=real.capacity | {"converter": capacity})
+
+    def are_identical(self, merged: Conditions) -> Flags:
+        """Say which merged converters stand for just one, or for whole ones of one size."""
+        working = merged.converter * self._count
+        return np.asarray((self._count == 1) | (self._same_size & (np.abs(working - working.round()) < 1e-9)))
 
 
 def _resized(converter: Converter, rating_mw: float) -> Converter:

@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
+from gridrel.model.understood import BALANCED_GRID, BY_POLE, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.components.converter import ConverterArrays
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.kernel import kernel
 from gridrel.physics.numerics.mesh import Mesh, carries, factorise_mesh, mesh_of, solve_mesh
+from gridrel.physics.shortcuts.pole_trial_flow import PoleTrialFlow
 from gridrel.physics.shortcuts.trial_flow import TOLERANCE_MW, Balance, TrialFlow
 
-_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
+_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE)
 
 
 class _ACSide(NamedTuple):
@@ -35,14 +36,14 @@ class Preliminary:
     """The analysis, set up for one network. It settles nothing in a grid that it does not understand."""
 
     def __init__(self, network: Network, intact: Conditions) -> None:
-        self._network, self._trial = network, TrialFlow(network)
-        self._applies = _UNDERSTOOD.covers(network.contents)
+        self._network, self._trial = network, (PoleTrialFlow if network.has_poles else TrialFlow)(network)
+        self._applies = _UNDERSTOOD.covers(network.contents) and not (network.has_poles and len(network.dcdcs))
         lines, buses = network.ac_branches, len(network.ac_buses)
         # Any flow suits a controllable tie, so it may as well be the one that a reactance would give.
         self._ac = mesh_of(buses, lines.from_bus, lines.to_bus, np.nan_to_num(lines.impedance, nan=1e-3), lines.offset)
         self._merit_order = np.argsort(network.ac_buses.cost, kind="stable")
         self._scratch = np.zeros((2, buses))
-        if intact.converter.any() and self.settle(intact)[1].all():
+        if isinstance(self._trial, TrialFlow) and intact.converter.any() and self.settle(intact)[1].all():
             self._trial.start_from_the_last_flow()
 
     def settle(self, conditions: Conditions) -> tuple[Floats, Flags]:

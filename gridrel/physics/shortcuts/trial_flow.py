@@ -15,10 +15,10 @@ from gridrel.physics.numerics.mesh import Mesh, carries, factorise_mesh, flow_on
 TOLERANCE_MW = 5e-4
 """How closely a trial operating point must balance and keep its limits."""
 
-_TOLERANCE_PU = 1e-7
-_MAX_ROUNDS = 25
+TOLERANCE_PU = 1e-7
+MAX_ROUNDS = 25
 _SHORTED = 1e-9
-_current_at = subroutine(current_at)
+compiled_current_at = subroutine(current_at)
 
 
 class Balance(NamedTuple):
@@ -105,7 +105,7 @@ class TrialFlow:
 
 
 @subroutine
-def _find_level(balance: Balance, row: int, island: Ints, scratch: Dispatch) -> bool:
+def find_level(balance: Balance, row: int, island: Ints, scratch: Dispatch) -> bool:
     """Find the level of output, the same throughout an island (eq. 17), at which its exports cover its losses."""
     export, level, loss, missing, slope, low, high = scratch
     for bus in range(len(export)):
@@ -147,7 +147,7 @@ def _update_voltages(
     for k, bus in enumerate(converters.dc_bus):
         if capacity[k] > 0:
             a, b, c = converters.loss_a[k], converters.loss_b[k], converters.loss_c[k]
-            current[k] = _current_at(a, b, c, capacity[k] * converters.rating[k], p_ac[k], v[bus])[0]
+            current[k] = compiled_current_at(a, b, c, capacity[k] * converters.rating[k], p_ac[k], v[bus])[0]
             drop[place[bus]] += current[k]
             surplus[dc_of[bus]] += current[k]
             loss[dc_of[bus]] += p_ac[k]
@@ -163,14 +163,31 @@ def _update_voltages(
     for bus in range(len(v)):
         if dc_of[bus] >= 0:
             before, v[bus] = v[bus], drop[place[bus]] + lift[dc_of[bus]]
-            converged &= abs(v[bus] - before) < _TOLERANCE_PU
+            converged &= abs(v[bus] - before) < TOLERANCE_PU
     return converged
 
 
 @subroutine
-def _limit_for(converters: ConverterArrays, k: int, p_ac: float) -> float:
+def limit_for(converters: ConverterArrays, k: int, p_ac: float) -> float:
+    """Return the limit of a whole converter in the direction of this power."""
     limit: float = converters.rating[k] * (converters.max_rectifier[k] if p_ac > 0 else converters.max_inverter[k])
     return limit
+
+
+@subroutine
+def pro_rata(converters: ConverterArrays, k: int, balance: Balance, row: int, ac: int, export: float) -> float:
+    """Return a whole converter's share of its AC island's export."""
+    ratings: float = balance.can_export[row, ac] if export > 0 else balance.can_import[row, ac]
+    return export * limit_for(converters, k, export) / max(ratings, 1e-9)
+
+
+@subroutine
+def is_allowed(converters: ConverterArrays, k: int, capacity: float, p_ac: float, current: float) -> bool:
+    """Check a working converter against its limits and its direction."""
+    met: bool = abs(p_ac) <= capacity * limit_for(converters, k, p_ac) + TOLERANCE_MW
+    met &= converters.rectifies[k] or current <= TOLERANCE_MW
+    met &= converters.inverts[k] or current >= -TOLERANCE_MW
+    return met
 
 
 @subroutine
@@ -191,9 +208,7 @@ def _holds(
         surplus[bus] = 0.0
     for k, bus in enumerate(converters.dc_bus):
         if capacity[k] > 0:
-            met &= abs(p_ac[k]) <= capacity[k] * _limit_for(converters, k, p_ac[k]) + TOLERANCE_MW
-            met &= converters.rectifies[k] or scratch.current[k] <= TOLERANCE_MW
-            met &= converters.inverts[k] or scratch.current[k] >= -TOLERANCE_MW
+            met &= is_allowed(converters, k, capacity[k], p_ac[k], scratch.current[k])
             surplus[dc.pattern.place[bus]] += scratch.current[k]
     return met and carries(dc, branches, limit, surplus, TOLERANCE_MW)
 
@@ -239,12 +254,12 @@ def _attempt_each(
             factorise_mesh(sharing, capacity, island)
 
         met = False
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             for bus in range(ac_count):
                 dispatch.loss[bus] = 0.0
             for bus in range(dc_count):
                 dispatch.loss[voltages.island[bus]] += voltages.loss[bus]
-            if not _find_level(balance, row, island, dispatch):
+            if not find_level(balance, row, island, dispatch):
                 break
             if interlinked:
                 for node, place in enumerate(sharing.pattern.place):
@@ -254,11 +269,10 @@ def _attempt_each(
                 substitute(sharing.pattern, sharing.matrix, sharing.potential)
             for k in range(count):
                 ac = ac_of[converters.ac_bus[k]]
-                ratings = balance.can_export[row, ac] if dispatch.export[ac] > 0 else balance.can_import[row, ac]
                 whole = (
                     flow_on(sharing, k)
                     if interlinked
-                    else dispatch.export[ac] * _limit_for(converters, k, dispatch.export[ac]) / max(ratings, 1e-9)
+                    else pro_rata(converters, k, balance, row, ac, dispatch.export[ac])
                 )
                 p_ac[row, k] = capacity[k] * whole
             met = _update_voltages(converters, capacity, p_ac[row], dc_of, max_v, dc, voltages)
