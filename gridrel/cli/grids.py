@@ -56,19 +56,31 @@ def networks(name: str | None, as_json: bool) -> None:
     type=click.Choice(["toml", "json", "xlsx", "csv", "graphml", "pandapower"], case_sensitive=False),
     help="The format of OUT, where its ending does not say.",
 )
-def convert(source: str, target: str, to: str | None, **options: Any) -> None:
+@click.option(
+    "--split-poles",
+    "return_path",
+    type=click.Choice(["metallic", "earth", "none"], case_sensitive=False),
+    is_flag=False,
+    flag_value="metallic",
+    help="Split the balanced DC grids into poles, with this return: metallic if none is named. Put it last, or use =.",
+)
+def convert(source: str, target: str, to: str | None, return_path: Any, **options: Any) -> None:
     """Save a grid in another format.
 
     OUT ends in .toml, .json, .xlsx or .graphml. With no ending it is a folder of CSV files.
     """
     from gridrel.formats.conversion import check_conversion, warn_of_losses
     from gridrel.formats.load_save import save
+    from gridrel.model.bipoles import split_poles
 
     check_conversion(source, target, to)
     [grid] = load_grids([source], options)
     warn_of_losses(source)
+    grid = split_poles(grid, return_path) if return_path else grid
     save(grid, target, format=to)
     say(f"Wrote {target}: {grid._contents()}.")
+    if return_path:
+        say(grid.description.splitlines()[-1])
 
 
 @click.command()

@@ -17,8 +17,8 @@ from gridrel.wording import remark, some_of
 _HALVED = ("rating_mw", "max_rectifier_mw", "max_inverter_mw", "p_set_mw", "droop_mw_per_kv")
 _NO_BREAKERS = {"breakers": "both", "breaker_failure_probability": 0.0}
 _RULE = (
-    "Each pole has half of its converter's ratings, set point and droop. Each pole and conductor has the outage data of "
-    "the whole, so the mean capacity stays the same, unless an equipment model has two halves, which are then the poles."
+    "Each pole has half of its converter's ratings, set point and droop. Each pole and conductor has the outage data "
+    "of the whole, which keeps the mean capacity, or one half of an equipment model that has two in parallel."
 )
 _RETURN_PATHS = {
     "metallic": "Each line has a return like its pole conductors, and one neutral in each DC grid is solidly earthed.",
@@ -50,9 +50,9 @@ def bipolar_line(
 ) -> list[Component]:
     """Return a line's conductors: ``"<name> positive"``, ``"<name> negative"`` and ``"<name> return"``.
 
-    The fields are those of :class:`DCLine`, and hold for each conductor. ``metallic_return`` is False for a line without
-    one, or the fields in which it differs. ``common_outage`` is the outage data of what cuts the whole bundle, such as
-    an anchor; it is added as ``"<name> common"``.
+    The fields are those of :class:`DCLine`, and hold for each conductor. ``metallic_return`` is False for a line
+    without one, or the fields in which it differs. ``common_outage`` is the outage data of what cuts the whole bundle,
+    such as an anchor; it is added as ``"<name> common"``.
 
     >>> import gridrel as gr
     >>> route = {"from_bus": "sea", "to_bus": "landing", "length_km": 200, "r_ohm_per_km": 0.008}
@@ -70,7 +70,8 @@ def bipolar_line(
     )
     if isinstance(common_outage, Mapping) and "failure_rate_per_100km_year" in common_outage:
         # A common outage has no length, so a line checks these figures and adds them up.
-        along = dataclasses.replace(line, **dict.fromkeys(OUTAGE_FIELDS) | dict(common_outage))
+        figures: dict[str, Any] = dict.fromkeys(OUTAGE_FIELDS) | dict(common_outage)
+        along = dataclasses.replace(line, **figures)
         common_outage = {key: value for key, value in common_outage.items() if key != "failure_rate_per_100km_year"}
         common_outage["failure_rate_per_year"] = along._failure_rate()
     return [*conductors, *_common(name, conductors, common_outage)]
@@ -82,7 +83,7 @@ def split_poles(
     *,
     buses: str | Iterable[str] | None = None,
 ) -> Grid:
-    """Return a copy in which the balanced DC grids are bipoles, pole by pole. ``buses`` picks the DC grids that have them.
+    """Return a copy whose balanced DC grids are split into poles: all of them, or those that hold these DC ``buses``.
 
     Converters and lines are named as by :func:`bipolar_station` and :func:`bipolar_line`. Each pole has half of its
     converter's ratings, set point and droop, and a return is like a pole conductor. Each has the outage data of the
@@ -131,9 +132,7 @@ def _without(fields: dict[str, Any], field: str, name: str) -> dict[str, Any]:
 
 def _poles(converter: Converter) -> list[Converter | DCLine]:
     halves: dict[str, Any] = {field: mw / 2 for field in _HALVED if (mw := getattr(converter, field)) is not None}
-    return [
-        dataclasses.replace(converter, name=f"{converter.name} {pole}", **halves | {"pole": pole}) for pole in POLES
-    ]
+    return [dataclasses.replace(converter, name=f"{converter.name} {pole}", pole=pole, **halves) for pole in POLES]
 
 
 def _conductors(line: DCLine, of_return: Mapping[str, Any] | None) -> list[Converter | DCLine]:

@@ -15,7 +15,7 @@ class Outage:
 
     ``frequency[i, j]`` is the number of passages from level i to level j in 8,760 hours, or None if only
     probabilities are known. If the component's faults keep zones out, levels for that come last, and ``tripped``
-    has for every level the columns of the DC buses that are kept out.
+    has for every level the columns of what is kept out.
     """
 
     capacity: Floats

@@ -1,6 +1,7 @@
 """Which DC buses are three nodes, a positive pole, a neutral and a negative pole, and what may be said of them."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Final
 
 import networkx as nx
 
@@ -8,7 +9,7 @@ from gridrel.model.bases import Component
 from gridrel.model.components import Converter, DCBus, DCLine
 from gridrel.wording import some_of
 
-POLES = ("positive", "negative")
+POLES: Final = ("positive", "negative")
 _OF_THE_NEUTRAL = ("earth_r_ohm", "max_neutral_v_pu", "return_transfer")
 
 

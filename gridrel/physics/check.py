@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
+from gridrel.model.poles import dc_grids
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.flow.power_flow import power_flow
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
@@ -55,6 +56,7 @@ def check(grid: Grid) -> Check:
     remarks = list(dict.fromkeys([*flow.notes, *least.notes]))
     if loose := [bus for bus in network.bus_position if not grid.graph.degree(bus)]:
         remarks.append(f"Nothing is attached to {some_of(loose, _NAMES_SHOWN)}.")
+    remarks += _without_earth(network)
     if not flow.converged:
         remarks.append("With nothing out, the power flow does not converge: look at the controls and their set points.")
     elif len(flow.violations):
@@ -75,6 +77,17 @@ def check(grid: Grid) -> Check:
     fine = flow.converged and not len(flow.violations) and least.shed_mw <= SHED_THRESHOLD_MW
     all_clear = (f"{when} the power flow converges within all limits and no load is shed.",) if fine else ()
     return Check(grid.name, grid._contents(), by_kind, flow.converged, least.shed_mw, all_clear, tuple(remarks))
+
+
+def _without_earth(network: Network) -> list[str]:
+    """Name the DC grids that have neutrals and no earth. The notes of the two solves name what has no closed path."""
+    earthed = {bus.name for bus in network.of_kind["dc_bus"] if bus.earth_r_ohm is not None and bus.in_service}
+    neutrals = {converter.dc_bus for converter in network.of_kind["converter"] if converter.pole != "both"}
+    return [
+        f"The DC grid of {some_of(buses)} has neutrals and no earth, so its level floats: give a bus earth_r_ohm."
+        for buses in dc_grids(network.contents)
+        if neutrals.intersection(buses) and earthed.isdisjoint(buses)
+    ]
 
 
 def _in_the_hardest_hours(network: Network) -> list[str]:

@@ -39,7 +39,8 @@ def exchanging(wiring: Wiring, net: Ints, ports: Flags) -> Ints:
     # The rows are taken as one graph, since each has its own edges.
     first = block.shape[1] * np.arange(len(block))[:, None]
     one, other = (side.ravel() for side in wiring.sides(block + first))
-    return labels(block.size, one, other, wiring.sides(ports)[0].reshape(1, -1))[0][block + first] - first
+    joined = labels(block.size, one, other, wiring.sides(ports)[0].reshape(1, -1))[0]
+    return np.asarray(joined[block + first] - first)
 
 
 @kernel

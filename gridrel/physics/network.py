@@ -59,7 +59,7 @@ class Network:
     """A checked grid as arrays, which no study changes.
 
     ``kinds`` has the physics of each kind, and ``of_kind`` its components. A state has a column for each of the
-    ``components`` that can be out, in the order of ``names``. A negative capacity is that of a bus which protection
+    ``components`` that can be out, in the order of ``names``. A negative capacity is that of what protection
     keeps out for now.
     """
 

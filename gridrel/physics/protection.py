@@ -1,5 +1,6 @@
 """What protection takes out when a component fails, until the fault is isolated."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -28,7 +29,11 @@ class Protection:
 
     def __init__(self, network: Network) -> None:
         self._network, self.zones = network, zones_of(network.contents)
-        self._zone_of = {name: number for number, zone in enumerate(self.zones) for name in zone.members}
+        self._zones_of = defaultdict[object, list[int]](list)
+        """The zones that hold a bus or a line, by its name, and those on the sides of a breaker."""
+        for number, zone in enumerate(self.zones):
+            for part in (*zone.members, *zone.breakers):
+                self._zones_of[part].append(number)
         self.is_selective = not any(
             len(zone.members) > 1 or any(breaker.failure_probability for breaker in zone.breakers)
             for zone in self.zones
@@ -63,16 +68,20 @@ class Protection:
         """Return the zones that are in any of a fault's ``trips``."""
         return self.tripped_by([column]).union(*self._fallible(column).values())
 
-    def bus_columns(self, zones: Iterable[int]) -> Ints:
-        """Return the columns of these zones' buses, with which everything else in them goes out."""
+    def columns_of(self, zones: Iterable[int]) -> Ints:
+        """Return the columns of what these zones switch off, with which everything else in them goes out."""
         column = self._network.column
-        return np.array(sorted(column[bus] for zone in zones for bus in self.zones[zone].buses), dtype=np.int64)
+        return np.array(sorted({column[name] for zone in zones for name in self.zones[zone].switched}), dtype=np.int64)
 
     def _fallible(self, column: int) -> dict[Breaker, set[int]]:
         """Return the breakers whose failure would make a fault worse, each with the zones on its two sides."""
         faulted = self._faulted(column)
         asked = (breaker for zone in faulted for breaker in self.zones[zone].breakers if breaker.failure_probability)
-        sides = {breaker: {self._zone_of[breaker.line], self._zone_of[breaker.bus]} for breaker in asked}
+        sides = {breaker: set(self._zones_of[breaker]) for breaker in asked}
+        for breaker, both in sides.items():
+            # From one pole of a bus, a fault passes to a pair of conductors, but not back to the other pole.
+            if (beyond := self._zones_of[breaker.line])[0] not in faulted:
+                both.intersection_update([*faulted, *beyond])
         # A line beyond a bus's breaker is dead without that bus anyway.
         return {
             each: both for each, both in sides.items() if any(self.zones[z].buses for z in both.difference(faulted))
@@ -81,4 +90,4 @@ class Protection:
     def _faulted(self, column: int) -> list[int]:
         network = self._network
         struck = network.common_outages.taken_out.get(column, [column])
-        return sorted({self._zone_of[name] for at in struck if (name := network.names[at]) in self._zone_of})
+        return sorted({zone for at in struck for zone in self._zones_of.get(network.names[at], ())})

@@ -16,10 +16,10 @@ from gridrel.model.bases import Component
 from gridrel.model.components import ACBus, ACLine, CommonOutage, Converter, Generator, bus_fields
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
-from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
+from gridrel.model.understood import BALANCED_GRID, BY_POLE, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 
 _Node = TypeVar("_Node")
-_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
+_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE)
 
 
 def aggregate_ac(grid: Grid) -> Grid:

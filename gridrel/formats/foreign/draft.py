@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 from gridrel.errors import InputError
 from gridrel.formats.foreign.aggregation import merge_areas
@@ -46,16 +47,21 @@ class Draft:
         self.unlimited_mw = unlimited_mw
         self.lifts_placeholders = options.lift_placeholders
         self._options = options
-        self._components: list[Component] = []
+        self.components: list[Component] = []
         self._load_mw: defaultdict[str, float] = defaultdict(float)
+        self._changes: dict[str, dict[str, Any]] = {}
         self._slacks: set[str] = set()
         self.angle_of_bus: dict[str, float] = {}
 
     def add(self, *components: Component) -> None:
         """Add components as they are."""
-        self._components += components
-        if len(self._components) > MAX_COMPONENTS:
+        self.components += components
+        if len(self.components) > MAX_COMPONENTS:
             raise InputError(f"the grid is over the limit of {MAX_COMPONENTS:,} components")
+
+    def update(self, name: str, **fields: Any) -> None:
+        """Change a component that was added, once it is finished."""
+        self._changes[name] = fields
 
     def rating(self, stated: float, unit: str = "MW", mw_per_unit: float = 1.0) -> float:
         """Return a rating in MW, or infinity for a placeholder that is to be lifted. Placeholders are counted."""
@@ -227,7 +233,7 @@ class Draft:
     def finish(self, title: str, source: str) -> Grid:
         """Return the checked grid, and list the omissions in its description and in one warning."""
         self.omissions.ignore("repeated name, given its table and index", self.names.renamed)
-        components = list(map(self._loaded, self._components))
+        components = list(map(self._finished, self.components))
         grid = Grid(title).add(*with_slack_angles(components, self._slacks, self.angle_of_bus, self.omissions))
         grid.validate()
         if self._options.aggregate_ac:
@@ -237,7 +243,7 @@ class Draft:
         grid.description = self.omissions.report(f"Imported from {source}.")
         return grid
 
-    def _loaded(self, component: Component) -> Component:
+    def _finished(self, component: Component) -> Component:
         if isinstance(component, ACBus) and component.name in self._load_mw:
             return dataclasses.replace(component, load_mw=self._load_mw[component.name])
-        return component
+        return dataclasses.replace(component, **fields) if (fields := self._changes.get(component.name)) else component

@@ -9,14 +9,16 @@ from gridrel.errors import InputError
 from gridrel.model.grid import Grid
 from gridrel.physics.base_case.set_points import Changes, set_points_for
 from gridrel.physics.components.ac_line import SHIFT
+from gridrel.physics.components.by_pole.converter import U
 from gridrel.physics.components.kind import Point
+from gridrel.physics.flow.pole_voltages import PoleVoltages
 from gridrel.physics.flow.power_flow import Flows, flows_of, violations
 from gridrel.physics.islands import conditions_of
 from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
 from gridrel.physics.shedding.conflict import conflict_in_words
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.nearest import Target, nearest
-from gridrel.physics.shedding.optimum import Optimum, optimum_of
+from gridrel.physics.shedding.optimum import Optimum, optimum_with
 from gridrel.physics.shedding.shed_load import point_of
 from gridrel.physics.shedding.solver_interface import Status
 from gridrel.wording import remark, some_of
@@ -73,6 +75,7 @@ def base_case(formulation: Formulation, hour: int) -> BaseCase:
     stated = flows_of(network, np.ones((1, len(network.names))), np.array([hour]))
     point, when = stated.point, "" if hour == STATED else f" at {network.when(hour)}"
     if not stated.converged[0] or violations(network, stated)[0]:
+        formulation = _as_in(stated, formulation) if network.has_poles else formulation
         least = _least_shed(formulation, hour, when)
         closest = nearest(formulation, least, _targets(network, stated))
         if closest.solution.status is not Status.OPTIMAL:
@@ -89,9 +92,18 @@ def base_case(formulation: Formulation, hour: int) -> BaseCase:
     return BaseCase(changes, cautions)
 
 
+def _as_in(stated: Flows, formulation: Formulation) -> Formulation:
+    """Load shedding leaves each neutral free, where a power flow holds some."""
+    network, controls = formulation.network, stated.controls
+    holds_ratio = controls.branch_holds_ratio[:, len(network.kinds["dc_line"]) :]
+    even = PoleVoltages(network, stated.conditions).even(controls.holds_voltage | (controls.droop > 0), holds_ratio)
+    midpoints, neutrals, _ = network.wiring.at_terminals(controls.earthed)
+    return formulation.held_to(even | midpoints, neutrals)
+
+
 def _least_shed(formulation: Formulation, hour: int, when: str) -> Optimum:
     network = formulation.network
-    least = optimum_of(formulation, intact := np.ones(len(network.names)), hour)
+    least = optimum_with(formulation, intact := np.ones(len(network.names)), hour)
     if (status := least.solution.status) is Status.OPTIMAL and not least.minimum_dropped.any():
         return least
     causes = [] if status is Status.INFEASIBLE else [f"the solver ended with: {status}"]
@@ -111,10 +123,10 @@ def _targets(network: Network, stated: Flows) -> dict[str, Target]:
     fallback = {"generator_p_mw": controls.generator_p, "converter_p_ac_mw": controls.p_set}
     point = {name: values[0] for name, values in (stated.point | ({} if stated.converged[0] else fallback)).items()}
     regulates = controls.holds_voltage[0] | (controls.droop[0] > 0)
-    v_pu = np.full(len(network.dc_buses), np.nan)
-    v_pu[converters.dc_bus[regulates]] = controls.v_set[0, regulates]
-    if stated.converged[0]:
-        v_pu = np.where(np.isnan(v_pu), np.nan, point["v_pu"])
+    u = converters.u(stated.point)[0] if stated.converged[0] else controls.v_set[0]
+    voltage, of_converter = (U, np.arange(len(converters))) if network.has_poles else ("v_pu", converters.dc_bus)
+    v_pu = np.full(len(point[voltage]), np.nan)
+    v_pu[of_converter[regulates]] = u[regulates]
 
     scheduled, delivers = ~np.isnan(network.generators.schedule), dcdc.where("control", "power")
     ordered = converters.where("control", "power", "droop") & ~controls.holds_voltage[0] & ~controls.follows_ac[0]
@@ -126,7 +138,7 @@ def _targets(network: Network, stated: Flows) -> dict[str, Target]:
         "generator_p_mw": Target(point["generator_p_mw"], np.where(scheduled, 1.0, _FREE_GENERATOR), scheduled),
         "converter_p_ac_mw": Target(point["converter_p_ac_mw"], np.where(ordered, 1.0, by_rating), ordered),
         "ac_line_p_mw": Target(ties, _FREE_GENERATOR, False),
-        "v_pu": Target(v_pu, _MW_PER_PU),
+        voltage: Target(v_pu, _MW_PER_PU),
         "dcdc_ratio": Target(np.where(delivers, np.nan, dcdc.values("ratio")), _MW_PER_PU),
         "dcdc_p_to_mw": Target(np.where(delivers, dcdc.values("p_set_mw"), np.nan), 1.0),
     }

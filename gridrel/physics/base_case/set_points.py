@@ -10,6 +10,7 @@ from gridrel.errors import GridrelError
 from gridrel.physics.components.ac_line import SHIFT
 from gridrel.physics.components.kind import Point
 from gridrel.physics.flow.power_flow import Flows, flows_of, violations
+from gridrel.physics.flow.regions import Regions
 from gridrel.physics.network import STATED, Network
 from gridrel.physics.numerics.groups import first_highest
 from gridrel.wording import some_of
@@ -85,7 +86,7 @@ class _Writer:
     def demote_converters(self) -> None:
         """Of those that hold a voltage together and do not share as needed, only the largest goes on with that."""
         converters, controls = self._network.converters, self._flows.controls
-        region = self._network.dc_branches.joined_by(controls.branch_holds_ratio)[:, converters.dc_bus]
+        region = Regions.under(self._network, controls).converter[0].region
         differing = self._differs("converter_p_ac_mw") & controls.holds_voltage
         together = controls.holds_voltage & np.isin(region, region[differing])
         for at in _all_but_largest(together, converters.rating, region):
@@ -124,8 +125,11 @@ class _Writer:
         return ~(np.abs(self._flows.point[quantity] - self._point[quantity]) <= _SAME_MW)
 
     def _control(self, at: int, converter: Any) -> dict[str, Any]:
-        controls, bus = self._stated.controls, self._network.converters.dc_bus[at]
-        v_pu, p_mw = self._point["v_pu"][bus], self._point[f"converter_p_{converter.p_set_side}_mw"][at]
+        controls = self._stated.controls
+        v_pu, p_mw = (
+            self._network.converters.u(self._point)[at],
+            self._point[f"converter_p_{converter.p_set_side}_mw"][at],
+        )
         voltage, power = {"v_set_pu": _pu(v_pu)}, {"p_set_mw": _mw(p_mw)}
         if converter.control == "voltage":
             return voltage
@@ -139,8 +143,7 @@ class _Writer:
         return power if converter.control else self._fixed_power(at)
 
     def _delivered_mw(self, dcdc: int) -> float:
-        to_bus = self._network.kinds["dcdc"].buses["to_bus"][dcdc]
-        return _mw(self._point["dcdc_current_mw"][dcdc] * self._point["v_pu"][to_bus])
+        return _mw(self._point["dcdc_current_mw"][dcdc] * self._network.dcdcs.u(self._point, "to_bus")[dcdc])
 
     def _fixed_power(self, converter: int) -> dict[str, Any]:
         """On the AC side, or a change in its losses would push it or its generators past a limit that they are at."""

@@ -105,7 +105,7 @@ class Converters(Kind):
 
     def u(self, point: Point) -> Floats:
         """Return the voltage of each converter at an operating point."""
-        return point["v_pu"][:, self.dc_bus]
+        return point["v_pu"][..., self.dc_bus]
 
     def bounds(self, conditions: Conditions, live: Flags) -> dict[str, Bounds]:
         # Never reached within the rating; it only shuts out the loss equation's second root.

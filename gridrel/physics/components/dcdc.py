@@ -61,7 +61,7 @@ class DCDCConverters(BranchKind):
 
     def u(self, point: Point, side: str) -> Floats:
         """Return the voltages at an operating point, on the side of ``from_bus`` or of ``to_bus``."""
-        return point["v_pu"][:, self.buses[side]]
+        return point["v_pu"][..., self.buses[side]]
 
     def bounds(self, conditions: Conditions, live: Flags) -> dict[str, Bounds]:
         return {

@@ -18,8 +18,8 @@ class Controls(NamedTuple):
 
     That law gives the DC power, unless it ``sets_ac``. A DC branch holds its ratio, or else its ``delivery``.
 
-    ``region`` labels the nodes by the parts that balance their power as one. With poles, a converter that ``spans`` both
-    is in the regions of both, and the nodes that are ``earthed`` give their levels to the circuits without an earth.
+    ``region`` labels the nodes by the parts that balance their power as one. With poles, a converter that ``spans``
+    both is in the regions of both, and the nodes that are ``earthed`` give a level to the circuits without an earth.
     """
 
     holds_voltage: Flags

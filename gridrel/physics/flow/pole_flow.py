@@ -204,7 +204,7 @@ class PoleGrid:
         entries.append((own, own, ~even))
         return np.sum([share * x[:, of] for _, of, share in entries], axis=0), entries
 
-    def _by_voltage(self, equations: Ints, ports: Ints | slice, slope: Floats) -> list[_Entry]:
+    def _by_voltage(self, equations: Ints, ports: Ints | slice, slope: Any) -> list[_Entry]:
         """Return the entries for some equations' slopes with the voltages of ports."""
         wiring = self._wiring
         weighed = slope * wiring.weight[ports]

@@ -232,7 +232,7 @@ def _runback_notes(network: Network, flows: Flows) -> list[str]:
 
 def _zone_notes(network: Network, state: Floats) -> list[str]:
     protection = Protection(network)
-    buses = protection.bus_columns(protection.tripped_by(np.flatnonzero(state < 1).tolist()))
+    buses = protection.columns_of(protection.tripped_by(np.flatnonzero(state < 1).tolist()))
     if not (spared := [network.names[bus] for bus in buses if state[bus] > 0]):
         return []
     return [f"Only what is named is out. A fault there also trips {some_of(spared, 8)}, which screening allows for."]

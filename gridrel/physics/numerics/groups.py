@@ -20,7 +20,7 @@ def closes_a_loop(nodes: int, one_end: Ints, other_end: Ints, closed: Flags) -> 
     return closed & ~forest
 
 
-def sum_by(groups: Ints, values: Floats | Flags, size: int) -> Floats:
+def sum_by(groups: Ints, values: Floats | Flags | Ints, size: int) -> Floats:
     """Add up each row's values by group, into ``size`` columns. ``groups`` is one row, or one for each."""
     rows = len(values)
     slots = groups + size * np.arange(rows)[:, None]

@@ -1,5 +1,6 @@
 """The Pyomo model as the solvers take it: arrays, and what a state makes of its bounds and its objective."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,14 @@ class Formulation:
                 self.is_given[self.variables[name]] = True
         self.is_given[-1] = True
         self.is_given |= self.is_zero
+        self.as_in_a_flow: tuple[Flags, Flags] | None = None
+        """The buses whose poles must share their voltage evenly, and those whose neutral must be at earth."""
+
+    def held_to(self, even: Flags, earthed: Flags) -> "Formulation":
+        """Return the programme of the points that a power flow can have, with poles, and so with no return transfer."""
+        held = copy.copy(self)
+        held.as_in_a_flow = even, earthed
+        return held
 
     def value(self, x: Floats, name: str) -> Floats:
         """Return one of the model's variables, in its own unit, from the solver's vector or a batch of them."""
@@ -97,6 +106,10 @@ class Formulation:
         curvature[:, self.variables["shed_mw"]] = 2 * EVENNESS * self.base_mw / load
         for name in ONE_WAY_CURRENTS:
             cost[:, self.variables[name]] = WASTE_PRICE * self.network.converters.loss_b * conditions.converter
+            if self.network.has_poles:
+                # That price alone is indifferent to how the poles share, and a solver would crawl among saddles.
+                bend = self.base_mw / self.network.converters.rating
+                curvature[:, self.variables[name]] = bend * cost[:, self.variables[name]]
         if must_take is not None:
             # Displacing the others, rather than rewarding output, gives no reason to burn power in losses.
             available = np.where(conditions.max_p > 0, conditions.max_p, np.inf)
@@ -105,6 +118,10 @@ class Formulation:
                 DISPLACEMENT_PRICE / 10 * must_take * self.base_mw / available
             )
         holding = {name: own for kind in live for name, own in kinds[kind].active(conditions, live[kind]).items()}
+        if self.as_in_a_flow is not None:
+            holding["even_poles"] |= self.as_in_a_flow[0]
+            for bound in (lower, upper):
+                bound[:, self.variables["v_neutral_pu"]] *= ~self.as_in_a_flow[1]
         active = np.hstack([holding[name] for name in self.equations])
         return Instances(lower, upper, np.clip(start, lower, upper), cost, curvature, active)
 

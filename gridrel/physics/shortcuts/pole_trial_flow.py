@@ -92,7 +92,8 @@ class PoleTrialFlow:
         least = np.concatenate([np.where(wiring.is_split, -buses.max_v, buses.min_v), -most[len(buses) :]])
         self._circuit = Circuit(
             wiring.high[:count], wiring.low[:count], wiring.weight[:count], buses.min_v[at], buses.max_v[at],
-            np.append(np.repeat([1.0, 0.0, -1.0], len(buses)), 0.0), np.append(least, -1.0), np.append(most, 1.0), wiring.limit,
+            np.append(np.repeat([1.0, 0.0, -1.0], len(buses)), 0.0), np.append(least, -1.0), np.append(most, 1.0),
+            wiring.limit,
         )  # fmt: skip
         self._conductors = mesh_of(wiring.nodes, wiring.one, wiring.other, wiring.resistance)
 
@@ -117,8 +118,9 @@ class PoleTrialFlow:
         net = np.where(net == net[:, [earth]], earth, np.where(conditions.circuit < 0, -1, net))
         closed = np.hstack([conditions.conductor, network.ac_branches.capacity(conditions.capacity)])
         _attempt_each(
-            conditions.ac_island, conditions.island, net, conditions.converter, closed, balance, network.converters.arrays,
-            self._circuit, self._conductors, self._sharing, self._dispatch, self._scratch, p_ac, feasible,
+            conditions.ac_island, conditions.island, net, conditions.converter, closed, balance,
+            network.converters.arrays, self._circuit, self._conductors, self._sharing, self._dispatch, self._scratch,
+            p_ac, feasible,
         )  # fmt: skip
         return p_ac, feasible
 
@@ -160,7 +162,7 @@ def _balance_nets(
     scratch: Scratch,
     loss: Floats,
 ) -> bool:
-    """Find the currents, the losses of each island and the power to move, and say whether nothing is left to correct."""
+    """Find the currents, the losses of each island and the power to move, and say whether they are right."""
     room, moved, current, balanced, v, _, _, _, surplus, total_room, mean_u = scratch
     price, places = sharing.price, sharing.places
     for bus in range(len(loss)):

@@ -25,6 +25,7 @@ from gridrel.report.diagram.symbols import (
     circle,
     cross,
     line,
+    look_of,
     symbol,
 )
 from gridrel.report.figures import shortened
@@ -82,11 +83,6 @@ def drawing_of(layout: Layout, overlay: Overlay, named: Iterable[str] | None = N
     )
 
 
-def _look(component: Any) -> str:
-    variant = getattr(component, "technology", None) or getattr(component, "construction", None)
-    return str(variant if variant in LOOKS else component.kind)
-
-
 def _plain_colour(look: str, overlay: Overlay) -> str:
     """Under a colour scale, nothing else may have a colour that could be read off it."""
     return GREY if overlay.scale and LOOKS[look].colour != INK else LOOKS[look].colour
@@ -97,18 +93,23 @@ def _lead(route: list[complex], colour: str = SLATE) -> Shape:
 
 
 def _component(layout: Layout, overlay: Overlay, component: Any) -> Iterator[Shape]:
-    name, look = component.name, _look(component)
+    name, look = component.name, look_of(component)
     at, facing = layout.at[name], layout.facing.get(name, 1)
     is_off = overlay.out.get(name) == 0 or not getattr(component, "in_service", True)
     tint = overlay.scale.colour(overlay.values[name]) if overlay.scale and name in overlay.values else None
     colour = FADED if is_off else _plain_colour(look, overlay)
     if LOOKS[look].width:
         colour, width = (tint, 1.6 * LOOKS[look].width) if tint and not is_off else (colour, LOOKS[look].width)
-        yield Shape(line(layout.wires[name]), colour, width=width, dashed=look == "cable", layer=WIRE)
-        if name in overlay.flows:
+        size = _size_on(component)
+        if is_off and size < 1 and name in overlay.out:
+            # Among its neighbours, a cross alone would not show which conductor it is.
+            colour, width = VERMILION, max(width, 1.4)
+        yield Shape(line(layout.wires[name]), colour, width=width, dashed=look.endswith("cable"), layer=WIRE)
+        if name in overlay.flows and look != "return":
             pointing = math.copysign(1, overlay.flows[name]) * facing
-            yield Shape(arrowhead(at, pointing, 3 + 0.7 * width), PAPER, colour, width=0.5)
-        yield from (breaker(spot, facing, FADED if is_off else INK) for spot in layout.breakers.get(name, {}).values())
+            yield Shape(arrowhead(at, pointing, size * (3 + 0.7 * width)), PAPER, colour, width=0.5)
+        for spot in layout.breakers.get(name, {}).values():
+            yield breaker(spot, facing, FADED if is_off else INK, size)
         return
     if name in layout.wires:
         yield _lead(layout.wires[name], FADED if is_off else SLATE)
@@ -117,9 +118,23 @@ def _component(layout: Layout, overlay: Overlay, component: Any) -> Iterator[Sha
         yield from symbol(look, at, facing, INK, tint, PAPER if is_dark else INK)
     else:
         yield from symbol(look, at, facing, colour)
+    if name in layout.signs:
+        yield from _sign(layout.signs[name], component.pole, FADED if is_off else INK)
+    if name in layout.earths:
+        tip = layout.earths[name]
+        yield from (_lead([at, tip]), *symbol("earth", tip, (tip - at) / abs(tip - at), INK))
     if name in layout.loads:
         tip = layout.loads[name]
         yield from (_lead([at, tip]), *symbol("load", tip, (tip - at) / abs(tip - at), INK))
+
+
+def _sign(at: complex, pole: str, colour: str) -> list[Shape]:
+    return [Shape(line([at - arm, at + arm]), colour, width=0.8) for arm in (1.9, 1.9j)[: 1 + (pole == "positive")]]
+
+
+def _size_on(component: Any) -> float:
+    """What is drawn on one conductor of a route is smaller."""
+    return 1.0 if getattr(component, "conductor", "both") == "both" else 0.62
 
 
 def _marks(layout: Layout, overlay: Overlay, name: str) -> Iterator[Shape]:
@@ -132,7 +147,7 @@ def _marks(layout: Layout, overlay: Overlay, name: str) -> Iterator[Shape]:
     if name in overlay.broken:
         yield _glow(layout.wires[name] if is_line else [at])
     if name in overlay.out:
-        yield from cross(at, derated=overlay.out[name] > 0)
+        yield from cross(at, derated=overlay.out[name] > 0, size=_size_on(layout.components[name]))
     if name in overlay.out or name in overlay.broken:
         layout.sheet.take_box(at, (5 if is_line else 8) * (1 + 1j))
 
@@ -153,7 +168,9 @@ def _worth_naming(layout: Layout) -> list[str]:
     if len(buses) > _MOST_NAMED_BUSES:
         buses = layout.of_kind("dc_bus")[:_MOST_NAMED_BUSES]
     names = [bus.name for bus in buses if not bus.name.startswith(f"{layout.beside.get(bus.name)} ")]
-    return names + [converter.name for converter in converters if len(converters) <= _MOST_NAMED_CONVERTERS]
+    # A pole's name would mostly repeat its station's, and the symbol has its sign beside it.
+    whole = [converter.name for converter in converters if getattr(converter, "pole", "both") == "both"]
+    return names + whole * (len(converters) <= _MOST_NAMED_CONVERTERS)
 
 
 def _labels(layout: Layout, overlay: Overlay, named: Iterable[str], scale: float) -> Iterator[Shape | Label]:
@@ -173,15 +190,16 @@ def _labels(layout: Layout, overlay: Overlay, named: Iterable[str], scale: float
 
 
 def _entries(layout: Layout, overlay: Overlay) -> Iterator[Entry]:
-    looks = {_look(component) for component in layout.components.values()}
-    looks |= {look for look, drawn in (("load", layout.loads), ("virtual_ac_bus", layout.virtual_buses)) if drawn}
+    looks = {look_of(component) for component in layout.components.values()}
+    extras = {"load": layout.loads, "virtual_ac_bus": layout.virtual_buses, "earth": layout.earths}
+    looks |= {look for look, drawn in extras.items() if drawn}
     for look in filter(looks.__contains__, LOOKS):
         colour = _plain_colour(look, overlay)
         if LOOKS[look].width:
-            stretch = Shape(line([-9, 9]), colour, width=LOOKS[look].width, dashed=look == "cable")
+            stretch = Shape(line([-9, 9]), colour, width=LOOKS[look].width, dashed=look.endswith("cable"))
             yield LOOKS[look].meaning, [stretch]
         else:
-            yield LOOKS[look].meaning, symbol(look, 0j, -1j if look == "load" else 1j, colour)
+            yield LOOKS[look].meaning, symbol(look, 0j, -1j if look in ("load", "earth") else 1j, colour)
     if any(layout.breakers.values()):
         yield "DC breaker", [breaker(0j, 1)]
     if not all(getattr(component, "in_service", True) for component in layout.components.values()):

@@ -14,7 +14,7 @@ from gridrel.model.grid import Grid, checked_components
 from gridrel.model.zones import breakers_of
 from gridrel.report.diagram.positions import Points, bus_positions
 from gridrel.report.diagram.sheet import Sheet
-from gridrel.report.diagram.symbols import LOOKS
+from gridrel.report.diagram.symbols import LOOKS, look_of
 
 BAND_WIDTH = 10.0
 """The width of a zone's shading along a line. Parallel lines are then this far apart, so none lies in another's."""
@@ -33,6 +33,7 @@ class Layout:
     runs, or across which an AC bus's bar lies. ``loads`` has the tip of each load's arrow, ``stations`` the AC bus
     and the virtual AC bus of each station, and ``beside`` the DC bus of each AC bus that was put next to one.
     If the grid states anything of its protection, ``breakers`` has the place of each, by its line and then its bus.
+    ``earths`` has the place of each neutral's earth, and ``signs`` that of the sign of each converter's pole.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -43,6 +44,8 @@ class Layout:
         self.wires: dict[str, list[complex]] = {}
         self.facing: dict[str, complex] = {}
         self.loads: dict[str, complex] = {}
+        self.earths: dict[str, complex] = {}
+        self.signs: dict[str, complex] = {}
         self.virtual_buses: list[tuple[str, complex]] = []
         self.shows_protection = any(_PROTECTION_FIELDS & c._stated().keys() for c in self.of_kind("dc_bus", "dc_line"))
         self.breakers: dict[str, dict[str, complex]] = {}
@@ -75,6 +78,8 @@ class Layout:
             units[generator.bus].append(generator.name)
         for bus in self.of_kind("ac_bus"):
             self._attach(bus.name, units[bus.name], bus.load_mw > 0)
+        for bus in (bus.name for bus in self.of_kind("dc_bus") if bus.earth_r_ohm is not None):
+            self._put_earth(bus)
 
     def of_kind(self, *kinds: str) -> list[Any]:
         """Return the components of these kinds."""
@@ -148,14 +153,25 @@ class Layout:
         if self.shows_protection and members[0].kind != "ac_line":
             pitch = max(pitch, BAND_WIDTH)
         splay = along * min(14.0, abs(end - start) / 4)
-        for place, member in enumerate(members):
-            aside = 1j * along * (detour + pitch * (place - (len(members) - 1) / 2))
+        for member, offset in _side_by_side(members, pitch):
+            aside = 1j * along * (detour + offset)
             self._wire(member.name, [start, start + splay + aside, end - splay + aside, end])
             self.facing[member.name] = -along if getattr(member, "from_bus", one) != one else along
             self.at[member.name] = (start + end) / 2 + aside - (along if member.kind == "converter" else 0)
             if LOOKS[member.kind].size:
                 self._put(member.name, self.at[member.name])
                 self._obstacles = np.append(self._obstacles, self.at[member.name])
+            if getattr(member, "pole", "both") != "both":
+                corner = along * (8.3 + np.copysign(3.4, offset) * 1j) / max(abs(along.real), abs(along.imag))
+                self.signs[member.name] = self.at[member.name] + corner
+                self.sheet.take_box(self.signs[member.name], 2 + 2j)
+
+    def _put_earth(self, bus: str) -> None:
+        """Hang an earth where there is room, and downwards if that is as good."""
+        origin, probe = self.at[bus], _patch(np.arange(7, 19), np.arange(-4, 5))
+        covered = np.minimum(self.sheet.cost_at(origin + _COMPASS[:, None] * probe), 8.0).sum(axis=1)
+        self.earths[bus] = origin + 12 * complex(_COMPASS[(covered + 2 * _COMPASS.imag).round(3).argmin()])
+        self.sheet.take_box(self.earths[bus], LOOKS["earth"].size * (1 + 1j))
 
     def _put_breaker(self, line: str, bus: str) -> complex:
         """Return the first place with room on a line's straight part, from one end and short of its middle."""
@@ -201,6 +217,24 @@ class Layout:
             else:
                 self.wires[name] = [centre, spot]
                 self._put(name, spot)
+
+
+def _side_by_side(members: Sequence[Any], pitch: float) -> list[tuple[Any, float]]:
+    """Return how far each lies from the middle. A route's conductors lie close, with the return in between."""
+    routes: list[dict[str, Any]] = []
+    for member in members:
+        conductor = getattr(member, "conductor", "both")
+        free = (route for route in routes if "both" not in (conductor, *route) and conductor not in route)
+        if (route := next(free, None)) is None:
+            routes.append(route := {})
+        route[conductor] = member
+    places, edge = [], 0.0
+    for route in routes:
+        for conductor in sorted(route, key=("both", "positive", "return", "negative").index):
+            places.append((route[conductor], edge))
+            edge += (own := LOOKS[look_of(route[conductor])].pitch)
+        edge += pitch - own + 2 * (len(route) > 1)
+    return [(member, place - places[-1][1] / 2) for member, place in places]
 
 
 def _patch(along: Iterable[float], across: Iterable[float]) -> Any:

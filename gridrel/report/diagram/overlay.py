@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
@@ -15,6 +16,7 @@ from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out
 from gridrel.physics.operating_point import StateResult
 from gridrel.report.figures import megawatts, rounded
 from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.screening.tables import POLE_QUANTITIES
 from gridrel.studies.weak_points.importance import Importance
 
 Shown = StateResult | Assessment | Importance
@@ -101,6 +103,8 @@ def _of_state(state: StateResult, show: str | None) -> Overlay:
     figures |= {name: f"{share:.0%}" for name, share in loading.items() if name in broken}
     figures |= {name: megawatts(mw) for name, mw in state.generator["p_mw"].items() if name in broken}
     figures |= {name: f"{pu:.3f} pu" for name, pu in voltage.items() if name in broken or show == "voltage"}
+    if is_flow and "v_neutral_kv" in state.dc_bus:
+        figures |= _of_poles(state.violations)
     if show == "voltage":
         reach = math.ceil(100 * max([0.01, *(abs(pu - 1) for pu in voltage.values())]) - 1e-6) / 100
         scale = Scale("DC voltage, pu", 1 - reach, 1 + reach, "{:.2f}".format, "PuOr", (0.1, 0.9))
@@ -118,6 +122,15 @@ def _of_state(state: StateResult, show: str | None) -> Overlay:
         discs=shed,
         disc_title="load cut off" if is_flow else "load shed",
     )
+
+
+def _of_poles(violations: pd.DataFrame) -> dict[str, str]:
+    """Word the broken limits that neither a loading nor a bus's mean voltage would show."""
+    own = violations[violations["quantity"].isin(POLE_QUANTITIES)]
+    return {
+        name: f"{POLE_QUANTITIES[quantity]} {value:.3f} {'kA' if quantity.endswith('ka') else 'pu'}"
+        for name, quantity, value in zip(own["component"], own["quantity"], own["value"], strict=True)
+    }
 
 
 def _of_assessment(result: Assessment) -> Overlay:

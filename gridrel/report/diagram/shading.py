@@ -37,6 +37,7 @@ class Shading:
         listed = listed_zones(list(layout.components.values())) if layout.shows_protection else []
         self._layout, self._zones = layout, [each for each in listed if len(each.zone.members) > 1]
         self._zone_of = {name: number for number, each in enumerate(self._zones) for name in each.zone.members}
+        self._on_pole = {(bus, each.zone.pole): n for n, each in enumerate(self._zones) for bus in each.zone.buses}
         greys = [(SLATE, _paled(SLATE, strength)) for strength in _GREYS]
         colours = greys if grey else [(_darkened(hue), _paled(hue, _PALE)) for hue in _HUES]
         self._colours = [colours[choice] for choice in self._unlike_neighbours(len(colours))]
@@ -44,15 +45,14 @@ class Shading:
     def shapes(self) -> Iterator[Shape]:
         """Yield the bands, and mark their edges on the sheet so that labels keep off them."""
         outlines: list[list[Path]] = [[] for _ in self._zones]
-        for bus in self._layout.of_kind("dc_bus"):
-            if bus.name in self._zone_of:
-                outlines[self._zone_of[bus.name]].append(circle(self._layout.at[bus.name], _BUS_RADIUS))
-                self._layout.sheet.take_wire(
-                    [self._layout.at[bus.name] + _BUS_RADIUS * 1j ** (n / 2) for n in range(9)]
-                )
+        for (bus, _), number in self._on_pole.items():
+            # Where each pole of a bus has its zone, the later is drawn inside the earlier.
+            radius = _BUS_RADIUS + 2.0 * (number != self._zone_of[bus])
+            outlines[number].append(circle(self._layout.at[bus], radius))
+            self._layout.sheet.take_wire([self._layout.at[bus] + radius * 1j ** (n / 2) for n in range(9)])
         for dc_line in self._layout.of_kind("dc_line"):
             for number, route in self._stretches(dc_line):
-                edge = _round_about(route)
+                edge = _round_about(route, BAND_WIDTH if dc_line.conductor == "both" else 0.6 * BAND_WIDTH)
                 self._layout.sheet.take_wire(edge)
                 outlines[number].append(line(edge, closed=True))
         for number, parts in enumerate(outlines):
@@ -75,7 +75,8 @@ class Shading:
             yield f"protection zones {_tag(0)} to {_tag(count - 1)}: each trips as one", self._band(0, swatch)
             return
         for number, each in enumerate(self._zones):
-            meaning = f"protection zone {_tag(number)}: {megawatts(each.converter_mw)} of converters"
+            pole = "" if each.zone.pole == "both" else f", {each.zone.pole} pole"
+            meaning = f"protection zone {_tag(number)}{pole}: {megawatts(each.converter_mw)} of converters"
             yield meaning, self._band(number, swatch)
 
     def _tag_on(self, name: str, label: Label) -> list[Shape | Label]:
@@ -110,10 +111,11 @@ class Shading:
             route.reverse()
         for bus, inwards in ((dc_line.from_bus, 1), (dc_line.to_bus, -1)):
             breaker = layout.breakers.get(dc_line.name, {}).get(bus)
-            if breaker is not None and self._zone_of.get(bus) != own:
+            of_bus = self._on_pole.get((bus, dc_line.conductor), self._on_pole.get((bus, "both")))
+            if breaker is not None and of_bus != own:
                 gap = _HALF_GAP * inwards * layout.facing[dc_line.name]
-                if bus in self._zone_of:
-                    yield self._zone_of[bus], [*route[:2], breaker - gap]
+                if of_bus is not None:
+                    yield of_bus, [*route[:2], breaker - gap]
                 route = [breaker + gap, *route[2:]]
             route.reverse()
         if own is not None:
@@ -125,6 +127,7 @@ class Shading:
         for branch in self._layout.of_kind("dc_line", "dcdc"):
             if {branch.from_bus, branch.to_bus} <= self._zone_of.keys():
                 touching.add_edge(self._zone_of[branch.from_bus], self._zone_of[branch.to_bus])
+        touching.add_edges_from((number, self._zone_of[bus]) for (bus, _), number in self._on_pole.items())
         chosen: list[int] = []
         for number in range(len(self._zones)):
             near = [chosen[other] for other in touching[number] if other < number]
@@ -146,10 +149,10 @@ def _darkened(colour: str) -> str:
     return to_hex((red, green, blue))
 
 
-def _round_about(route: Sequence[complex]) -> list[complex]:
+def _round_about(route: Sequence[complex], width: float = BAND_WIDTH) -> list[complex]:
     """Return the corners of a band along a route. They run anticlockwise, as a circle does, so overlaps stay filled."""
     ways = np.exp(1j * np.angle([end - start for start, end in itertools.pairwise(route)]))
     before, after = np.append(ways[0], ways), np.append(ways, ways[-1])
     # A little over half the width, so that the bands of parallel lines merge.
-    mitres = 0.51j * BAND_WIDTH * (before + after) / (1 + (before * after.conj()).real)
+    mitres = 0.51j * width * (before + after) / (1 + (before * after.conj()).real)
     return [*(np.array(route) - mitres), *(np.array(route) + mitres)[::-1]]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.path import Path
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gridrel.report.palette import BLUE, GREEN, INK, PAPER, SLATE, VERMILION
 
 SHADE, HALO, WIRE, SYMBOL, MARK = range(5)
+_EARTH_BARS = ((0.0, 3.6), (1.6, 2.3), (3.2, 1.0))
 
 
 class Look(NamedTuple):
@@ -34,6 +35,10 @@ LOOKS = {
     "load": Look("load", INK, 4.0),
     "dc_line": Look("DC line", BLUE, width=1.6),
     "cable": Look("DC cable", BLUE, width=1.6),
+    "pole": Look("pole conductor", BLUE, width=1.1, pitch=3.2),
+    "pole cable": Look("pole cable", BLUE, width=1.1, pitch=3.2),
+    "return": Look("metallic return", SLATE, width=0.7, pitch=3.2),
+    "earth": Look("earthed neutral", INK, 4.0),
     "ac_line": Look("AC line", SLATE, width=0.9),
 }
 """Each kind that can be drawn, and its variants, in the order of the key."""
@@ -79,6 +84,14 @@ class Label:
         return replace(self, at=enlarged * self.at + by, size=enlarged * self.size)
 
 
+def look_of(component: Any) -> str:
+    """Return the entry of ``LOOKS`` for a component."""
+    variant = getattr(component, "technology", None) or getattr(component, "construction", None)
+    if (conductor := getattr(component, "conductor", "both")) != "both":
+        return "return" if conductor == "return" else "pole cable" if variant == "cable" else "pole"
+    return str(variant if variant in LOOKS else component.kind)
+
+
 def line(points: Sequence[complex], *, closed: bool = False) -> Path:
     """Return the path through some points."""
     return Path([(point.real, point.imag) for point in (*points, *points[:closed])], closed=closed)
@@ -94,21 +107,21 @@ def arrowhead(centre: complex, direction: complex, size: float) -> Path:
     return line([centre + size * direction * corner for corner in (1, -0.8 + 0.8j, -0.8 - 0.8j)], closed=True)
 
 
-def cross(centre: complex, *, derated: bool = False) -> list[Shape]:
+def cross(centre: complex, *, derated: bool = False, size: float = 1.0) -> list[Shape]:
     """Return the mark of an outage, or half of it for a derated component."""
     strokes = (5 - 5j,) if derated else (5 + 5j, 5 - 5j)
-    arms = Path.make_compound_path(*(line([centre - arm, centre + arm]) for arm in strokes))
-    return [Shape(arms, PAPER, width=4.0, layer=MARK), Shape(arms, VERMILION, width=2.0, layer=MARK)]
+    arms = Path.make_compound_path(*(line([centre - size * arm, centre + size * arm]) for arm in strokes))
+    return [Shape(arms, PAPER, width=4.0 * size, layer=MARK), Shape(arms, VERMILION, width=2.0 * size, layer=MARK)]
 
 
-def breaker(at: complex, along: complex, colour: str = INK) -> Shape:
+def breaker(at: complex, along: complex, colour: str = INK, size: float = 1.0) -> Shape:
     """Return a DC breaker, on a line that runs in a direction of unit length."""
-    corners = [at + 2.7 * along * (1 + 1j) * 1j**turn for turn in range(4)]
+    corners = [at + 2.7 * size * along * (1 + 1j) * 1j**turn for turn in range(4)]
     return Shape(line(corners, closed=True), PAPER, colour, width=0.5)
 
 
 def symbol(kind: str, at: complex, facing: complex, colour: str, fill: str = PAPER, ink: str = "") -> list[Shape]:
-    """Return the symbol of a kind of node, or of ``"lcc"`` or ``"load"``. ``ink`` is for what is inside it."""
+    """Return the symbol of a kind of node, or of another of the ``LOOKS``. ``ink`` is for what is inside it."""
 
     def drawn(*corners: complex, closed: bool = False) -> Path:
         return line([at + corner for corner in corners], closed=closed)
@@ -137,6 +150,9 @@ def symbol(kind: str, at: complex, facing: complex, colour: str, fill: str = PAP
             return boxed(square, drawn(-4.6 - 4.6j, 4.6 + 4.6j), drawn(*_wave(-1.8 + 2.3j, 1.6)), *equals)
         case "lcc":
             return boxed(square, drawn(-2.6 - 2.4j, 2.6 - 2.4j, 2.2j, closed=True), drawn(-2.6 + 2.4j, 2.6 + 2.4j))
+        case "earth":
+            bars = (drawn(*(facing * (along + side * half * 1j) for side in (1, -1))) for along, half in _EARTH_BARS)
+            return [Shape(Path.make_compound_path(*bars), colour, width=0.8)]
         case "dcdc":
             equals = (drawn(-2.6 + y * 1j, 2.6 + y * 1j) for y in (-1.1, 1.1))
             return boxed(drawn(7, 7j, -7, -7j, closed=True), *equals)

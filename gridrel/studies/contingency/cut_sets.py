@@ -27,6 +27,7 @@ from gridrel.studies.contingency.candidates import (
     state_limit,
     too_many,
 )
+from gridrel.studies.contingency.closed_paths import ClosedCutSearch, ClosedPaths
 from gridrel.studies.contingency.contingencies import Contingency, Loss, in_batches, out_columns, shed_by_bus, states_of
 from gridrel.studies.contingency.cut_causes import causes_of
 from gridrel.studies.contingency.cut_sets_result import CutSets
@@ -107,7 +108,8 @@ def cut_sets(
     A milder outage has fewer of the components out, or has one at a higher level. Every one is checked, since
     an outage can also lower the shed. Shedding means more than ``above_mw``, in the system or at the AC
     ``bus``, after optimal load shedding (Xie et al. 2017, section 3.2). With ``topological`` nothing is
-    solved, and only load with no path from a generator counts. The other arguments are as in :func:`screen`.
+    solved, and only load with no path from a generator counts; with poles, that path must be closed.
+    The other arguments are as in :func:`screen`.
 
     >>> import gridrel as gr
     >>> result = gr.cut_sets(gr.load("cigre_b4"), order=2)
@@ -124,7 +126,8 @@ def cut_sets(
     above_mw = require_number("above_mw", above_mw, "a number of at least 0", lambda mw: 0 <= mw < math.inf)
     # The margin keeps a shed of exactly that much from counting by the solver's noise.
     criterion = _Criterion(judged, above_mw + SHED_THRESHOLD_MW, network.hour(hour))
-    paths, eligible = SupplyPaths(network, criterion.hour), choose_candidates(space, candidates, kinds)
+    paths = (ClosedPaths if network.has_poles else SupplyPaths)(network, criterion.hour)
+    eligible = choose_candidates(space, candidates, kinds)
     with Workers(network, workers, progress) as pool:
         if topological:
             UNDERSTOOD.require(network.contents, "the topological search")
@@ -200,7 +203,8 @@ def _in_the_graph(
 ) -> _Found:
     network, found = paths.network, _Found()
     columns = [levels[0].column for levels in eligible]
-    search = CutSearch(paths, columns, criterion.judged, criterion.level_mw, min(order, len(columns)))
+    wanted = columns, criterion.judged, criterion.level_mw, min(order, len(columns))
+    search = ClosedCutSearch(paths, *wanted) if isinstance(paths, ClosedPaths) else CutSearch(paths, *wanted)
     if criterion.met_by(paths.stranded_mw(states_of(network, [()])))[0]:
         minimal: list[Columns] = [frozenset()]
     else:
@@ -236,13 +240,17 @@ def _table(
     sets, solved = [cut.losses for cut in cuts], [cut.solved for cut in cuts]
     shed = np.array([cut.shed_mw for cut in cuts]).reshape(len(cuts), len(paths.load))
     proven = list(itertools.compress(sets, solved))
-    causes = iter(causes_of(grid, paths, proven, shed[solved], criterion.judged, workers))
+    named, for_want_of_return = causes_of(grid, paths, proven, shed[solved], criterion.judged, workers)
+    causes = iter(named)
     columns = {
         "order": np.array([len(losses) for losses in sets], dtype=np.int64),
         "cause": [next(causes) if ok else "unsolved" for ok in solved],
         "shed_mw": shed[:, criterion.judged].sum(axis=1),
         "shed_by_bus_mw": shed_by_bus(paths.network, shed),
     }
+    if paths.network.has_poles:
+        columns["return_path_mw"] = of_every = np.full(len(sets), np.nan)
+        of_every[solved] = for_want_of_return
     table = pd.DataFrame(out_columns(paths.network, sets) | columns | likelihood.of_cut_sets(sets))
     keys = -table["shed_mw"].round(2), -table["probability"].fillna(0.0).astype(np.float32), table["order"]
     return table.iloc[np.lexsort(keys)].reset_index(drop=True)

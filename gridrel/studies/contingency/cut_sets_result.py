@@ -1,5 +1,6 @@
 """The result of ``cut_sets``."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ class CutSets(Result):
     """Minimal cut sets. ``table`` has a row for each, by order and then with the likeliest first.
 
     ``left_out`` names, by kind, the components that were no candidates. ``unsolved`` lists the states whose
-    least shed is unknown.
+    least shed is unknown. In a grid with poles, ``return_path_mw`` is the shed that an ideal return would save.
     """
 
     table: pd.DataFrame
@@ -55,7 +56,10 @@ class CutSets(Result):
             + (f": {by_order}." if count else ".")
         ]
         if self.topological:
-            lines.append("Only load with no path from a generator counts; smaller outages may shed too.")
+            path = "closed path" if "return_path_mw" in self.table else "path"
+            lines.append(f"Only load with no {path} from a generator counts; smaller outages may shed too.")
+        if returnless := int((self.table["cause"] == "return path").sum()):
+            lines.append(f"For {returnless:,} of them, the main cause is the want of a return path.")
         if self.left_out:
             lines.append(f"Left out of the search: {left_out_in_words(self.left_out)}.")
         return "\n".join([*lines, *self.notes])
@@ -73,6 +77,7 @@ class CutSets(Result):
             "out": list(map(out_in_words, rows["out"], rows["capacity_left"])),
             "cause": rows["cause"],
             "shed_mw": rows["shed_mw"],
+            "for want of a return": rows["return_path_mw"].replace(0.0, math.nan) if "return_path_mw" in rows else "",
             "shed at": rows["shed_by_bus_mw"].map(buses_in_words),
             "probability": rows["probability"],
             "times a year": rows["frequency_per_year"],

@@ -4,18 +4,20 @@ import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.model.components import ONE_WATT_MW
-from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
+from gridrel.model.poles import POLES, poles_of
+from gridrel.model.understood import BALANCED_GRID, BY_POLE, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.islands import capacities
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.groups import labels, of_group, sum_by
 
-UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
+UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE)
 
 
 class SupplyPaths:
     """A grid as links between nodes, which are the AC buses and then the DC buses.
 
-    A link goes from its ``tail`` to its ``head``, and also back unless it is ``one_way``.
+    A link goes from its ``tail`` to its ``head``, and also back unless it is ``one_way``. In a grid with
+    poles each has its own DC nodes and links, and a return is taken for granted.
     """
 
     def __init__(self, network: Network, hour: int) -> None:
@@ -38,11 +40,31 @@ class SupplyPaths:
         self.one_way: Flags = np.concatenate(
             [np.zeros(len(self.tail) - len(ac_side), dtype=bool), converters.rectifies != converters.inverts]
         )
+        self._taken: Ints | slice = slice(None)
+        if network.has_poles:
+            self._part_the_poles()
+
+    def _part_the_poles(self) -> None:
+        components, count = self.network.components, len(self.network.dc_buses)
+        touches = [[pole in poles_of(components[column]) for column in self.columns] for pole in POLES]
+        pole, self._taken = np.nonzero(np.array(touches))
+        ends = self.tail[self._taken], self.head[self._taken]
+        self.tail, self.head = (end + count * pole * (end >= self.first_dc) for end in ends)
+        self.columns, self.one_way = [self.columns[link] for link in self._taken], self.one_way[self._taken]
+        self.nodes += count
 
     def working(self, states: Floats) -> tuple[Flags, Floats]:
         """Return, for each state, which links work and the most that each generator can give."""
         left = capacities(self.network, states)
-        return np.hstack([left[kind.name] for kind in self._links]) > 0, left["generator"] * self._max_p
+        return np.hstack([left[kind.name] for kind in self._links])[:, self._taken] > 0, left["generator"] * self._max_p
+
+    def outages_of(self) -> list[set[int]]:
+        """Return, for each column of a state, itself and the common outages that take it out."""
+        taken_by = [{column} for column in range(len(self.network.names))]
+        for outage, members in self.network.common_outages.taken_out.items():
+            for column in members:
+                taken_by[column].add(outage)
+        return taken_by
 
     def supply_by_bus(self, max_p: Floats) -> Floats:
         """Add up the generators at each AC bus."""

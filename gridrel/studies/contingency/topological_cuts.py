@@ -170,18 +170,14 @@ def _arcs(paths: SupplyPaths) -> Iterator[tuple[int, int, set[int]]]:
     """Yield each way that power can go in the intact grid, with the outages that would close it."""
     network = paths.network
     links, max_p = paths.working(np.ones((1, len(network.names))))
-    taken_by = [{column} for column in range(len(network.names))]
-    for outage, members in network.common_outages.taken_out.items():
-        for column in members:
-            taken_by[column].add(outage)
-
+    taken_by = paths.outages_of()
     for unit in np.flatnonzero(max_p[0]).tolist():
         yield paths.nodes, int(network.generators.bus[unit]), taken_by[network.columns["generator"].start + unit]
     for link in np.flatnonzero(links[0]).tolist():
         ends = int(paths.tail[link]), int(paths.head[link])
         for tail, head in [ends] if paths.one_way[link] else [ends, ends[::-1]]:
             # No path ends at a DC bus, so its fault need only close the ways out of it.
-            bus = network.columns["dc_bus"].start + tail - paths.first_dc
+            bus = network.columns["dc_bus"].start + (tail - paths.first_dc) % max(len(network.dc_buses), 1)
             yield tail, head, taken_by[paths.columns[link]] | (taken_by[bus] if tail >= paths.first_dc else _NONE)
 
 

@@ -24,7 +24,7 @@ NEVER = 1e-30
 """The probability given to a level that does not occur. It moves no sum, but can still be conditioned on."""
 
 _Span = tuple[tuple[int, ...], float]
-"""The columns of the buses that are still out, and for how many hours."""
+"""The columns that are still out, and for how many hours."""
 Courses = dict[tuple[_Span, ...], float]
 """Each way in which the zones come back after a fault, with its chance."""
 
@@ -125,6 +125,6 @@ def _course(protection: Protection, trip: Trip) -> tuple[_Span, ...]:
     """Each zone is back after its own time."""
     hours = {zone: protection.zones[zone].restore_hours for zone in trip.zones}
     return tuple(
-        (tuple(protection.bus_columns(zone for zone in hours if hours[zone] >= end).tolist()), end - start)
+        (tuple(protection.columns_of(zone for zone in hours if hours[zone] >= end).tolist()), end - start)
         for start, end in itertools.pairwise(sorted({0.0, *hours.values()}))
     )

@@ -72,7 +72,8 @@ class StateSpace:
             for level, buses in enumerate(outage.tripped)
             if buses
         }
-        """The columns of the buses that a member keeps out, for each level at which it does."""
+        """The columns that a member keeps out, for each level at which it does."""
+        self.trippable: Ints = np.array(sorted(set().union(*self.tripped.values())), dtype=np.int64)
 
     def states(self, levels: Ints) -> Floats:
         """Return the states for rows of levels."""

@@ -18,7 +18,7 @@ _OTHER_SHARES = 0.25, 0.5, 0.75, 1
 class Outages(NamedTuple):
     """Each way for a component to lose capacity, the likeliest first. The more its ``pace``, the less it weighs.
 
-    ``tripped`` marks the DC buses that each keeps out.
+    ``tripped`` marks what each keeps out, among the columns that can be tripped.
     """
 
     column: Ints
@@ -34,10 +34,9 @@ class Outages(NamedTuple):
         members, levels = np.nonzero(space.level_probability[:, 1:])
         at = members, levels + 1
         unplanned = np.zeros(len(members), dtype=bool)
-        buses = np.arange(len(space.network.names))[space.network.columns["dc_bus"]]
-        tripped = np.zeros((len(members), len(buses)), dtype=bool)
+        tripped = np.zeros((len(members), len(space.trippable)), dtype=bool)
         for (member, level), columns in space.tripped.items():
-            tripped[(members == member) & (levels + 1 == level)] = np.isin(buses, columns)
+            tripped[(members == member) & (levels + 1 == level)] = np.isin(space.trippable, columns)
         return cls(
             space.columns[members], space.capacity[at], space.level_probability[at], unplanned, pace[at], tripped
         ).ranked()
@@ -87,7 +86,7 @@ class Exposure(NamedTuple):
         outages = Outages.of(space, endings)
         for name, _, hours, left in maintenance:
             if name in network.column:
-                window = network.column[name], left, hours / year, True, [year / hours], [False] * len(network.dc_buses)
+                window = network.column[name], left, hours / year, True, [year / hours], [False] * len(space.trippable)
                 outages = Outages._make(
                     np.concatenate([a, np.array([b], a.dtype)]) for a, b in zip(outages, window, strict=True)
                 )

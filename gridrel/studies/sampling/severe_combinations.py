@@ -63,7 +63,7 @@ class Search:
     def __init__(self, space: StateSpace, exposure: Exposure, hours: TrialHours, figures: Figures) -> None:
         self._outages, self._weight, self._rows = exposure.outages, exposure.weight, exposure.rows
         self._best, self._hours, self._figures = space.best, hours, figures
-        self._dc_buses = space.network.columns["dc_bus"]
+        self._trippable = space.trippable
         self._known: dict[tuple[_Branch, int], Floats] = {}
         self._asked: set[tuple[_Branch, int]] = set()
         self._harms: dict[_Branch, float] = {}
@@ -159,7 +159,7 @@ class Search:
             for group in groups:
                 rows = slice(*group)
                 np.minimum.at(state, self._outages.column[rows], self._outages.capacity[rows])
-                state[self._dc_buses] *= ~self._outages.tripped[rows].any(axis=0)
+                state[self._trippable] *= ~self._outages.tripped[rows].any(axis=0)
         figures = self._figures(states.repeat(hours, axis=0), np.tile(self._hours.hours[:hours], len(new)))
         self._known.update(zip(new, np.abs(figures.reshape(len(new), hours, -1) - self.intact[:hours]), strict=True))
 

@@ -13,7 +13,7 @@ from gridrel.studies.contingency.likelihood import Likelihood
 
 
 class Fault(NamedTuple):
-    """Some ``losses``, and the columns of the buses that are ``tripped`` with them when these breakers have ``failed``.
+    """Some ``losses``, and the columns that are ``tripped`` with them when these breakers have ``failed``.
 
     It strikes the grid with the losses ``before``. ``per_year`` is how often, if it is one event, and otherwise 0.
     """
@@ -39,7 +39,7 @@ def faults_of(network: Network, likelihood: Likelihood, contingencies: Sequence[
             others += rest
         else:
             zones = () if protection.is_selective else protection.tripped_by(loss.column for loss in losses)
-            rows.append(Fault(losses, tuple(protection.bus_columns(zones).tolist()) if zones else ()))
+            rows.append(Fault(losses, tuple(protection.columns_of(zones).tolist()) if zones else ()))
     return rows + others
 
 
@@ -54,5 +54,5 @@ def tripped_states(network: Network, faults: Sequence[Fault]) -> Floats:
 def _ways(protection: Protection, likelihood: Likelihood, loss: Loss) -> Iterator[Fault]:
     for left, per_year in likelihood.falls_to(loss).items():
         for trip in protection.trips(loss.column):
-            tripped, failed = tuple(protection.bus_columns(trip.zones).tolist()), tuple(map(str, trip.failed))
+            tripped, failed = tuple(protection.columns_of(trip.zones).tolist()), tuple(map(str, trip.failed))
             yield Fault((loss,), tripped, failed, (Loss(loss.column, left),) * (left < 1), per_year * trip.probability)

@@ -63,7 +63,8 @@ class ProtectionZones(Result):
             )
             first = shared.iloc[0]
             verdicts.append(
-                f"The largest by converter rating is zone 1, with {_count(first['dc_buses'], 'dc_bus')} "
+                f"The largest by converter rating is zone 1{_on_its_pole(first)}, "
+                f"with {_count(first['dc_buses'], 'dc_bus')} "
                 f"({some_of(first['dc_buses'], 4)}) and "
                 f"{_count(first['dc_lines'], 'dc_line')}: a fault on any of them trips {_converters(first)}."
             )
@@ -72,7 +73,8 @@ class ProtectionZones(Result):
         if len(buses) and (not len(shared) or buses["converter_mw"].max() > shared["converter_mw"].max()):
             first = buses.iloc[0]
             verdicts.append(
-                f"The largest zone of one bus is {first['dc_buses'][0]}: a fault on it trips {_converters(first)}."
+                f"The largest zone of one bus is {first['dc_buses'][0]}{_on_its_pole(first)}: "
+                f"a fault on it trips {_converters(first)}."
             )
         if len(lines):
             verdicts.append(f"Zones of one line, which only the full table lists: {len(lines):,}.")
@@ -107,6 +109,7 @@ class ListedZone(NamedTuple):
 def protection_zones(grid: Grid) -> ProtectionZones:
     """List what trips as one: the DC buses and lines that are joined without passing a breaker or a DC/DC converter.
 
+    In a grid with poles each has its own zones, and the ``table`` says which ``pole``.
     A line between two breakers is a zone of its own, and what is out of service is in none. In the ``table``,
     ``converters``, ``dcdc_converters`` and ``lines_beyond`` (its breakers) go out with a zone's buses, and
     ``converter_mw`` is the rating of those AC/DC converters. ``faults_per_year`` counts each fall in the capacity of
@@ -122,16 +125,21 @@ def protection_zones(grid: Grid) -> ProtectionZones:
     network = Network(grid)
     protection, listed = Protection(network), listed_zones(network.contents)
     faults = _faults_per_year(network)
-    zone_of = {name: number for number, each in enumerate(listed) for name in each.zone.members}
+    zone_of = defaultdict[str, set[int]](set)
+    for number, name in ((number, name) for number, each in enumerate(listed) for name in each.zone.members):
+        zone_of[name].add(number)
     table = pd.DataFrame(
         [_row(each, faults_in) for each, faults_in in zip(listed, _summed(network, faults, zone_of), strict=True)],
         index=pd.RangeIndex(1, len(listed) + 1, name="zone"),
         columns=[*_NAME_COLUMNS, *_NUMBER_COLUMNS],
     ).astype(dict.fromkeys(_NUMBER_COLUMNS, float))
+    if network.has_poles:
+        table.insert(0, "pole", [each.zone.pole for each in listed])
     breakers = [
         b for line in network.of_kind["dc_line"] for b in breakers_of(line) if {b.line, b.bus} <= zone_of.keys()
     ]
-    idle = tuple(str(breaker) for breaker in breakers if zone_of[breaker.line] == zone_of[breaker.bus])
+    parting = {breaker for each in listed for breaker in each.zone.breakers}
+    idle = tuple(str(breaker) for breaker in breakers if breaker not in parting)
     return ProtectionZones(
         table=table,
         selective=protection.is_selective,
@@ -156,7 +164,7 @@ def listed_zones(components: Sequence[Component]) -> list[ListedZone]:
                 dcdc[bus].append(component.name)
 
     def listed(zone: Zone) -> ListedZone:
-        lost = [converter for bus in zone.buses for converter in converters[bus]]
+        lost = [c for bus in zone.buses for c in converters[bus] if {bus, c.name}.intersection(zone.switched)]
         ties = dict.fromkeys(name for bus in zone.buses for name in dcdc[bus])
         return ListedZone(zone, tuple(c.name for c in lost), tuple(ties), math.fsum(c.rating_mw for c in lost))
 
@@ -193,11 +201,11 @@ def _faults_per_year(network: Network) -> dict[int, float]:
     return {column: falls(each) * network.hours_per_year / RATE_HOURS for column, each in outages if each.can_fail}
 
 
-def _summed(network: Network, faults: dict[int, float], zone_of: dict[str, int]) -> list[float]:
+def _summed(network: Network, faults: dict[int, float], zone_of: dict[str, set[int]]) -> list[float]:
     """Return the faults a year of each zone. In a grid without any outage data they are unknown."""
-    total = [0.0 if faults else math.nan] * len(set(zone_of.values()))
+    total = [0.0 if faults else math.nan] * len(set().union(*zone_of.values()))
     for column, per_year in faults.items():
-        for zone in {zone_of[name] for name in _struck(network, column) if name in zone_of}:
+        for zone in {zone for name in _struck(network, column) for zone in zone_of.get(name, ())}:
             total[zone] += per_year
     return total
 
@@ -211,7 +219,9 @@ def _on_breakers(network: Network, protection: Protection, idle: Sequence[str]) 
         state = " in service" if network.of_kind["dc_bus"] else ""
         yield f"The grid has no DC part{state}, so it has no protection zones."
         return
-    lines = network.of_kind["dc_line"]
+    if network.has_poles:
+        yield "A bus with poles is in a zone on each, and a fault on the bus itself trips both. A return is in no zone."
+    lines = [line for line in network.of_kind["dc_line"] if line.conductor != "return"]
     if lines and all(line.breakers == "both" for line in lines):
         yield "Every DC line has a breaker at both ends. That is the default: set breakers on a line that has fewer."
     fallible = {breaker for zone in protection.zones for breaker in zone.breakers if breaker.failure_probability}
@@ -242,6 +252,10 @@ def _count(names: Sequence[str], kind: str) -> str:
     return f"{len(names):,} {noun(kind, plural=len(names) != 1)}"
 
 
+def _on_its_pole(row: "pd.Series[Any]") -> str:
+    return "" if row.get("pole", "both") == "both" else f", on the {row['pole']} pole"
+
+
 def _converters(row: "pd.Series[Any]") -> str:
     lost = f"{row['converter_mw']:,.10g} MW of converters" if row["converters"] else "no AC/DC converter"
     return lost + (f", and {_count(row['dcdc_converters'], 'dcdc')}" if row["dcdc_converters"] else "")
@@ -255,6 +269,7 @@ def _for_people(rows: pd.DataFrame) -> pd.DataFrame:
     return without_blank_columns(
         {
             "zone": rows.index,
+            "pole": rows["pole"].to_numpy() if "pole" in rows else "",
             # One column and short headings, or names would be broken across lines on a narrow terminal.
             "holds": ["; ".join(filter(None, cell)) for cell in zip(named("dc_buses"), named("dc_lines"), strict=True)],
             "trips with it": named("converters", "dcdc_converters", "lines_beyond"),

@@ -18,6 +18,16 @@ Places = Mapping[str, str]
 """Where each component is, unless its name says so."""
 
 _AMOUNTS_SHOWN = 6
+POLE_QUANTITIES = {
+    "v_positive_pu": "positive pole",
+    "v_neutral_pu": "neutral",
+    "v_negative_pu": "negative pole",
+    "earth_ka": "earth",
+    "u_pu": "voltage",
+    "u_from_pu": "voltage at from_bus",
+    "u_to_pu": "voltage at to_bus",
+}
+"""What a quantity is of, where the component's name and the unit would not say."""
 
 
 class Infeed(NamedTuple):
@@ -85,7 +95,10 @@ def violation_in_words(violation: Mapping[str, Any], places: Places | None = Non
     name, kind, quantity, value, limit = (violation[key] for key in ("component", "kind", "quantity", "value", "limit"))
     if quantity == "shed_mw":
         return f"{name} loses {value:.5g} MW of load"
-    name += " asked for" if kind == "converter" else f" ({places[name]})" if places and name in places else ""
+    if quantity in POLE_QUANTITIES:
+        name += f" {POLE_QUANTITIES[quantity]}"
+    else:
+        name += " asked for" if kind == "converter" else f" ({places[name]})" if places and name in places else ""
     unit = {"mw": " MW", "ka": " kA", "pu": " pu"}.get(quantity.rpartition("_")[2], "")
     digits = next((digits for digits in range(5, 10) if f"{value:.{digits}g}" != f"{limit:.{digits}g}"), 10)
     return f"{name} {value:.{digits}g} {'>' if value > limit else '<'} {limit:.{digits}g}{unit}"

@@ -74,7 +74,7 @@ class Histories:
             for name in sorted({window.name for window in windows})
         }
         self._trips = ZoneTrips(network)
-        self.width = len(self._sources) + len(self._schedules) + len(self._trips.buses)
+        self.width = len(self._sources) + len(self._schedules) + len(self._trips.switched)
         """The number of levels in a row."""
         self.spans_per_year = 3 + 2 * len(windows) + _changes_per_year(clocks, network.hours_per_year)
         self.clock_count = len(clocks)
@@ -112,14 +112,15 @@ class Histories:
             states[rows, column] = source.capacity[levels[rows, member]]
         for member, (column, schedule) in enumerate(self._schedules.items(), len(self._columns)):
             states[:, column] *= schedule.capacity[levels[:, member]]
-        for member, buses in enumerate(self._trips.buses, len(self._columns) + len(self._schedules)):
-            states[np.ix_(levels[:, member] > 0, buses)] *= -1
+        for member, columns in enumerate(self._trips.switched, len(self._columns) + len(self._schedules)):
+            cells = np.flatnonzero(levels[:, member])[:, None], columns
+            states[cells] = -np.abs(states[cells])
         return states
 
     def outages(self, levels: LevelRows) -> Floats:
         """List what is out in each state: its row, the column, the capacity left, and 1 if in maintenance.
 
-        The capacity of a bus that is tripped has a minus sign.
+        The capacity of what is tripped has a minus sign.
         """
         states = self.states(levels)
         planned = np.zeros(states.shape)

@@ -15,7 +15,7 @@ from gridrel.studies.sequential.profile_years import MOMENT, Years
 
 
 class ZoneTrips:
-    """``buses`` has the columns of each zone that takes time to restore, and ``faulting`` those that trip one."""
+    """``switched`` has the columns of each zone that takes time to restore, and ``faulting`` those that trip one."""
 
     def __init__(self, network: Network) -> None:
         protection, self._names = Protection(network), network.names
@@ -23,7 +23,7 @@ class ZoneTrips:
         self._trips = {column: protection.trips(column) for column in self.faulting}
         reached = sorted({zone for column in self.faulting for zone in protection.reach(column)})
         self._hours = {zone: hours for zone in reached if (hours := protection.zones[zone].restore_hours)}
-        self.buses = [protection.bus_columns([zone]) for zone in self._hours]
+        self.switched = [protection.columns_of([zone]) for zone in self._hours]
 
     def run(
         self, seed: int, years: Years, own: Mapping[int, Changes], is_fault: Mapping[int, Flags]

@@ -41,8 +41,10 @@ MATACDC = SHIFTERS | {
 }
 LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17, "busdc": 8, "convdc": 20, "branchdc": 9}
 LEAST_COLUMNS |= {table: len(usual) for table, usual in SHIFTERS.items()}
-POLE_STATUS = _names("status_p status_n status_r")
-POLE_BY_POLE = (*_names("conv_confi line_confi connect_at ground_type ground_z return_type return_z"), *POLE_STATUS)
+POLE_BY_POLE = _names(
+    "conv_confi poles line_confi conductors connect_at ground_type ground_z return_type return_z "
+    "status_p status_n status_r"
+)
 """The columns that PowerModelsMCDC adds."""
 
 # PowerModelsACDC has renamed the columns of its phase shifters twice.

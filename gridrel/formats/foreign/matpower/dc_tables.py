@@ -1,7 +1,8 @@
-"""The DC grid of a MatACDC or PowerModelsACDC case: ``busdc``, ``convdc`` and ``branchdc``."""
+"""The DC grid of a MatACDC, PowerModelsACDC or PowerModelsMCDC case: ``busdc``, ``convdc`` and ``branchdc``."""
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,10 +12,12 @@ from gridrel.formats.foreign.emergency import matpower_multiple
 from gridrel.formats.foreign.matpower.ac_tables import STRAY, Bus, require_order, status
 from gridrel.formats.foreign.matpower.case import Case
 from gridrel.formats.foreign.matpower.lcc import Schedules
+from gridrel.formats.foreign.matpower.poles import Pole, conductor_rows, has_poles, pole_rows
 from gridrel.formats.foreign.matpower.station import AC_DROOP, DC_DROOP, POWER, SLACK, Station, ac_side_reference_mw
 from gridrel.formats.foreign.omissions import REACTIVE_POWER
 from gridrel.formats.foreign.rows import Row
-from gridrel.model.components import Converter, DCBus, DCDCConverter, DCLine
+from gridrel.model.components import CommonOutage, Converter, DCBus, DCDCConverter, DCLine
+from gridrel.model.poles import split_buses
 
 _HOLDS_AC_VOLTAGE = 2
 _DYNAMICS = "DC capacitance or inductance"
@@ -33,8 +36,11 @@ class DCTables:
         self._is_matacdc = case.is_matacdc
         self._ac_base_mva = case.scalar("baseMVAac", base_mva)
         self._dc_base_mva = case.scalar("baseMVAdc", base_mva)
-        self._poles = int(case.scalar("dcpol", 2))
-        self._omissions.assume("number of poles: 2", "busdc" in case and "dcpol" not in case)
+        self._by_pole = any(map(has_poles, [*rows["convdc"], *rows["branchdc"]]))
+        self._poles = 2 if self._by_pole else int(case.scalar("dcpol", 2))
+        self._omissions.assume("number of poles: 2", "busdc" in case and "dcpol" not in case and not self._by_pole)
+        self._omissions.ignore("dcpol, as each row has its own poles", self._poles != case.scalar("dcpol", 2))
+        self._earths = defaultdict[str, list[float]](list)
         self._buses: dict[int, DCBus] = {}
         self._bus_rows: dict[int, Row] = {}
 
@@ -68,38 +74,86 @@ class DCTables:
         if self._is_stray(row, "fbusdc", "tbusdc"):
             return
         start, end = (row.lookup(column, self._buses, "busdc") for column in ("fbusdc", "tbusdc"))
-        name, limit_mw = self._draft.names.new(row.label), self._draft.rating(row.limit("rateA")) or math.inf
-        r_ohm = row.real("r") * end.vn_kv**2 / self._dc_base_mva
-        shared: dict[str, Any] = {"from_bus": start.name, "to_bus": end.name, "in_service": status(row)}
+        limit_mw, conductors = self._draft.rating(row.limit("rateA")) or math.inf, conductor_rows(row)
+        shared: dict[str, Any] = {"from_bus": start.name, "to_bus": end.name}
         shared["emergency_rating_pu"] = matpower_multiple(row, self._draft, limit_mw)
         if start.vn_kv == end.vn_kv:
-            max_i_ka = limit_mw / (self._poles * end.vn_kv)
-            self._draft.add(DCLine(name, length_km=UNKNOWN_LENGTH_KM, r_ohm_per_km=r_ohm, max_i_ka=max_i_ka, **shared))
+            # The rating of a monopolar row is that of each of its conductors.
+            shared["max_i_ka"] = limit_mw / end.vn_kv / (1 if len(conductors) == 2 else self._poles)
+            names = self._part_names(row.label, list(conductors))
+            for name, (conductor, own) in zip(names, conductors.items(), strict=True):
+                line = {"length_km": UNKNOWN_LENGTH_KM, "r_ohm_per_km": self._ohm(own, "r", end), **shared}
+                self._draft.add(DCLine(name, conductor=conductor, in_service=status(own), **line))
+            self._add_whole(row.label, names)
             self._omissions.assume(NO_LENGTH)
+            self._omissions.assume(
+                "DC line without data by pole: a pair with no return", self._by_pole and not has_poles(row)
+            )
             self._omissions.approximate("MW limit of a DC line: the current at 1 pu", limit_mw < math.inf)
         else:
-            rating = self._draft.finite(limit_mw, "rating of a DC/DC converter")
-            self._draft.add(DCDCConverter(name, rating_mw=rating, r_ohm=r_ohm, min_ratio=1, max_ratio=1, **shared))
+            shared |= {
+                "rating_mw": self._draft.finite(limit_mw, "rating of a DC/DC converter"),
+                "min_ratio": 1,
+                "max_ratio": 1,
+            }
+            shared["in_service"] = all(status(own) for which, own in conductors.items() if which != "return")
+            self._draft.add(DCDCConverter(self._draft.names.new(row.label), r_ohm=self._ohm(row, "r", end), **shared))
             self._omissions.assume("DC branch whose ends differ in basekVdc: a DC/DC converter of ratio 1 in pu")
+            self._omissions.drop("conductors of such a branch: it joins the two poles at each end", has_poles(row))
         self._omissions.ignore(_DYNAMICS, row.any_set("l", "c"))
 
     def read_converter(self, row: Row) -> None:
-        """Add a station, with the resistance of its transformer and reactor among its losses."""
+        """Add a station's converters, and its earth."""
         if self._is_stray(row, "busdc_i"):
             return
-        dc_bus = row.lookup("busdc_i", self._buses, "busdc")
-        bus_row = self._bus_rows[row.whole("busdc_i")]
+        dc_bus, poles = row.lookup("busdc_i", self._buses, "busdc"), pole_rows(row)
+        names = self._part_names(f"conv{row.number}", list(poles))
+        added = [name for name, pole in zip(names, poles, strict=True) if self._add_converter(name, pole, poles[pole])]
+        self._add_whole(f"conv{row.number}", added)
+        self._omissions.assume(
+            "set point and droop of a bipolar station: each pole's, as in PowerModelsMCDC", len(poles) == 2
+        )
+        if status(row) and row.flag("ground_type", False):
+            if (r_ohm := self._ohm(row, "ground_z", dc_bus)) < 0:
+                raise InputError(f"ground_z must be at least 0, not {row.real('ground_z'):g}")
+            self._earths[dc_bus.name].append(r_ohm)
+
+    def finish_neutrals(self) -> None:
+        """Give the buses that have poles their earths, in parallel, and the margin of the poles for their neutrals."""
+        split = split_buses(self._draft.components)
+        self._omissions.ignore("earth of a DC grid that has no neutral", len(self._earths.keys() - split))
+        for bus in (bus for bus in self._buses.values() if bus.name in split):
+            earths, margin = self._earths.get(bus.name), round(min(bus.max_v_pu - 1, 1 - bus.min_v_pu), 12)
+            r_ohm = None if earths is None else min(earths) and 1 / sum(1 / each for each in earths)
+            self._omissions.assume("limit of a neutral whose poles have no margin about 1 pu: 0.1 pu", margin <= 0)
+            self._draft.update(bus.name, earth_r_ohm=r_ohm, max_neutral_v_pu=margin if margin > 0 else 0.1)
+
+    def _ohm(self, row: Row, column: str, bus: DCBus) -> float:
+        return row.real(column) * bus.vn_kv**2 / self._dc_base_mva
+
+    def _part_names(self, label: str, parts: Sequence[str]) -> list[str]:
+        return [self._draft.names.new(f"{label} {part}" if len(parts) > 1 else label) for part in parts]
+
+    def _add_whole(self, label: str, parts: list[str]) -> None:
+        """The row's own name stands for all its parts, as it would without them."""
+        if len(parts) > 1:
+            self._draft.add(CommonOutage(self._draft.names.new(label), components=parts))
+
+    def _add_converter(self, name: str, pole: Pole, row: Row) -> bool:
+        """Add one, with the resistance of its transformer and reactor among its losses, unless it has no rating."""
+        dc_bus, bus_row = self._buses[row.whole("busdc_i")], self._bus_rows[row.whole("busdc_i")]
         ac_bus = (bus_row if self._is_matacdc else row).lookup("busac_i", self._ac_buses, "bus")
         station = Station.of(row, self._ac_base_mva)
         rectifier_mw, inverter_mw = self._limits(row, station)
         if not (rectifier_mw or inverter_mw):
             self._omissions.drop("converter with a limit of 0 MW")
-            return
+            return False
         rating = self._rating(rectifier_mw, inverter_mw, station)
         both_ways = rectifier_mw and inverter_mw
         self._draft.add(
             Converter(
-                self._draft.names.new(f"conv{row.number}"),
+                name,
+                pole=pole,
                 ac_bus=ac_bus.name,
                 dc_bus=dc_bus.name,
                 rating_mw=rating,
@@ -119,6 +173,7 @@ class DCTables:
             "unequal rectifier and inverter losses: the larger", row.real("LossCrec") != row.real("LossCinv")
         )
         self._omissions.ignore(REACTIVE_POWER)
+        return True
 
     def read_generator(self, row: Row) -> None:
         """Add a generator on a DC bus, which holds its voltage or its power."""

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from gridrel.errors import InputError, located
@@ -10,7 +10,7 @@ from gridrel.formats.foreign.draft import Draft, no_limit_mw
 from gridrel.formats.foreign.import_options import ImportOptions
 from gridrel.formats.foreign.matpower.ac_tables import ACTables
 from gridrel.formats.foreign.matpower.case import Case
-from gridrel.formats.foreign.matpower.columns import MATPOWER, POLE_BY_POLE, POLE_STATUS, POWER_MODELS
+from gridrel.formats.foreign.matpower.columns import MATPOWER, POLE_BY_POLE, POWER_MODELS
 from gridrel.formats.foreign.matpower.dc_tables import DCTables
 from gridrel.formats.foreign.omissions import Omissions
 from gridrel.formats.foreign.rows import Names, Row, printable, read_each
@@ -37,7 +37,7 @@ def read_matpower(path: Path, options: ImportOptions) -> Grid:
     powers = (row.values.get(power) for row in itertools.chain(*rows.values()) for power in _POWERS)
     demands = (row.values["Pmin"] for row in rows["gen"] if _only_consumes(row))
     draft = Draft(options, omissions, Names([*bus_names, *gen_names]), no_limit_mw([*powers, *demands]))
-    _count_added_columns(rows, omissions)
+    _expect_added_columns(omissions)
 
     base_mva = ac_case.scalar("baseMVA")
     ac = ACTables(draft, base_mva)
@@ -52,6 +52,7 @@ def read_matpower(path: Path, options: ImportOptions) -> Grid:
     read_each(rows["convdc"], dc.read_converter)
     read_each(rows["branchdc"], dc.read_branch)
     read_each(rows["gendc"], dc.read_generator)
+    dc.finish_neutrals()
     read_each(rows["dcline"], ac.read_dcline)
 
     cases = dict.fromkeys([dc_case, ac_case])
@@ -65,20 +66,10 @@ def _only_consumes(gen: Row) -> bool:
     return isinstance(highest := gen.values["Pmax"], float) and highest <= 0
 
 
-def _count_added_columns(rows: Mapping[str, Sequence[Row]], omissions: Omissions) -> None:
-    """Count PowerModelsMCDC's columns as one thing, and ``Pacset``, which is read, not at all."""
+def _expect_added_columns(omissions: Omissions) -> None:
+    """PowerModelsMCDC's columns and ``Pacset`` are read, though they are not among the usual ones."""
     for table, column in itertools.product(("convdc", "branchdc"), ("Pacset", *POLE_BY_POLE)):
         omissions.withdraw(f"value in the column {column!r} of {table}")
-    equipment = [*rows["convdc"], *rows["branchdc"]]
-    omissions.drop(
-        "outage of one pole or conductor (status_p, status_n or status_r is 0): it is taken to be in service",
-        sum(any(row.values.get(column) == 0 for column in POLE_STATUS) for row in equipment),
-    )
-    found = [column for column in POLE_BY_POLE if any(column in row.values for row in equipment)]
-    omissions.drop(
-        f"converter's or DC line's data by pole ({', '.join(found)})",
-        sum(any(column in row.values for column in found) for row in equipment),
-    )
 
 
 def _ac_case(case: Case, ac_file: Path | None, omissions: Omissions) -> Case:

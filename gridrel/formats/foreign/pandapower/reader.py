@@ -23,7 +23,7 @@ _SIGNATURE = re.compile(r'"_class"\s*:\s*"(?:pandapowerNet|DataFrame)"')
 _NAMED = (
     *("bus", "line", "trafo", "trafo3w", "impedance", "tcsc", "dcline"),
     *("ext_grid", "gen", "sgen", "asymmetric_sgen"),
-    *("bus_dc", "line_dc", "vsc", "vsc_stacked", "load_dc", "source_dc"),
+    *("bus_dc", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "load_dc", "source_dc"),
 )
 _POWERS = (
     "p_mw",

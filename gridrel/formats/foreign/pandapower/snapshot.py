@@ -11,6 +11,7 @@ import numpy as np
 from gridrel.errors import InputError
 from gridrel.formats.foreign.aggregation import first_joined
 from gridrel.model.grid import Grid
+from gridrel.model.poles import pole_of
 from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, STATED_CONTROLS, Understood
 from gridrel.physics.flow.power_flow import PowerFlow, power_flow
 from gridrel.physics.islands import capacities, conditions_of
@@ -28,6 +29,13 @@ class Snapshot:
 
     def __init__(self, grid: Grid, operating_point: StateResult | None) -> None:
         network = Network(grid)
+        if network.has_poles:
+            part = next(part for part in network.contents if pole_of(part) != "both")
+            raise InputError(
+                f"{part.kind} {part.name!r}: the export to pandapower does not support "
+                f"{'pole' if part.kind == 'converter' else 'conductor'}, as pandapower's power flow has no return "
+                "path; export the balanced grid, or save this one as TOML, JSON or a workbook"
+            )
         _UNDERSTOOD.require(network.contents, "the export to pandapower")
         if operating_point is not None:
             _check(operating_point, network)

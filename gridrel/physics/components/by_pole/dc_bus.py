@@ -142,7 +142,9 @@ class PoleBuses(DCBuses):
     def table(self, conditions: Conditions, point: Point) -> dict[str, Floats]:
         kv = np.where(self._wiring.is_split, self.kv, np.nan)
         to_earth = {name.replace("_pu", "_kv"): point[name] * kv for name in NODE_VOLTAGES}
-        return super().table(conditions, point) | to_earth | {"earth_ka": self._earth_ka(conditions, point)}
+        columns = to_earth | {"earth_ka": self._earth_ka(conditions, point)}
+        # To the millivolt and the milliampere, or an idle neutral would show the solver's noise.
+        return super().table(conditions, point) | {name: column.round(6) + 0.0 for name, column in columns.items()}
 
     def _earth_ka(self, conditions: Conditions, point: Point) -> Floats:
         closed = self._wiring.of_members("earth", conditions.conductor > 0)
