@@ -111,7 +111,9 @@ class Evaluator:
         at_once = max(self.batch_size // _PARTS_OF_A_BATCH, _PROGRAMMES_AT_ONCE)
         for start in range(0, len(new), at_once):
             rows = new[start : start + at_once]
-            answers[rows], stage[rows] = self._settle(states[rows], hours[rows], must_take)
+            found = np.zeros((len(rows), width))
+            stage[rows] = self._settle(states[rows], hours[rows], must_take, found)
+            answers[rows] = found
         if len(remembered) * (8 * width + 400) > _REMEMBERED_BYTES:
             remembered.clear()
         # The preliminary analysis is too quick to be worth the memory.
@@ -119,8 +121,8 @@ class Evaluator:
             remembered[keys[row]] = answers[row].copy(), stage[row]
         return answers[first_of], stage[first_of]
 
-    def _settle(self, states: Floats, hours: Ints, must_take: Flags | None) -> tuple[Floats, Ints]:
-        """Return the answers by the cheapest stage that can prove each, and the stages."""
+    def _settle(self, states: Floats, hours: Ints, must_take: Flags | None, answers: Floats) -> Ints:
+        """Fill in the answers by the cheapest stage that can prove each, and return the stages."""
         conditions = self._conditions(states, hours)
         found, stage = self._by_shortcuts(conditions, must_take)
         if self.network.has_poles and self.network.wiring.transfers.any():
@@ -134,7 +136,8 @@ class Evaluator:
             else:
                 found[row] = conditions.load[row] if must_take is None else 0.0
         self.solves += np.bincount(stage, minlength=len(Stage))
-        return found if must_take is None else found[:, len(self.network.ac_buses) :][:, must_take], stage
+        answers[:] = found if must_take is None else found[:, len(self.network.ac_buses) :][:, must_take]
+        return stage
 
     def _by_shortcuts(self, conditions: Conditions, must_take: Flags | None) -> tuple[Floats, Ints]:
         """Return what the compiled stages find, and which of them did. The other states are still unsolved."""

@@ -58,7 +58,7 @@ def choices_in(network: Network, states: Floats) -> Choices:
 
 def merit(network: Network, load: Floats, shed: Floats, displaced_mw: Floats | float = 0.0) -> Floats:
     """Return what choices are ranked by: the cost of the shed, the generation that is not must-take, and evenness."""
-    cost = network.ac_buses.cost / network.ac_buses.cost.min()
+    cost = network.ac_buses.cost / network.ac_buses.cost.min(initial=np.inf)
     uneven = (shed**2 / np.where(load > 0, load, np.inf)).sum(axis=-1)
     return np.stack(np.broadcast_arrays((shed * cost).sum(axis=-1), displaced_mw, uneven), axis=-1)
 

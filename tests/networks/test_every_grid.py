@@ -13,6 +13,7 @@ PROMISED = {
     "published": ["cigre_b4", "ieee_rts79", "vsc_link"],
     "partly assumed": [
         "cigre_b4_ac",
+        "cigre_b4_poles",
         "kun_liu_long",
         "lcc_grid",
         "lcc_mmc_inverters",
@@ -21,6 +22,7 @@ PROMISED = {
         "vsc_four_terminal",
         "vsc_three_terminal",
         "zhangbei",
+        "zhangbei_poles",
         "zhoushan",
     ],
     "synthetic": ["continental_overlay", "continental_overlay_single", "lcc_links_dcdc", "lcc_series_loop"],

@@ -83,11 +83,16 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
     )
 
 
-def needed_by_followers(network: Network, conditions: Conditions, controls: Controls, p_ac: Floats) -> Floats:
-    """Return the AC power of the converters that follow their AC island, given that of its others."""
+def needed_by_followers(
+    network: Network, conditions: Conditions, controls: Controls, p_ac: Floats, moved: Floats | float = 0.0
+) -> Floats:
+    """Return the AC power of the converters that follow their AC island, given that of its others.
+
+    It allows for what even stations have ``moved`` onto them, which comes on top.
+    """
     size, follows = len(network.ac_buses), controls.follows_ac
     given, load = np.where(follows, controls.p_set, p_ac), sum_by(conditions.ac_island, conditions.load, size)
-    lack = -load - sum_by(conditions.ac_island[:, network.converters.ac_bus], given, size)
+    lack = -load - sum_by(conditions.ac_island[:, network.converters.ac_bus], given + follows * moved, size)
     return np.where(follows, given + _shared_by_rating(network, conditions, lack, follows), 0.0)
 
 

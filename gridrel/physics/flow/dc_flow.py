@@ -24,7 +24,7 @@ def dc_flows(network: Network, conditions: Conditions, controls: Controls) -> DC
     target = needed_by_followers(network, conditions, controls, np.zeros_like(controls.p_set))
     for _ in range(_MAX_ROUNDS):
         flows = dc_grid.solve(target)
-        needed = needed_by_followers(network, conditions, controls, flows.p_ac)
+        needed = needed_by_followers(network, conditions, controls, flows.p_ac, flows.moved)
         previous, target = target, np.where(flows.converged[:, None], needed, target)
         settled = (np.abs(target - previous) < 1e-7).all(axis=1)
         if settled.all():

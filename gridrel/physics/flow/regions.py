@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.physics.components.wiring import NEGATIVE, NEUTRAL, POSITIVE
+from gridrel.physics.components.wiring import NEGATIVE, NEUTRAL
 from gridrel.physics.flow.controls import Controls
 from gridrel.physics.network import Network
 
@@ -21,7 +21,7 @@ class Regions(NamedTuple):
     """The parts of each converter, and of either end of each DC branch. What spans two poles can have two.
 
     ``place`` is the same for converters in parallel. With poles, each also has its ``sign`` and its ``neutral``'s net.
-    One that lies between ``both_poles`` counts mainly in the region of the positive one.
+    One that lies between ``both_poles`` counts mainly in the region of one of them.
     """
 
     converter: list[Part]
@@ -45,8 +45,10 @@ class Regions(NamedTuple):
             own, other = (label[:, wiring.node(pole, at)] for pole in (terminal, NEGATIVE - terminal))
             return [Part(own, 1 - spans / 2), Part(other, spans / 2)]
 
-        one, other = (parts(end, POSITIVE, True) for end in (branches.from_bus, branches.to_bus))
-        own = parts(bus, np.where(sign < 0, NEGATIVE, POSITIVE), controls.spans)
+        # That of the first converter on a pole, so that swapping the poles changes nothing.
+        main = next(iter(sign[sign != 0]), 1)
+        one, other = (parts(end, NEUTRAL - main, True) for end in (branches.from_bus, branches.to_bus))
+        own = parts(bus, NEUTRAL - np.where(sign == 0, main, sign), controls.spans)
         return cls(
             own, one, other, wiring.node(NEUTRAL - sign, bus), sign, label[:, wiring.node(NEUTRAL, bus)], sign == 0
         )

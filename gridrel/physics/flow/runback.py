@@ -181,7 +181,9 @@ class _Round:
         network, conditions, stated = self._network, self._conditions, self._stated
         wanted = possible = stated.p_set
         if (follows := stated.follows_ac).any():
-            wanted = np.where(follows, needed_by_followers(network, conditions, stated, self._p_ac), wanted)
+            wanted = np.where(
+                follows, needed_by_followers(network, conditions, stated, self._p_ac, self._last.moved), wanted
+            )
             low, high = self._converters.short_term_range(conditions.converter)
             possible = np.clip(wanted, low, high)
             rest = sum_by(self._island, (wanted - possible) * follows, len(network.ac_buses))
@@ -333,7 +335,7 @@ class _Round:
         return self._in_region(free) | self._spanned_by(free)
 
     def _spanned_by(self, marked: Flags) -> Flags | bool:
-        """Say which converters on a negative pole have a marked one between both poles to hold their voltage."""
+        """Say whose voltage is held by a marked converter between both poles, which counts on the other pole."""
         if not self._network.has_poles:
             return False
         other_pole = self._regions.converter[1].region

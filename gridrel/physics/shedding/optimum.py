@@ -29,7 +29,10 @@ class Optimum:
 def optimum_of(formulation: Formulation, state: Floats, hour: int, must_take: Flags | None = None) -> Optimum:
     """Solve a state with both poles, then with each choice of return transfer, and return the best."""
     network, optima = formulation.network, [optimum_with(formulation, state, hour, must_take)]
-    choices, merits = choices_in(network, state[None]), [_merit(formulation, optima[0], must_take)]
+    choices = choices_in(network, state[None])
+    if not (len(choices.row) or choices.too_many[0]):
+        return optima[0]
+    merits = [_merit(formulation, optima[0], must_take)]
     for given_up in choices.given_up:
         if must_take is None and merits[-1][0] == 0:
             break

@@ -92,6 +92,18 @@ def dcdc_scheduled(grid):
     grid.update("out", control="voltage").update("step", control="power", p_set_mw=100)
 
 
+def monopole(grid):
+    """A tap on the positive pole feeds the town, and its current comes back through the earth."""
+    grid.remove("step").update("in", pole="positive").update("out", dc_bus="D2", pole="positive")
+    grid.update("D1", earth_r_ohm=0).update("D2", earth_r_ohm=10).update("cable", r_ohm_per_km=0.01)
+
+
+def spare_pole(grid):
+    """No earth, but the idle negative conductor could be the return."""
+    monopole(grid)
+    grid.update("D1", return_transfer=True).update("D2", earth_r_ohm=None)
+
+
 # By kind and field: the component, its new value, and what the grid needs first for that to matter.
 CHANGES = {
     "dc_bus": {
@@ -100,6 +112,10 @@ CHANGES = {
         "poles": ("D3", 1),
         "min_v_pu": ("D2", 1.048),
         "max_v_pu": ("D1", 0.952),
+        "earth_r_ohm": ("D2", 60, monopole),
+        "max_earth_ka": ("D2", 0.5, monopole),
+        "max_neutral_v_pu": ("D2", 0.01, monopole),
+        "return_transfer": ("D2", True, spare_pole),
         "restore_hours": ("D2", 2, failing_cable, given("cable", breakers="none")),
         "x": ("D1", 5),
         "y": ("D1", 5),
@@ -127,6 +143,7 @@ CHANGES = {
         "ac_bus": ("in", "idle"),
         "dc_bus": ("in", "D idle"),
         "rating_mw": ("in", 200),
+        "pole": ("in", "positive"),
         "direction": ("in", "inverter"),
         "loss_a_pu": ("in", 0.1),
         "loss_b_pu": ("in", 0.1),
@@ -148,6 +165,7 @@ CHANGES = {
         "length_km": ("cable", 600),
         "r_ohm_per_km": ("cable", 0.3),
         "max_i_ka": ("cable", 0.3),
+        "conductor": ("cable", "positive"),
         "construction": ("cable", "cable"),
         "emergency_rating_pu": ("cable", 1.3, given("cable", max_i_ka=0.4)),
         "breakers": ("cable", "none", second_cable),

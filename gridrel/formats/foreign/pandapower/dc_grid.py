@@ -8,7 +8,7 @@ from typing import Any
 from gridrel.errors import InputError
 from gridrel.formats.foreign.emergency import pandapower_multiple
 from gridrel.formats.foreign.omissions import REACTIVE_POWER
-from gridrel.formats.foreign.pandapower.bipoles import nodes_with_poles
+from gridrel.formats.foreign.pandapower.bipoles import GIVE_TWO_ENDS, TWO_ENDS, nodes_with_poles
 from gridrel.formats.foreign.pandapower.branches import allowed_percent, allowed_share, circuit_names
 from gridrel.formats.foreign.pandapower.buses import Reader, name_of
 from gridrel.formats.foreign.pandapower.tables import position
@@ -17,8 +17,6 @@ from gridrel.model.components import Converter, DCBus, DCLine
 
 _RATINGS = ("rating_mw", "max_p_mw", "sn_mva")
 LIMIT_COLUMNS = ("max_rectifier_mw", "max_inverter_mw")
-_TWO_ENDS = ("bus_dc_plus", "bus_dc_minus")
-_GIVE_TWO_ENDS = "give each converter of a bipole as a vsc_stacked or a vsc_bipolar, between a pole and the neutral"
 
 
 class DCGrid(Reader):
@@ -27,7 +25,7 @@ class DCGrid(Reader):
     def read(self) -> None:
         """Add every DC element."""
         self._dc_buses: dict[int, DCBus] = {}
-        self._nodes, self._dead_terminals = nodes_with_poles(self._tables), set[int]()
+        self._nodes, self._dead_terminals = nodes_with_poles(self._tables, self._omissions), set[int]()
         self._read(bus_dc=self._bus)
         self._add_buses()
         self._read(line_dc=self._line)
@@ -35,12 +33,7 @@ class DCGrid(Reader):
         self._read(load_dc=self._load, source_dc=self._source)
 
     def _at(self, row: Row, column: str = "bus_dc") -> DCBus:
-        bus = row.lookup(column, self._dc_buses, "bus_dc")
-        if column == "bus_dc" and row.whole(column) in self._nodes:
-            raise InputError(
-                f"it lies between one bus of a bipole and earth, so its return is unknown; {_GIVE_TWO_ENDS}"
-            )
-        return bus
+        return row.lookup(column, self._dc_buses, "bus_dc")
 
     def _add_buses(self) -> None:
         """Make one bus of the terminals of each station, with the name and the limits of its first pole."""
@@ -135,18 +128,18 @@ class DCGrid(Reader):
 
     def _add_between(self, row: Row, name: str, halves: int) -> None:
         """Add a converter between two terminals of a station."""
-        dc_bus, _ = (self._at(row, column) for column in _TWO_ENDS)
-        high, low = (self._nodes[row.whole(column)].terminal for column in _TWO_ENDS)
+        dc_bus, _ = (self._at(row, column) for column in TWO_ENDS)
+        high, low = (self._nodes[row.whole(column)].terminal for column in TWO_ENDS)
         pole = "negative" if high == "return" else "positive" if low == "return" else "both"
         spans = 2 if pole == "both" else 1
         resistance = row.real("r_ohm") / (halves * self._buses.at(row).vn_kv) ** 2
         resistance += row.real("r_dc_ohm", 0) / (spans * dc_bus.vn_kv) ** 2
-        if row.table == "vsc_stacked":
+        if halves == 2:
             fields = self._control(row, halves, spans)
         else:
             fields = {}
             self._omissions.drop("control of a vsc_bipolar, which pandapower does not solve: it is dispatched pro rata")
-        fields |= {"pole": pole, "in_service": self._buses.is_live(row, "bus") and self._are_live(row, *_TWO_ENDS)}
+        fields |= {"pole": pole, "in_service": self._buses.is_live(row, "bus") and self._are_live(row, *TWO_ENDS)}
         self._add_converter(row, name, dc_bus, 1.0, resistance, halves * row.real("pl_dc_mw", 0), fields)
 
     def _are_live(self, row: Row, *ends: str) -> bool:
@@ -193,7 +186,7 @@ class DCGrid(Reader):
         if mode == "vm_pu_diff" and spans:
             return {"control": "voltage", "v_set_pu": _pole_voltage(row, "control_value_dc") / spans}
         if mode.startswith("vm_pu_diff"):
-            raise InputError(f"control_mode_dc {mode!r} holds the voltage between two buses; {_GIVE_TWO_ENDS}")
+            raise InputError(f"control_mode_dc {mode!r} holds the voltage between two buses; {GIVE_TWO_ENDS}")
         if not row.flag("controllable"):
             self._omissions.approximate("vsc that is not controllable: dispatched pro rata")
             return {}
@@ -217,7 +210,7 @@ class DCGrid(Reader):
         if not row.flag("in_service"):
             self._omissions.ignore("source_dc that is out of service")
             return
-        if row.whole("bus_dc") in self._nodes and row.real("vm_pu") == 0:
+        if row.whole("bus_dc") in self._nodes:
             if self._are_live(row, "bus_dc"):
                 self._draft.update(self._dc_buses[row.whole("bus_dc")].name, earth_r_ohm=0.0)
             return
@@ -235,5 +228,5 @@ class DCGrid(Reader):
 def _pole_voltage(row: Row, column: str) -> float:
     """Return a set point's size: a negative pole carries power as a positive one does."""
     if row.real(column) == 0:
-        raise InputError(f"{column} is 0, which earths the bus, but it is no converter's neutral; {_GIVE_TWO_ENDS}")
+        raise InputError(f"{column} is 0, which earths the bus, but it is no converter's neutral; {GIVE_TWO_ENDS}")
     return abs(row.real(column))

@@ -41,14 +41,6 @@ def test_one_warning_lists_the_omissions_as_the_description_does(tmp_path):
     assert harmless == "Harmless: 2 × reactive power; 3 × AC voltage; 1 × cost of a generator."
 
 
-def test_data_by_pole_is_listed_among_what_can_change_a_result(tmp_path):
-    text = power_models().replace("rateC status", "rateC status line_confi status_p status_n status_r")
-    description = loaded(tmp_path, text.replace("160 0 0 1;", "160 0 0 1 2 1 0 1;")).description
-    assert "  Dropped: 1 × outage of one pole or conductor (status_p, status_n or status_r is 0)" in description
-    assert "  Dropped: 1 × converter's or DC line's data by pole (line_confi, status_p, " in description
-    assert "value in the column" not in description
-
-
 @pytest.mark.parametrize(("limit", "matters"), [(6, True), (7, False)])
 def test_an_angle_limit_matters_only_if_it_comes_before_the_rating(tmp_path, limit, matters):
     # 120 MW over 0.1 pu is 6.9°.

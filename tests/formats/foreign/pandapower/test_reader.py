@@ -249,7 +249,7 @@ def test_an_ideal_shifter_with_two_kinds_of_step_is_refused(mesh):
         ("load", "bus", 9, "load 0: bus is 9, which is not in the table bus"),
         ("load", "p_mw", math.nan, "load 0: p_mw is missing"),
         ("line_dc", "parallel", 10**9, "line_dc 0: parallel must be from 1 to 1,000"),
-        ("vsc", "control_mode_dc", "vm_pu_diff_p", "vsc 0: .* no neutral or return conductor"),
+        ("vsc", "control_mode_dc", "vm_pu_diff_p", "vsc 0: .* between two buses; give each converter of a bipole"),
         ("bus", "vn_kv", 0, "bus 0: vn_kv must be above 0"),
     ],
 )
