@@ -15,6 +15,7 @@ from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.studies.core.state_space import StateSpace
 
+_IN_POLES = " in poles"
 # A grid, its samples, the states on which the baseline is timed, and the target.
 CASES: list[tuple[str | Path, int, int, str]] = [
     *(
@@ -22,6 +23,7 @@ CASES: list[tuple[str | Path, int, int, str]] = [
         for source in (REFERENCE / "mesh_40.toml", "continental_overlay")
         for samples, target in ((10_000, "100 times"), (1_000_000, "500 times, 1 GB"))
     ),
+    (f"continental_overlay{_IN_POLES}", 10_000, 300, "150 times"),
     (REFERENCE / "mesh_400.toml", 2000, 200, "20 times, 2 GB"),
 ]
 
@@ -56,8 +58,10 @@ class _Baseline:
 
 def _measured(source: str | Path, samples: int, timed_states: int) -> str:
     # Another grid, so that imports and loading the compiled loops are not timed.
-    gr.assess(gr.load("cigre_b4"), gr.MonteCarlo(samples=100, seed=1))
-    grid = gr.load(source)
+    in_poles = str(source).endswith(_IN_POLES)
+    for other in ("cigre_b4", *["zhangbei_poles"] * in_poles):
+        gr.assess(gr.load(other), gr.MonteCarlo(samples=100, seed=1))
+    grid = gr.split_poles(gr.load(str(source).removesuffix(_IN_POLES))) if in_poles else gr.load(source)
     baseline = _Baseline(grid, timed_states)
     _, seconds = timed(lambda: gr.assess(grid, gr.MonteCarlo(samples=samples, seed=1), progress=baseline.keep_up))
     seconds -= baseline.seconds

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import click
 
-from benchmarks.validation import bipolar_link, cigre_b4, multi_terminal, overlay, review, rings, rts79
+from benchmarks.validation import bipolar_link, cigre_b4, multi_terminal, overlay, poles, review, rings, rts79
 from benchmarks.validation.figures import UNEXPLAINED, Tables
 from gridrel.atomic import replacing
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "validation.md"
 SECTIONS: dict[str, Callable[[], Tables]] = {
     module.__name__.rpartition(".")[2]: module.tables
-    for module in (cigre_b4, overlay, rts79, bipolar_link, multi_terminal, rings, review)
+    for module in (cigre_b4, overlay, rts79, bipolar_link, poles, multi_terminal, rings, review)
 }
 
 

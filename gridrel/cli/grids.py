@@ -10,6 +10,7 @@ from gridrel.cli.terminal import say, show, show_json, show_table
 from gridrel.errors import UnknownNameError, suggestion
 
 _MOVES_SHOWN = 20
+_RETURN_PATHS = ("metallic", "earth", "none")
 
 
 @click.command()
@@ -47,7 +48,19 @@ def networks(name: str | None, as_json: bool) -> None:
     say("For a grid's sources and assumptions: gridrel networks NAME" if name is None else entries[name]["description"])
 
 
-@click.command()
+class _Convert(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A bare ``--split-poles`` must not take the name of a file for its value."""
+        bare = (
+            arg == "--split-poles" and after.lower() not in _RETURN_PATHS
+            for arg, after in zip(args, [*args[1:], ""], strict=False)
+        )
+        return super().parse_args(
+            ctx, [f"{arg}=metallic" if is_bare else arg for arg, is_bare in zip(args, bare, strict=True)]
+        )
+
+
+@click.command(cls=_Convert)
 @reading_options
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
@@ -59,10 +72,8 @@ def networks(name: str | None, as_json: bool) -> None:
 @click.option(
     "--split-poles",
     "return_path",
-    type=click.Choice(["metallic", "earth", "none"], case_sensitive=False),
-    is_flag=False,
-    flag_value="metallic",
-    help="Split the balanced DC grids into poles, with this return: metallic if none is named. Put it last, or use =.",
+    type=click.Choice(_RETURN_PATHS, case_sensitive=False),
+    help="Split the balanced DC grids into poles, with this return: metallic if none is named.",
 )
 def convert(source: str, target: str, to: str | None, return_path: Any, **options: Any) -> None:
     """Save a grid in another format.

@@ -150,9 +150,9 @@ class Evaluator:
         left = np.flatnonzero(stage == Stage.UNSOLVED)
         for start in range(0, len(left), _PROGRAMMES_AT_ONCE):
             rows, (formulation, method) = left[start : start + _PROGRAMMES_AT_ONCE], self._interior_point
-            part, converters = conditions.take(rows), formulation.network.converters
+            part = conditions.take(rows)
             # Any load on the weaker pole relieves the return, losses too, so there that is no sign of another optimum.
-            may_gain = self.network.has_poles and (converters.loss_b == 0) & self._merged.are_identical(part)
+            may_gain = self._merged.are_identical(part) if self.network.has_poles else None
             x, optimal = method.solve(formulation.instances(part, must_take), may_gain)
             found[rows[optimal]] = _found(formulation, x[optimal], must_take)
             stage[rows[optimal]] = Stage.INTERIOR_POINT

@@ -131,6 +131,6 @@ def test_every_format_keeps_the_poles(tmp_path, ending):
     ("flag", "return_path"), [(["--split-poles"], "metallic"), (["--split-poles", "none"], "none")]
 )
 def test_convert_splits(tmp_path, flag, return_path):
-    result = CliRunner().invoke(app, ["convert", "zhoushan", str(path := tmp_path / "poles.toml"), *flag])
+    result = CliRunner().invoke(app, ["convert", *flag, "zhoushan", str(path := tmp_path / "poles.toml")])
     assert result.exit_code == 0 and "Each pole has half" in result.stdout
     assert gr.load(path) == gr.split_poles(gr.load("zhoushan"), return_path)

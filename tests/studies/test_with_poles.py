@@ -185,9 +185,9 @@ def test_a_pole_s_zone_is_out_until_it_is_restored(method):
 
 
 def test_the_report_of_a_grid_with_poles(tmp_path):
-    gr.write_report(full_link("metallic"), tmp_path / "report.html")
+    gr.write_report(full_link("metallic").update("city", load_mw=400), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "metallic return" in page and "line return" in page
+    assert "metallic return" in page and "return path" in page
 
 
 def test_the_diagram_draws_one_route_and_marks_the_conductor_that_is_out():

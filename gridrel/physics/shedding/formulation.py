@@ -152,6 +152,14 @@ class Formulation:
         both_ways = np.minimum(*(self.value(x, name) for name in ONE_WAY_CURRENTS))
         return np.multiply(2 * self.network.converters.loss_b * self.value(x, "converter_capacity"), both_ways)
 
+    def held_one_way(self, instances: Instances, x: Floats, converters: Flags) -> Instances:
+        """Return the programmes with these converters held to the direction of their net current at ``x``."""
+        upper, (forward, backward) = instances.upper.copy(), (self.variables[name] for name in ONE_WAY_CURRENTS)
+        rectifying = x[..., forward] >= x[..., backward]
+        upper[:, forward] *= ~converters | rectifying
+        upper[:, backward] *= ~(converters & rectifying)
+        return instances._replace(upper=upper)
+
     def reach(self, part: Instances) -> Floats:
         """Return a bound that no useful flow meets on each line with no impedance; infinity for the rest."""
         fixed = part.lower[0]

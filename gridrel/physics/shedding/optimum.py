@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.physics.components.converter import ONE_WAY_CURRENTS
 from gridrel.physics.conditions import Blocked, Conditions
 from gridrel.physics.islands import conditions_of, with_keepable_minimums
 from gridrel.physics.return_transfer import best_of, choices_in, merit
@@ -92,16 +91,12 @@ def without_waste(
     formulation: Formulation, part: Instances, solve: Callable[[Formulation, Instances], Solution]
 ) -> Solution:
     """Solve, and hold each converter that wastes power to the direction of its net current."""
-    forward, backward = (formulation.variables[name] for name in ONE_WAY_CURRENTS)
-    part = part._replace(upper=part.upper.copy())
     while True:
         solution = solve(formulation, part)
         wasting = formulation.waste_mw(solution.x) > MAX_WASTE_MW
         if solution.status is not Status.OPTIMAL or not wasting.any():
             return solution
-        rectifying = solution.x[forward] >= solution.x[backward]
-        part.upper[0, forward][wasting & ~rectifying] = 0.0
-        part.upper[0, backward][wasting & rectifying] = 0.0
+        part = formulation.held_one_way(part, solution.x, wasting)
 
 
 def _solved(formulation: Formulation, part: Instances) -> Solution:

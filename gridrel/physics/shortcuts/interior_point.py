@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.arrays import Flags, Floats, Ints
+from gridrel.arrays import Flags, Floats, Ints, rows_of
 from gridrel.physics.numerics.kernel import kernel, subroutine
 from gridrel.physics.numerics.lanes import LANES, Lanes, add, get, if_less, lane_arrays, put, zero_like
 from gridrel.physics.numerics.ldl import Pattern, Places, factorise, pattern_of, substitute
@@ -17,6 +17,7 @@ from gridrel.physics.shedding.formulation import MAX_WASTE_MW, WASTE_PRICE, Form
 
 _MAX_STEPS = 60
 _RESIDUAL = 1e-9
+_NEXT_TO_NOTHING_MW = 0.01
 _COMPLEMENTARITY = 1e-12
 # Damping of the variables and of the multipliers lets the factors exist without pivoting. It changes the steps, and
 # not the point at which they end. Too little drowns in rounding and too much crawls, so a state gets several tries.
@@ -101,11 +102,26 @@ class InteriorPoint:
             Course(*np.zeros((2, LANES), dtype=np.int64), *lane_arrays(*[1] * 5)),
         )
 
-    def solve(self, instances: Instances, may_gain: Flags | bool = False) -> tuple[Floats, Flags]:
+    def solve(self, instances: Instances, may_gain: Flags | None = None) -> tuple[Floats, Flags]:
         """Return a point for each programme, and whether it is a checked, physical optimum.
 
-        It must gain nothing from higher losses, but in the converters that ``may_gain``.
+        It must gain nothing from higher losses, but in the converters that ``may_gain``. Those that then waste power
+        are held to one direction, and the point counts if that costs next to nothing: waste can only have helped.
         """
+        formulation, may_gain = (
+            self._formulation,
+            np.zeros((len(instances.start), 1), bool) if may_gain is None else may_gain,
+        )
+        x, optimal = self._optimum(instances, may_gain)
+        wasting = formulation.waste_mw(x) > MAX_WASTE_MW
+        if len(rows := np.flatnonzero(optimal & (wasting & may_gain).any(axis=1))):
+            part = formulation.held_one_way(rows_of(instances, rows), x[rows], wasting[rows])
+            held, optimal[rows] = self._optimum(part, may_gain[rows])
+            optimal[rows] &= (part.cost * (held - x[rows])).sum(axis=1) * formulation.base_mw < _NEXT_TO_NOTHING_MW
+            x[rows], wasting[rows] = held, formulation.waste_mw(held) > MAX_WASTE_MW
+        return x, optimal & ~wasting.any(axis=1)
+
+    def _optimum(self, instances: Instances, may_gain: Flags) -> tuple[Floats, Flags]:
         formulation, count = self._formulation, len(instances.start)
         x, multipliers = np.zeros_like(instances.start), np.zeros((count, formulation.rows))
         optimal = np.zeros(count, dtype=bool)
@@ -113,9 +129,7 @@ class InteriorPoint:
             _solve_each(self._pattern, self._layout, *self._scratch, instances, *dampings, x, multipliers, optimal)
         # Where a converter's losses would help, the programme is not convex there and may have other optima.
         losses_help = multipliers[:, formulation.equations["converter_balance"]] < -WASTE_PRICE / 2
-        losses_help &= np.logical_not(may_gain)
-        optimal &= ~(losses_help | (formulation.waste_mw(x) > MAX_WASTE_MW)).any(axis=1)
-        return np.clip(x, instances.lower, instances.upper), optimal
+        return np.clip(x, instances.lower, instances.upper), optimal & ~(losses_help & ~may_gain).any(axis=1)
 
 
 def _layout_of(formulation: Formulation) -> tuple[Pattern, Layout]:

@@ -14,13 +14,20 @@ from gridrel.errors import InputError, require_choice, require_count, require_ty
 from gridrel.report.charts.axes import AS_TYPED, axes_for, framed, legend, nothing_to_show, plain_numbers
 from gridrel.report.charts.bars import bars, bars_height, top_of
 from gridrel.report.figures import megawatts, shortened
-from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, SKY, SLATE
+from gridrel.report.palette import BLUE, FADED, GREEN, INK, MIST, ORANGE, PAPER, PURPLE, SKY, SLATE
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.screening.result import Screening
 from gridrel.studies.screening.tables import ranked
 from gridrel.wording import out_in_words
 
-_CAUSES = {"capacity": BLUE, "connection": ORANGE, "voltage": GREEN, "unknown": FADED, "unsolved": SLATE}
+_CAUSES = {
+    "capacity": BLUE,
+    "connection": ORANGE,
+    "voltage": GREEN,
+    "return path": PURPLE,
+    "unknown": FADED,
+    "unsolved": SLATE,
+}
 
 
 def risk_ranking(

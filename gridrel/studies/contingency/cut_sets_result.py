@@ -77,7 +77,9 @@ class CutSets(Result):
             "out": list(map(out_in_words, rows["out"], rows["capacity_left"])),
             "cause": rows["cause"],
             "shed_mw": rows["shed_mw"],
-            "for want of a return": rows["return_path_mw"].replace(0.0, math.nan) if "return_path_mw" in rows else "",
+            "MW for want of a return": rows["return_path_mw"].replace(0.0, math.nan)
+            if "return_path_mw" in rows
+            else "",
             "shed at": rows["shed_by_bus_mw"].map(buses_in_words),
             "probability": rows["probability"],
             "times a year": rows["frequency_per_year"],

@@ -226,3 +226,16 @@ def test_what_the_preliminary_analysis_settles_is_the_optimum(return_path):
     settled = np.flatnonzero(outcomes.stage == Stage.PRELIMINARY)
     assert len(settled) > 15 and outcomes.stage.max() <= Stage.INTERIOR_POINT
     assert outcomes.total[settled] == approx([gr.shed_load(grid, outs[at]).shed_mw for at in settled], abs=0.01)
+
+
+def test_the_compiled_stages_settle_states_in_which_losses_relieve_the_return():
+    grid = gr.split_poles(gr.random_grid(7, seed=1, converters_per_station=1))
+    for name in grid.table("converter").index:
+        grid.update(name, loss_b_pu=0.004)
+    for name in grid.table("dc_line").filter(like="return", axis=0).index:
+        grid.update(name, max_i_ka=0.2)
+    rng, poles = np.random.default_rng(0), grid.table("converter").index
+    outs = [rng.choice(poles, 3, replace=False).tolist() for _ in range(40)]
+    outcomes = evaluated(grid, outs)
+    assert outcomes.total == approx([gr.shed_load(grid, out).shed_mw for out in outs], abs=0.02)
+    assert outcomes.stage.max() <= Stage.INTERIOR_POINT
