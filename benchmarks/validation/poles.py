@@ -5,24 +5,21 @@ from benchmarks.validation.figures import Figure, Tables, comparison, markdown
 from benchmarks.validation.studies import enumerated
 
 CURRENTS_A = {100: "263.350; 132.554; 395.904", 0: "0.000; 396.491; 396.491"}
-STATES = {
-    "zhangbei": [
-        ["Beijing C positive"],
-        ["Beijing C positive", "Zhangbei/Beijing negative", "Fengning/Beijing negative"],
-        ["Beijing C positive", "Zhangbei/Beijing return", "Fengning/Beijing return"],
-    ],
-    "cigre_b4": [["Cb-B2 positive"], ["Cb-B1 positive", "Cb-B2 positive"], ["Cb-B1 positive", "Cb-B2 negative"]],
-}
+STATES = [
+    ["Beijing C positive"],
+    ["Beijing C positive", "Zhangbei/Beijing negative", "Fengning/Beijing negative"],
+    ["Beijing C positive", "Zhangbei/Beijing return", "Fengning/Beijing return"],
+]
 
 
 def tables() -> Tables:
     """Return the tables of the section."""
     indices = ["Grid", "Model", "LOLP", "EENS, MWh/yr"]
-    states = ["Grid", "Out", "Shed with poles, MW", "Balanced, each at half"]
+    states = ["Out", "Pole by pole, MW", "Balanced, MW"]
     return {
         "pole currents": comparison(map(_currents, CURRENTS_A)),
-        "pole indices": markdown(indices, (row for name in STATES for row in _indices(name))),
-        "pole states": markdown(states, (_state(name, out) for name, outs in STATES.items() for out in outs)),
+        "pole indices": markdown(indices, (row for name in ("zhangbei", "cigre_b4") for row in _indices(name))),
+        "pole states": markdown(states, map(_state, STATES)),
     }
 
 
@@ -52,12 +49,12 @@ def _indices(name: str) -> list[list[str]]:
             "Balanced, in halves": _in_halves(name, poles),
             "Pole by pole": poles,
         }
-    results = {model: enumerated(grid, gap=0.005 if name == "zhangbei" else 0.03) for model, grid in models.items()}
+    results = {model: enumerated(grid, gap=0.001 if name == "zhangbei" else 0.03) for model, grid in models.items()}
     return [[f"`{name}`", model, str(result.lolp), str(result.eens_mwh_per_year)] for model, result in results.items()]
 
 
 def _in_halves(name: str, poles: gr.Grid) -> gr.Grid:
-    """Return the balanced grid in which each bipole's two halves fail as its poles do, which leaves only the physics."""
+    """Return the balanced grid whose bipoles' halves fail as their poles do, which leaves only the physics."""
     grid = gr.load(name)
     for part in [part for part in grid if f"{part.name} positive" in poles]:
         half = gr.equipment.Unit("pole", failure_rate_per_year=part._failure_rate(), repair_hours=part.repair_hours)
@@ -66,7 +63,7 @@ def _in_halves(name: str, poles: gr.Grid) -> gr.Grid:
     return grid
 
 
-def _state(name: str, out: list[str]) -> list[str]:
+def _state(out: list[str]) -> list[str]:
     halves = {part.rpartition(" ")[0]: 0.5 for part in out if not part.endswith("return")}
-    shed = gr.shed_load(gr.load(f"{name}_poles"), out).shed_mw, gr.shed_load(gr.load(name), halves).shed_mw
-    return [f"`{name}`", " + ".join(out), *(f"{mw:,.1f}" for mw in shed)]
+    shed = gr.shed_load(gr.load("zhangbei_poles"), out).shed_mw, gr.shed_load(gr.load("zhangbei"), halves).shed_mw
+    return [" + ".join(out), *(f"{mw:,.0f}" for mw in shed)]
