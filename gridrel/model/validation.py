@@ -29,16 +29,14 @@ def grid_faults(
     kinds = {**(rejected or {}), **{name: component.kind for name, component in by_name.items()}}
     voltage_holders: dict[tuple[str, str], Converter] = {}
     slacks: dict[str, Generator] = {}
-    split = split_buses(components)
+    # What could not be read may be what names a pole.
+    split, unread = split_buses(components), {*unread_kinds, *(kinds[name] for name in kinds.keys() - by_name.keys())}
+    knows_all_poles = unread.isdisjoint(("converter", "dc_line"))
     for component in components:
         faults = [*reference_faults(component.kind, vars(component), kinds, profiles, unread_kinds)]
         if isinstance(component, Converter | DCLine):
             faults += pole_faults(component, by_name.get(dc_bus_of(component)), split)
-        # What was rejected may be what names a pole.
-        elif isinstance(component, DCBus) and not {"converter", "dc_line"} & {
-            *(rejected or {}).values(),
-            *unread_kinds,
-        }:
+        elif isinstance(component, DCBus) and knows_all_poles:
             faults += pole_faults(component, component, split)
         match component:
             case DCLine():

@@ -78,6 +78,18 @@ def test_bad_input_is_refused_by_name(build, message):
         build()
 
 
+def test_a_file_s_idle_earth_is_refused_unless_a_faulty_row_may_name_a_pole(tmp_path):
+    gr.save(link(), path := tmp_path / "link.toml")
+    text = path.read_text().replace("vn_kv", "earth_r_ohm = 0, vn_kv", 1)
+    path.write_text(text)
+    with pytest.raises(gr.InputError, match=r"link.toml.*'P': earth_r_ohm has no effect"):
+        gr.load(path)
+    path.write_text(text.replace("rating_mw", 'pole = "plus", rating_mw', 1))
+    with pytest.raises(gr.InputError, match="pole must be") as refusal:
+        gr.load(path)
+    assert len(refusal.value.faults) == 1
+
+
 def test_each_pole_may_hold_its_own_voltage():
     assert gr.power_flow(bipole().update("send positive", v_set_pu=1.02)).converter["u_pu"].iloc[0] == approx(1.02)
 
