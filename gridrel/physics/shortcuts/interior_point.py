@@ -17,7 +17,6 @@ from gridrel.physics.shedding.formulation import MAX_WASTE_MW, WASTE_PRICE, Form
 
 _MAX_STEPS = 60
 _RESIDUAL = 1e-9
-_NEXT_TO_NOTHING_MW = 0.01
 _COMPLEMENTARITY = 1e-12
 # Damping of the variables and of the multipliers lets the factors exist without pivoting. It changes the steps, and
 # not the point at which they end. Too little drowns in rounding and too much crawls, so a state gets several tries.
@@ -106,20 +105,20 @@ class InteriorPoint:
         """Return a point for each programme, and whether it is a checked, physical optimum.
 
         It must gain nothing from higher losses, but in the converters that ``may_gain``. Those that then waste power
-        are held to one direction, and the point counts if that costs next to nothing: waste can only have helped.
+        are held to the direction of their net current, as for the general solvers, and the programme is solved again.
         """
-        formulation, may_gain = (
-            self._formulation,
-            np.zeros((len(instances.start), 1), bool) if may_gain is None else may_gain,
-        )
+        formulation = self._formulation
+        may_gain = np.zeros((len(instances.start), 1), dtype=bool) if may_gain is None else may_gain
         x, optimal = self._optimum(instances, may_gain)
-        wasting = formulation.waste_mw(x) > MAX_WASTE_MW
-        if len(rows := np.flatnonzero(optimal & (wasting & may_gain).any(axis=1))):
-            part = formulation.held_one_way(rows_of(instances, rows), x[rows], wasting[rows])
-            held, optimal[rows] = self._optimum(part, may_gain[rows])
-            optimal[rows] &= (part.cost * (held - x[rows])).sum(axis=1) * formulation.base_mw < _NEXT_TO_NOTHING_MW
-            x[rows], wasting[rows] = held, formulation.waste_mw(held) > MAX_WASTE_MW
-        return x, optimal & ~wasting.any(axis=1)
+        rows = np.arange(len(x))
+        while len(again := np.flatnonzero(optimal[rows] & (self._wasting(x[rows]) & may_gain[rows]).any(axis=1))):
+            rows, instances = rows[again], rows_of(instances, again)
+            instances = formulation.held_one_way(instances, x[rows], self._wasting(x[rows]))
+            x[rows], optimal[rows] = self._optimum(instances, may_gain[rows])
+        return x, optimal & ~self._wasting(x).any(axis=1)
+
+    def _wasting(self, x: Floats) -> Flags:
+        return self._formulation.waste_mw(x) > MAX_WASTE_MW
 
     def _optimum(self, instances: Instances, may_gain: Flags) -> tuple[Floats, Flags]:
         formulation, count = self._formulation, len(instances.start)
