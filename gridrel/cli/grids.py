@@ -51,13 +51,11 @@ def networks(name: str | None, as_json: bool) -> None:
 class _Convert(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """A bare ``--split-poles`` must not take the name of a file for its value."""
-        bare = (
-            arg == "--split-poles" and after.lower() not in _RETURN_PATHS
+        spelt_out = [
+            f"{arg}=metallic" if arg == "--split-poles" and after.lower() not in _RETURN_PATHS else arg
             for arg, after in zip(args, [*args[1:], ""], strict=False)
-        )
-        return super().parse_args(
-            ctx, [f"{arg}=metallic" if is_bare else arg for arg, is_bare in zip(args, bare, strict=True)]
-        )
+        ]
+        return super().parse_args(ctx, spelt_out)
 
 
 @click.command(cls=_Convert)

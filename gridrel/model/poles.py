@@ -33,6 +33,11 @@ def split_buses(components: Sequence[Component]) -> frozenset[str]:
     return frozenset(bus for grid in named and dc_grids(components) if not named.isdisjoint(grid) for bus in grid)
 
 
+def with_pole_converters(components: Iterable[Component]) -> set[str]:
+    """Return the DC buses where a converter names a pole, and so ends at the neutral."""
+    return {c.dc_bus for c in components if isinstance(c, Converter) and c.pole != "both"}
+
+
 def pole_of(component: Component) -> str:
     """Return a converter's pole or a line's conductor. Anything else has both."""
     if isinstance(component, Converter):
@@ -53,11 +58,12 @@ def dc_bus_of(component: Component) -> str:
 def pole_faults(component: Component, bus: Component | None, split: frozenset[str]) -> Iterator[str]:
     """Yield what a component says of poles that its DC ``bus`` has not."""
     if isinstance(component, DCBus) and component.name not in split:
+        stated = component._stated()
         yield from (
             f"{field} has no effect, as the bus has no neutral: no converter of its DC grid names a pole, "
             "and no line a conductor"
             for field in _OF_THE_NEUTRAL
-            if field in component._stated()
+            if field in stated
         )
     elif pole_of(component) != "both" and isinstance(bus, DCBus) and bus.poles == 1:
         yield (
@@ -71,7 +77,7 @@ def pole_doubts(components: Sequence[Component]) -> Iterator[str]:
     if not (split := split_buses(components)):
         return
     by_name = {component.name: component for component in components}
-    at_a_neutral = {c.dc_bus for c in components if isinstance(c, Converter) and c.pole != "both"}
+    at_a_neutral = with_pole_converters(components)
     returns = [line for line in components if isinstance(line, DCLine) and line.conductor == "return"]
     for grid in (grid for grid in dc_grids(components) if grid[0] in split):
         stated = {field: [bus for bus in grid if field in by_name[bus]._stated()] for field in _OF_THE_NEUTRAL}

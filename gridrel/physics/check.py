@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridrel.model.grid import Grid
 from gridrel.model.outages import outage_of
-from gridrel.model.poles import dc_grids
+from gridrel.model.poles import dc_grids, with_pole_converters
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.flow.power_flow import power_flow
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
@@ -82,7 +82,7 @@ def check(grid: Grid) -> Check:
 def _without_earth(network: Network) -> list[str]:
     """Name the DC grids that have neutrals and no earth. The notes of the two solves name what has no closed path."""
     earthed = {bus.name for bus in network.of_kind["dc_bus"] if bus.earth_r_ohm is not None and bus.in_service}
-    neutrals = {converter.dc_bus for converter in network.of_kind["converter"] if converter.pole != "both"}
+    neutrals = with_pole_converters(network.of_kind["converter"])
     return [
         f"The DC grid of {some_of(buses)} has neutrals and no earth, so its level floats: give a bus earth_r_ohm."
         for buses in dc_grids(network.contents)

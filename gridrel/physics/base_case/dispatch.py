@@ -96,7 +96,7 @@ def _as_in(stated: Flows, formulation: Formulation) -> Formulation:
     """Load shedding leaves each neutral free, where a power flow holds some."""
     network, controls = formulation.network, stated.controls
     holds_ratio = controls.branch_holds_ratio[:, len(network.kinds["dc_line"]) :]
-    even = PoleVoltages(network, stated.conditions).even(controls.holds_voltage | (controls.droop > 0), holds_ratio)
+    even = PoleVoltages(network, stated.conditions).even(controls.regulates, holds_ratio)
     midpoints, neutrals, _ = network.wiring.at_terminals(controls.earthed)
     return formulation.held_to(even | midpoints, neutrals)
 

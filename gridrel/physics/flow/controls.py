@@ -37,6 +37,11 @@ class Controls(NamedTuple):
     spans: Flags
     earthed: Flags
 
+    @property
+    def regulates(self) -> Flags:
+        """The converters whose power answers to the DC voltage."""
+        return self.holds_voltage | (self.droop > 0)
+
 
 def controls_of(network: Network, conditions: Conditions) -> Controls:
     """Return the controls, after whatever takeover is needed to hold every voltage."""

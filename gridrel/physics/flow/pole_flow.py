@@ -6,7 +6,7 @@ each *bank* of converters in parallel.
 """
 
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,20 @@ _SAG_PU = 1e-11
 """Where each pole and the pair of them are all held, this fall at rated current shares the current among the three."""
 
 _Entry = tuple[Ints, Ints, Any]
+
+
+class _Places(NamedTuple):
+    """Where each kind of unknown, and its equation, stands in the vector."""
+
+    node: Ints
+    conductor: Ints
+    converter: Ints
+    dcdc: Ints
+    ratio: Ints
+    moved: Ints
+    bank: Ints
+
+
 """Rows and columns of the Jacobian, and their values in each state."""
 
 
@@ -44,7 +58,7 @@ class PoleGrid:
         ends = np.cumsum(
             [0, wiring.nodes, len(wiring.one), wiring.converters, *[wiring.dcdcs] * 2, wiring.buses, len(first)]
         )
-        self._places = [np.arange(*span) for span in itertools.pairwise(ends)]
+        self._places = _Places(*(np.arange(*span) for span in itertools.pairwise(ends)))
         self._rating, self._dead = conditions.converter * network.converters.rating, conditions.circuit < 0
         self._closed, dcdc = conditions.conductor > 0, conditions.capacity["dcdc"]
         # A single conductor carries half of what a DC/DC converter does, at the same drop.
@@ -56,7 +70,7 @@ class PoleGrid:
         self._delivers = self._dcdc_works & ~holds_ratio
 
         voltages, holds = PoleVoltages(network, conditions), controls.holds_voltage
-        even, on_a_pole = voltages.even(holds | (controls.droop > 0), holds_ratio), sign != 0
+        even, on_a_pole = voltages.even(controls.regulates, holds_ratio), sign != 0
         bank, self._first = np.broadcast_to(self._bank, holds.shape), first
         self._held, self._held_share = (
             sum_by(bank, holds, len(first)) > 0,
@@ -157,34 +171,36 @@ class PoleGrid:
         return residual, entries
 
     def _conductor_law(self, rows: Ints, x: Floats) -> tuple[Floats, list[_Entry]]:
-        wiring, own, closed = self._wiring, self._places[1], self._closed[rows]
+        wiring, own, closed = self._wiring, self._places.conductor, self._closed[rows]
         by_current = np.where(closed, -self._resistance[rows], 1.0)
         residual = closed * (x[:, wiring.one] - x[:, wiring.other]) + by_current * x[:, own]
         return residual, [(own, wiring.one, closed), (own, wiring.other, -1.0 * closed), (own, own, by_current)]
 
     def _converter_law(self, rows: Ints, x: Floats, u: Floats, p_ac: Floats) -> tuple[Floats, list[_Entry]]:
         converters, controls, rating = self._converters, self._controls, self._rating[rows]
-        own, moved = self._places[2], self._places[5][converters.dc_bus]
+        own, moved = self._places.converter, self._places.moved[converters.dc_bus]
         holds, follows, droop = controls.holds_voltage[rows], controls.follows_ac[rows], controls.droop[rows]
         injects, at_ac = (rating > 0) & ~holds, follows | controls.sets_ac[rows]
         ordered = np.where(follows, p_ac, controls.p_set[rows] - droop * (u - controls.v_set[rows]))
         ordered = ordered + self._share[rows] * x[:, moved]
         current = np.where(at_ac, current_at(*converters.losses, rating, ordered, u)[0], ordered / u)
         per_mw = np.where(injects, 1 / np.where(at_ac, u + loss_slope(*converters.losses[1:], rating, current), u), 0.0)
-        current, bank, held_share = np.where(injects, current, 0.0), self._places[6][self._bank], self._held_share[rows]
+        current = np.where(injects, current, 0.0)
+        bank, held_share = self._places.bank[self._bank], self._held_share[rows]
         entries: list[_Entry] = [(own, own, 1.0), (own, moved, -self._share[rows] * per_mw), (own, bank, -held_share)]
         entries += self._by_voltage(own, slice(len(own)), (current + droop) * per_mw)
         return x[:, own] - current - held_share * x[:, bank], entries
 
     def _bank_law(self, rows: Ints, x: Floats, u: Floats) -> tuple[Floats, list[_Entry]]:
-        own, held = self._places[6], self._held[rows]
+        own, held = self._places.bank, self._held[rows]
         by_current = np.where(held, self._sag[rows], 1.0)
         residual = held * (u - self._v_set[rows]) + by_current * x[:, own]
         return residual, [(own, own, by_current), *self._by_voltage(own, self._first, 1.0 * held)]
 
     def _dcdc_law(self, rows: Ints, x: Floats, u_from: Floats, u_to: Floats) -> tuple[Floats, list[_Entry]]:
         """The drop over its resistance, and then its ratio or what it delivers."""
-        (dcdc, ratio), works, delivers = self._places[3:5], self._dcdc_works[rows], self._delivers[rows]
+        dcdc, ratio = self._places.dcdc, self._places.ratio
+        works, delivers = self._dcdc_works[rows], self._delivers[rows]
         current, by_current = x[:, dcdc], np.where(works, -self._dcdc_resistance[rows], 1.0)
         delivery, stated = self._controls.delivery[rows][:, self._of_dcdcs], self._network.dc_branches.ratio
         drop = works * (x[:, ratio] * u_from - u_to) + by_current * current
@@ -198,8 +214,8 @@ class PoleGrid:
         return np.hstack([drop, control]), entries + self._by_voltage(ratio, to_side, delivers * current)
 
     def _even_law(self, rows: Ints, x: Floats) -> tuple[Floats, list[_Entry]]:
-        own, even = self._places[5], self._even[rows]
-        nodes = self._wiring.at_terminals(self._places[0])
+        own, even = self._places.moved, self._even[rows]
+        nodes = self._wiring.at_terminals(self._places.node)
         entries: list[_Entry] = [(own, at, share * even) for at, share in zip(nodes, (1.0, -2.0, 1.0), strict=True)]
         entries.append((own, own, ~even))
         return np.sum([share * x[:, of] for _, of, share in entries], axis=0), entries

@@ -112,7 +112,7 @@ class _Round:
         self._idle = self._rating * converters.loss_a
         self._regions, self._count = Regions.under(network, stated), stated.region.shape[1]
         self._region = self._regions.converter[0].region
-        self._regulates = stated.holds_voltage | (stated.droop > 0)
+        self._regulates = stated.regulates
         solved = last.converged[:, None]
         self._u = np.where(solved, np.nan_to_num(last.u, nan=1.0), 1.0)
         self._p = last.p_dc if solved.all() else np.where(solved, last.p_dc, self._without_losses(given))
@@ -313,7 +313,7 @@ class _Round:
 
     def _without_losses(self, given: Controls) -> Floats:
         """Estimate the powers where no voltages were found: a limit that this shows may be what they lack."""
-        free, size = given.holds_voltage | (given.droop > 0), self._count
+        free, size = given.regulates, self._count
         ordered, delivered = given.p_set * ~given.holds_voltage, self._delivered(given)
         powers = zip((ordered, -delivered, delivered), self._regions[:3], strict=True)
         surplus = np.sum([sum_by(at, power * share, size) for power, parts in powers for at, share in parts], axis=0)

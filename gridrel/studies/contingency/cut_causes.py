@@ -7,6 +7,7 @@ import numpy as np
 
 from gridrel.arrays import Flags, Floats
 from gridrel.model.grid import Grid
+from gridrel.model.poles import with_pole_converters
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
 from gridrel.studies.contingency.contingencies import Contingency, in_batches, states_of
@@ -82,7 +83,7 @@ def _cut_off_mw(paths: SupplyPaths, states: Floats, shed_mw: Floats, judged: Fla
 
 def _with_ideal_returns(grid: Grid, network: Network) -> Grid:
     earthed = grid.copy()
-    for bus in {converter.dc_bus for converter in network.of_kind["converter"] if converter.pole != "both"}:
+    for bus in with_pole_converters(network.of_kind["converter"]):
         earthed.update(bus, earth_r_ohm=0, max_earth_ka=None)
     return earthed
 

@@ -164,7 +164,8 @@ def listed_zones(components: Sequence[Component]) -> list[ListedZone]:
                 dcdc[bus].append(component.name)
 
     def listed(zone: Zone) -> ListedZone:
-        lost = [c for bus in zone.buses for c in converters[bus] if {bus, c.name}.intersection(zone.switched)]
+        switched = set(zone.switched)
+        lost = [c for bus in zone.buses for c in converters[bus] if bus in switched or c.name in switched]
         ties = dict.fromkeys(name for bus in zone.buses for name in dcdc[bus])
         return ListedZone(zone, tuple(c.name for c in lost), tuple(ties), math.fsum(c.rating_mw for c in lost))
 
