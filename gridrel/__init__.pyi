@@ -38,5 +38,6 @@ from .studies.sampling.monte_carlo import MonteCarlo as MonteCarlo
 from .studies.screening.protection_zones import protection_zones as protection_zones
 from .studies.screening.screen import screen as screen
 from .studies.sequential.method import Sequential as Sequential
+from .studies.transfer.transfer import transfer as transfer
 from .studies.weak_points.diagnosis import diagnose as diagnose
 from .studies.weak_points.importance import importance as importance

@@ -7,6 +7,9 @@ from contextvars import ContextVar
 
 from gridrel.errors import GridrelWarning
 
+ASK_FOR_DELIVERY, ASK_FOR_LOAD = 'of="delivery"', 'of="load"'
+HOW_TO_MARK = "Give must_take = true to each generator whose output is wanted, such as a wind farm"
+
 _own_terms: ContextVar[Mapping[str, str]] = ContextVar("own_terms")
 
 

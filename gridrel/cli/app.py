@@ -26,6 +26,7 @@ _MODULES = {
     "importance": "weak_points",
     "diagnose": "weak_points",
     "compare": "indices",
+    "transfer": "indices",
     "report": "report",
     "dispatch": "grids",
     "flow": "one_state",
@@ -37,8 +38,11 @@ _MODULES = {
     "convert": "grids",
     "new": "grids",
 }
+_FLAGS = "ac_file bus cov delivery_guarantee guarantee keep_min_p lift_placeholders max_states order topological"
 # The library words its advice for Python.
-_TERMS = {name: flag(name) for name in ("ac_file", "cov", "keep_min_p", "lift_placeholders", "max_states", "order")} | {
+_TERMS = {name: flag(name) for name in _FLAGS.split()} | {
+    'of="delivery"': "--of delivery",
+    'of="load"': "--of load",
     "gridrel.with_outages(grid, 'xie2017')": "--outages xie2017",
     'base="dispatch"': "--base dispatch",
     'hour="all"': "--hour all",

@@ -9,7 +9,15 @@ import click
 
 import gridrel as gr
 from gridrel.cli.grid_argument import grid_argument
-from gridrel.cli.options import bus_option, hour_option, means_all, ratings_option, result_options, workers_option
+from gridrel.cli.options import (
+    bus_option,
+    hour_option,
+    means_all,
+    of_option,
+    ratings_option,
+    result_options,
+    workers_option,
+)
 from gridrel.cli.process import NOT_MET
 from gridrel.cli.run import run
 from gridrel.errors import InputError
@@ -127,12 +135,13 @@ def screen(
 @click.command()
 @grid_argument
 @click.option("--order", type=int, default=3, show_default=True, help="Most components in a cut set.")
+@of_option
 @bus_option
-@click.option("--above-mw", type=float, default=0.0, help="Count only outages that shed more than this.")
+@click.option("--above-mw", type=float, default=0.0, help="Count only outages that lose more than this.")
 @click.option("--topological", is_flag=True, help="Solve nothing: count only load with no path from a generator.")
 @hour_option
 @_study_options
 @result_options
 def cuts(**options: Any) -> None:
-    """Minimal cut sets: the smallest outages that shed load."""
+    """Minimal cut sets: the smallest outages that shed load, or lose delivery."""
     run("Searching", gr.cut_sets, **options)

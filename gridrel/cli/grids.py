@@ -121,13 +121,14 @@ def dispatch(source: str, target: str, hour: int | None, as_json: bool, **option
 
 @click.command()
 @click.argument("path", default="grid.toml")
-def new(path: str) -> None:
+@click.option("--offshore", is_flag=True, help="A wind farm on a bipole, with a year of wind, for studies of delivery.")
+def new(path: str, offshore: bool) -> None:
     """Write a small, commented grid to start from.
 
     PATH ends in .toml (by default grid.toml), .xlsx or .json. With no ending it is a folder of CSV files.
     """
     from gridrel.formats.starter import write_starter
 
-    write_starter(path)
+    write_starter(path, offshore=offshore)
     typed = f'"{path}"' if " " in path else path
     say(f"Wrote {path}. Edit it, then try: gridrel assess {typed}")

@@ -16,9 +16,12 @@ _METHODS = {
     "monte-carlo": ("MonteCarlo", ("samples", "cov", "seed")),
     "enumeration": ("Enumeration", ("gap", "max_states")),
     "importance": ("ImportanceSampling", ("samples", "cov", "seed")),
-    "sequential": ("Sequential", ("years", "cov", "seed", "failure_times", "repair_times", "maintenance", "guarantee")),
+    "sequential": (
+        "Sequential",
+        ("years", "cov", "seed", "failure_times", "repair_times", "maintenance", "guarantee", "delivery_guarantee"),
+    ),
 }
-_OPTIONS = {
+METHOD_OPTIONS = {
     "samples": click.option("--samples", type=int, help="Stop sampling at this many states."),
     "cov": click.option("--cov", type=float, help="Stop sampling at this coefficient of variation.  [default: 0.02]"),
     "gap": click.option("--gap", type=float, help="Stop enumerating at this relative gap between the bounds."),
@@ -39,7 +42,12 @@ _OPTIONS = {
         help="Sequential: yearly planned outages, a CSV or Excel file of name, start_hour, duration_hours.",
     ),
     "guarantee": click.option(
-        "--guarantee", type=float, help="Sequential: find the chance of a year's availability below this share."
+        "--guarantee",
+        type=float,
+        help="Sequential: find the chance that a year supplies less than this share of the load.",
+    ),
+    "delivery_guarantee": click.option(
+        "--delivery-guarantee", type=float, help="Sequential: the same for a year's delivery availability."
     ),
 }
 
@@ -64,7 +72,7 @@ def choice_among(
             command(**(given if method is None else {"method": _method(method, given)}), **options)
 
         decorated: Command = with_choice
-        for setting, option in reversed(_OPTIONS.items()):
+        for setting, option in reversed(METHOD_OPTIONS.items()):
             decorated = option(decorated) if setting in settings else decorated
         return click.option("--method", type=click.Choice(methods), help=f"Without it, {without_method}.")(decorated)
 

@@ -38,7 +38,7 @@ _undelivered_option = click.option(
     "--undelivered",
     multiple=True,
     metavar="GENERATOR",
-    help="Also find the energy that this generator cannot deliver. Repeat for more, or give 'all'.",
+    help="Follow this generator's delivery, instead of the must-take ones'. Repeat for more, or give 'all'.",
 )
 
 _checkpoint_option = click.option(
@@ -46,6 +46,12 @@ _checkpoint_option = click.option(
 )
 
 bus_option = click.option("--bus", metavar="NAME", help="Count only the load shed at this AC bus.")
+
+of_option = click.option(
+    "--of",
+    type=click.Choice(["load", "delivery"]),
+    help="What counts as harm. Without it, delivery if the grid has must-take generators.",
+)
 
 top_option = click.option(
     "--top", type=click.IntRange(min=1), default=20, show_default=True, help="Rows to print of each table."

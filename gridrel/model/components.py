@@ -89,6 +89,11 @@ class Generator(Fallible):
     slack_angle_degree: Number | None = spec(
         "In a power flow it holds its bus at this angle, whatever power that takes", default=None, role="control"
     )
+    must_take: bool = spec(
+        "Its output is wanted, as a wind farm's is: it runs first, and studies count its delivery",
+        default=False,
+        role="control",
+    )
 
     def _faults(self) -> Iterator[str]:
         yield from super()._faults()

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.physics.conditions import Conditions
+from gridrel.physics.energy_balance import Delivery
 from gridrel.physics.islands import conditions_of, with_keepable_minimums
 from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
 from gridrel.physics.return_transfer import best_of, choices_in, merit
@@ -84,10 +85,10 @@ class Evaluator:
         shed[shed.sum(axis=1) <= SHED_THRESHOLD_MW] = 0.0
         return Outcomes(shed, stage)
 
-    def deliveries(self, states: Floats, hours: Ints | int, must_take: Flags) -> tuple[Floats, Flags]:
-        """Return what each must-take generator can deliver at the least shed, and which states are unsolved."""
-        output, stage = self._answers(states, hours, must_take)
-        return output, stage == Stage.UNSOLVED
+    def deliveries(self, states: Floats, hours: Ints | int, must_take: Flags) -> tuple[Delivery, Ints]:
+        """Return what the must-take generators deliver at the least shed, and the stages. Unsolved, it is nothing."""
+        answers, stage = self._answers(states, hours, must_take)
+        return Delivery(answers[:, :-1], answers[:, -1]), stage
 
     def sheds_when_intact(self, hours: Ints) -> Flags:
         """Say at which of the hours the grid sheds with nothing out."""
@@ -97,7 +98,7 @@ class Evaluator:
 
     def _answers(self, states: Floats, hours: Ints | int, must_take: Flags | None) -> tuple[Floats, Ints]:
         hours = self._first_alike[np.broadcast_to(hours, len(states))]
-        width = len(self.network.ac_buses) if must_take is None else int(must_take.sum())
+        width = len(self.network.ac_buses) if must_take is None else int(must_take.sum()) + 1
         remembered = self._remembered.setdefault(None if must_take is None else must_take.tobytes(), {})
         answers, stage = np.zeros((len(states), width)), np.zeros(len(states), dtype=np.int64)
         keys = state_keys(states, hours)
@@ -136,7 +137,11 @@ class Evaluator:
             else:
                 found[row] = conditions.load[row] if must_take is None else 0.0
         self.solves += np.bincount(stage, minlength=len(Stage))
-        answers[:] = found if must_take is None else found[:, len(self.network.ac_buses) :][:, must_take]
+        if must_take is not None:
+            shed, generation = np.hsplit(found, [len(self.network.ac_buses)])
+            found = np.column_stack(Delivery.at(generation, conditions.load - shed, conditions.max_p, must_take))
+            found[stage == Stage.UNSOLVED] = 0.0
+        answers[:] = found
         return stage
 
     def _by_shortcuts(self, conditions: Conditions, must_take: Flags | None) -> tuple[Floats, Ints]:
@@ -172,8 +177,7 @@ class Evaluator:
         distinct, first = np.unique(rows, return_index=True)
         for row, own in zip(distinct, np.split(np.arange(len(rows)), first[1:]), strict=True):
             every, load = np.vstack([found[row], others[own]]), network.load_mw(hours[row : row + 1])
-            displaced = 0.0 if must_take is None else every[:, buses:][:, ~must_take].sum(axis=1)
-            found[row] = every[best_of(merit(network, load, every[:, :buses], displaced))]
+            found[row] = every[best_of(merit(network, load, every[:, :buses], every[:, buses:], must_take))]
             stage[row] = max(stage[row], stages[own].max())
 
     def _conditions(self, states: Floats, hours: Ints, given_up: Ints | None = None) -> Conditions:

@@ -40,7 +40,7 @@ from gridrel.physics.components.dcdc import DCDCConverters
 from gridrel.physics.components.generator import Generators
 from gridrel.physics.components.kind import Kind
 from gridrel.physics.components.wiring import Wiring
-from gridrel.wording import remark
+from gridrel.wording import remark, some_of
 
 Out = str | Iterable[str] | Mapping[str, float]
 """An outage: the names of what is out, or each name with the share of its capacity that is left."""
@@ -224,10 +224,11 @@ class Network:
             raise UnknownNameError(f"{place}: {self.why_unknown(name)}")
         return self.column[name]
 
-    def ac_bus_named(self, bus: object) -> int:
-        """Return the position of the AC bus whose shed a user asks about."""
+    def ac_bus_named(self, bus: object, place: str = "bus") -> int:
+        """Return the position of the AC bus that a user named in ``place``."""
         bus = as_known(bus, self.bus_position) if isinstance(bus, str) else bus
         if not isinstance(bus, str) or bus not in self.ac_buses.names:
-            hint = "; load is shed at AC buses" if bus in self.names else suggestion(bus, self.ac_buses.names)
-            raise UnknownNameError(f"bus: the grid has no AC bus called {bus!r}{hint}")
+            others = "; load is shed at AC buses" if place == "bus" else f"; it has {some_of(self.ac_buses.names, 8)}"
+            hint = others if bus in self.names else suggestion(bus, self.ac_buses.names)
+            raise UnknownNameError(f"{place}: the grid has no AC bus called {bus!r}{hint}")
         return self.bus_position[bus]

@@ -17,7 +17,7 @@ from gridrel.physics.numerics.groups import labels, sum_by
 MOST_CHOICES = 2000
 """A state whose islands can choose in more ways than this is not solved."""
 
-_TIED = np.array([2e-3, 2e-2, 2e-2])
+_TIED = np.array([2e-3, 2e-2, 2e-2, 2e-2])
 """Differences that are the solvers' noise, in the columns of ``merit``."""
 
 
@@ -56,11 +56,12 @@ def choices_in(network: Network, states: Floats) -> Choices:
     return Choices(np.array(rows, dtype=np.int64), given_up, too_many)
 
 
-def merit(network: Network, load: Floats, shed: Floats, displaced_mw: Floats | float = 0.0) -> Floats:
-    """Return what choices are ranked by: the cost of the shed, the generation that is not must-take, and evenness."""
+def merit(network: Network, load: Floats, shed: Floats, generation: Floats, must_take: Flags | None) -> Floats:
+    """Return what choices are ranked by: the cost of the shed, other generation, must-take output, and evenness."""
+    outputs = (0.0, 0.0) if must_take is None else (generation @ ~must_take, generation @ must_take)
     cost = network.ac_buses.cost / network.ac_buses.cost.min(initial=np.inf)
     uneven = (shed**2 / np.where(load > 0, load, np.inf)).sum(axis=-1)
-    return np.stack(np.broadcast_arrays((shed * cost).sum(axis=-1), displaced_mw, uneven), axis=-1)
+    return np.stack(np.broadcast_arrays((shed * cost).sum(axis=-1), *outputs, uneven), axis=-1)
 
 
 def best_of(merits: Floats) -> int:

@@ -7,15 +7,11 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import cast
 
-import numpy as np
-
-from gridrel.accents import as_known
-from gridrel.arrays import Flags
-from gridrel.errors import UnknownNameError, raise_faults, suggestion
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
 from gridrel.studies.automatic import Automatic
 from gridrel.studies.core.method import Assessed, Method, Procedure, procedure_of
+from gridrel.studies.core.must_take import MustTake, named_or_marked
 from gridrel.studies.core.restoration import restoration_remarks
 from gridrel.studies.core.state_space import StateSpace, space_of
 from gridrel.studies.core.study import Interrupted, Study
@@ -40,9 +36,12 @@ def assess(
     Without one, the method is the one that reaches a coefficient of variation of ``cov`` (0.02) soonest, with
     ``seed`` if it samples.
 
-    ``undelivered`` names generators, or is True for all, whose energy lost to outages is wanted too. ``workers``
-    is a number of local processes, an executor or a Dask client; it does not change the result. A sampling run
-    saves itself to the file ``checkpoint``, and resumes from it. ``progress`` is called with the share done.
+    Where generators are ``must_take``, the result leads with their energy balance. ``undelivered`` names others
+    to take their place in this study, or is True for all.
+
+    ``workers`` is a number of local processes, an executor or a Dask client; it does not change the result.
+    A sampling run saves itself to the file ``checkpoint``, and resumes from it. ``progress`` is called with the
+    share done.
 
     Ctrl-C during sampling raises a KeyboardInterrupt whose ``result`` is the estimate so far. It is also on the
     GridrelError that is raised when the workers or their scheduler are lost.
@@ -54,25 +53,14 @@ def assess(
     """
     started = time.perf_counter()
     procedure, space = procedure_of(method, Automatic, cov=cov, seed=seed), space_of(Network(grid))
-    must_take, remarks = must_take_of(space.network, undelivered), remarks_on(space, procedure)
+    marked, remarks = named_or_marked(space.network, undelivered), remarks_on(space, procedure)
     with Workers(space.network, workers, progress) as pool:
+        must_take = None if marked is None else MustTake.of(pool, space.network, marked)
         result = procedure.assess(Study(space, pool, started, must_take, checkpoint))
         result = dataclasses.replace(result, notes=(*remarks, *result.notes))
         if result.stopped_by == "interrupt":
             raise Interrupted(result)
     return cast(Assessed, result)
-
-
-def must_take_of(network: Network, undelivered: bool | str | Iterable[str]) -> Flags | None:
-    """Mark the generators whose undelivered energy is asked for, if any is."""
-    names = network.generators.names
-    if isinstance(undelivered, bool):
-        undelivered = names if undelivered else []
-    asked = [undelivered] if isinstance(undelivered, str) else list(undelivered)
-    asked = [as_known(name, names) for name in asked]
-    faults = [f"undelivered: there is no generator called {n!r}{suggestion(n, names)}" for n in asked if n not in names]
-    raise_faults(faults, error=UnknownNameError)
-    return np.array([name in asked for name in names]) if asked else None
 
 
 def remarks_on(space: StateSpace, procedure: Procedure) -> list[str]:

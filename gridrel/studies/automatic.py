@@ -13,13 +13,13 @@ from gridrel.arrays import Floats, Ints
 from gridrel.physics.evaluator import Stage, state_keys
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import Moments
+from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.method import Method, Procedure, procedure_of
 from gridrel.studies.core.quantities import ceilings, headline
 from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.method import DEFAULT_MAX_STATES, Enumeration, evaluations_needed, is_small
 from gridrel.studies.sampling.checkpoint import saved_method
 from gridrel.studies.sampling.importance_sampling import PILOT_ROUND, ImportanceSampling, WeightedSampling
-from gridrel.studies.sampling.lookout import WATCHED
 from gridrel.studies.sampling.loop import seed_for
 from gridrel.studies.sampling.monte_carlo import MonteCarlo, plain_lookout
 from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
@@ -45,6 +45,10 @@ class _Choosing(Procedure):
         space, can_enumerate = study.space, study.checkpoint is None
         if can_enumerate and is_small(space, _EXACT_EVALUATIONS):
             return procedure_of(Enumeration())
+        importance = WeightedSampling(ImportanceSampling(cov=cov, seed=seed))
+        by_name = {"importance": importance, "monte-carlo": procedure_of(MonteCarlo(cov=cov, seed=seed))}
+        if (begun := saved_method(study.checkpoint)) in by_name:
+            return by_name[begun]
 
         _, states, hours, weights = space.draw(seed, range(_TRIAL_START, _TRIAL_START + _TRIAL_SAMPLES))
         figures, stage = headline(study.workers.evaluator, states, hours, study.must_take)
@@ -54,12 +58,10 @@ class _Choosing(Procedure):
         amounts = figures[:, 1:]
         seen = (~np.isclose(amounts, np.median(amounts, axis=0), rtol=1e-6)).sum(axis=0).min() >= _LEAST_EVENTS
         plain = per_sample * _samples_needed(figures, weights, cov) if seen else math.inf
-        # A run that has begun with plain samples must go on with them.
-        is_free = seen and saved_method(study.checkpoint) != "monte-carlo"
-        for_the_severe = per_sample * _samples_for_the_severe(study, figures, cov) if is_free else 0.0
+        for_the_severe = per_sample * _samples_for_the_severe(study, figures, cov) if seen else 0.0
         plain += for_the_severe
 
-        weighted, importance = math.inf, WeightedSampling(ImportanceSampling(cov=cov, seed=seed))
+        weighted = math.inf
         if plain > 2 * _PILOT_ROUNDS * PILOT_ROUND * (_DRAWING + per_state):
             pilot = importance.pilot(study, seed)
             figures, weights = pilot.figures, pilot.weights
@@ -71,11 +73,13 @@ class _Choosing(Procedure):
         if can_enumerate:
             budget = int(min(min(plain, weighted) / (_DRAWING + per_state), DEFAULT_MAX_STATES))
             most = ceilings(study.network, study.must_take)
-            worst = [most[name][-1] for name in ("lolp", "shed_mw", "undelivered_mw") if name in most]
-            tolerable = _GAP_PER_COV * cov * np.min(np.abs(weights @ figures) / len(weights) / np.maximum(worst, 1e-9))
+            worst = [most[name][-1] for name in WATCHED if name in most]
+            shares = np.abs(weights @ figures) / len(weights) / np.maximum(worst, 1e-9)
+            # Of load and delivery, the gap is asked only of what is lost at all.
+            tolerable = _GAP_PER_COV * cov * (shares[shares > 0].min() if shares.any() else 0.0)
             if evaluations_needed(space, float(tolerable), budget) is not None:
                 return procedure_of(Enumeration(gap=_GAP_PER_COV * cov))
-        return importance if weighted < plain else procedure_of(MonteCarlo(cov=cov, seed=seed))
+        return by_name["importance" if weighted < plain else "monte-carlo"]
 
 
 @dataclass(frozen=True)

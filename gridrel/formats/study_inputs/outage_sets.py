@@ -5,6 +5,7 @@ from typing import Any
 
 from gridrel.equipment.groups import Bank, Series
 from gridrel.equipment.parts import Unit
+from gridrel.equipment.spares import SpareUnits
 from gridrel.equipment.stations import vsc_terminal
 
 
@@ -45,8 +46,29 @@ def _vsc_mtdc() -> list[dict[str, Any]]:
     ]
 
 
+def _offshore() -> list[dict[str, Any]]:
+    """For offshore grids, whose statistics are scarce. Each figure is sourced, second-hand or assumed."""
+    transformer = SpareUnits(
+        "transformer",
+        failure_rate_per_year=0.037,  # Second-hand: the input of a research model, and no statistic.
+        repair_hours=1580,  # The same.
+        spares=1,  # Assumed.
+        install_hours=336,  # Assumed.
+    )
+    rest = Unit("valves and controls", failure_rate_per_year=1, repair_hours=72)  # Assumed.
+    cable = {
+        "failure_rate_per_100km_year": 0.048,  # Second-hand: Ofgem and GHD (2016).
+        "repair_hours": 107 * 24,  # Sourced: WindEurope (2024), citing CIGRE.
+    }
+    return [
+        {"kind": "converter", "outage_model": Series("offshore station", [transformer, rest])},
+        {"kind": "cable", **cable},
+    ]
+
+
 OUTAGE_SETS: dict[str, Callable[[], list[dict[str, Any]]]] = {
     "xie2017": _xie2017,
     "guo2015": _guo2015,
     "vsc_mtdc": _vsc_mtdc,
+    "offshore": _offshore,
 }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridrel.arrays import Floats
 from gridrel.errors import InputError
 from gridrel.model.grid import Grid
 from gridrel.physics.base_case.set_points import Changes, set_points_for
@@ -38,9 +39,10 @@ class BaseCase(NamedTuple):
 def dispatch(grid: Grid, hour: int | None = None) -> Grid:
     """Return a copy whose schedules, set points and ratios are a feasible operating point with nothing out.
 
-    The point has the least shed, and among those is nearest, by least squares, to what the grid states. The copy's
-    power flow reproduces it: every generator gets a schedule, and every converter a control. Where load must be
-    shed, the copy has that much less, with a warning. If no point keeps all limits, an InputError names them.
+    The point has the least shed, then the most must-take power, and among those is nearest, by least squares, to what
+    the grid states. The copy's power flow reproduces it: every generator gets a schedule, and every converter a
+    control. Where load must be shed, the copy has that much less, with a warning. If no point keeps all limits, an
+    InputError names them.
 
     With an ``hour``, the copy is a snapshot of that row of the profiles, and has none itself.
 
@@ -74,14 +76,25 @@ def base_case(formulation: Formulation, hour: int) -> BaseCase:
     network, cautions = formulation.network, []
     stated = flows_of(network, np.ones((1, len(network.names))), np.array([hour]))
     point, when = stated.point, "" if hour == STATED else f" at {network.when(hour)}"
-    if not stated.converged[0] or violations(network, stated)[0]:
+    is_feasible = stated.converged[0] and not violations(network, stated)[0]
+
+    def runs_less_than(output: Floats) -> bool:
+        return bool(
+            (output - stated.point["generator_p_mw"][0])[network.generators.must_take].sum() > SHED_THRESHOLD_MW
+        )
+
+    if not is_feasible or runs_less_than(stated.conditions.max_p[0]):
         formulation = _as_in(stated, formulation) if network.has_poles else formulation
         least = _least_shed(formulation, hour, when)
-        closest = nearest(formulation, least, _targets(network, stated))
-        if closest.solution.status is not Status.OPTIMAL:
-            closest = least
-            cautions.append(f"The dispatch{when} is feasible, but the search for the nearest to the stated one failed.")
-        point = point_of(formulation, closest)
+        output = formulation.value(least.solution.x, "generator_p_mw")
+        if not is_feasible or runs_less_than(output):
+            closest = nearest(formulation, least, _targets(network, stated, output))
+            if closest.solution.status is not Status.OPTIMAL:
+                closest = least
+                cautions.append(
+                    f"The dispatch{when} is feasible, but the search for the nearest to the stated one failed."
+                )
+            point = point_of(formulation, closest)
     cautions += _shed_in_words(network, point, when)
     changes, demoted = set_points_for(network, hour, stated, point)
     if demoted:
@@ -103,7 +116,7 @@ def _as_in(stated: Flows, formulation: Formulation) -> Formulation:
 
 def _least_shed(formulation: Formulation, hour: int, when: str) -> Optimum:
     network = formulation.network
-    least = optimum_with(formulation, intact := np.ones(len(network.names)), hour)
+    least = optimum_with(formulation, intact := np.ones(len(network.names)), hour, network.generators.marked())
     if (status := least.solution.status) is Status.OPTIMAL and not least.minimum_dropped.any():
         return least
     causes = [] if status is Status.INFEASIBLE else [f"the solver ended with: {status}"]
@@ -117,8 +130,11 @@ def _least_shed(formulation: Formulation, hour: int, when: str) -> Optimum:
     raise InputError(f"no feasible dispatch was found{when}, whatever is shed: {why}")
 
 
-def _targets(network: Network, stated: Flows) -> dict[str, Target]:
-    """What the grid states is its power flow, or where that has no solution, its set points."""
+def _targets(network: Network, stated: Flows, best_output: Floats) -> dict[str, Target]:
+    """What the grid states is its power flow, or where that has no solution, its set points.
+
+    A must-take generator aims at its ``best_output`` instead, as more than that could only be burnt in losses.
+    """
     converters, dcdc, controls = network.converters, network.kinds["dcdc"], stated.controls
     fallback = {"generator_p_mw": controls.generator_p, "converter_p_ac_mw": controls.p_set}
     point = {name: values[0] for name, values in (stated.point | ({} if stated.converged[0] else fallback)).items()}
@@ -134,8 +150,9 @@ def _targets(network: Network, stated: Flows) -> dict[str, Target]:
     by_rating = np.sqrt(converters.rating.max(initial=0.0) / converters.rating)
     lines = network.kinds["ac_line"]
     ties = np.where(np.isnan(lines.values("x_pu")), np.nan_to_num(point["ac_line_p_mw"]), np.nan)
+    output = np.where(network.generators.must_take, best_output, point["generator_p_mw"])
     targets = {
-        "generator_p_mw": Target(point["generator_p_mw"], np.where(scheduled, 1.0, _FREE_GENERATOR), scheduled),
+        "generator_p_mw": Target(output, np.where(scheduled, 1.0, _FREE_GENERATOR), scheduled),
         "converter_p_ac_mw": Target(point["converter_p_ac_mw"], np.where(ordered, 1.0, by_rating), ordered),
         "ac_line_p_mw": Target(ties, _FREE_GENERATOR, False),
         voltage: Target(v_pu, _MW_PER_PU),

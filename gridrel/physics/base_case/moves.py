@@ -24,6 +24,8 @@ class Moves(Result):
     moves: pd.DataFrame
 
     def summary(self) -> str:
+        if self.stated_converged and not self.stated_violations and len(self.moves):
+            return "The stated case is feasible, but leaves must-take power unused. The dispatch is the nearest that runs it."
         if self.stated_converged and not self.stated_violations:
             return "The stated case is feasible, and is kept. Its schedules and set points are now written out."
         before = f"broke {counted(self.stated_violations, 'limit')}" if self.stated_converged else "had no power flow"

@@ -23,6 +23,17 @@ class Generators(Kind):
         self.slack_angle = np.radians(self.values("slack_angle_degree"))
         self.is_slack = ~np.isnan(self.slack_angle) & (self.values("in_service") > 0)
         self.max_consumption = self.values("max_consumption_mw")
+        self.must_take = self.values("must_take") > 0
+        self.is_free = np.isnan(self.schedule) & ~self.must_take
+        """Whether a power flow moves it to suit the others."""
+
+    def marked(self) -> Flags | None:
+        """Return the must-take generators, or None if the grid has none."""
+        return self.must_take if self.must_take.any() else None
+
+    def available(self, hours: Ints) -> Floats:
+        """Return what each could put out at these hours, if it did not fail."""
+        return self.output_range(self.network.in_service[self.network.columns[self.name]], hours)[1]
 
     def output_range(self, capacity: Floats, hours: Ints) -> tuple[Floats, Floats]:
         """Return the least and the most output in each state. The minimum gives way to a lower maximum."""

@@ -58,9 +58,10 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
     )
     ordered = live & converters.where("control", "power", "droop")
     p_set = ordered * converters.values("p_set_mw", 0.0)
-    p_set += _shared_by_rating(network, conditions, exchange - sum_by(ac_island, p_set, size), backed & ~ordered)
-    # An island without generators keeps DC set points only to pass power from one DC island to another.
     sets_ac = live & converters.where("p_set_side", "ac")
+    p_set, on_ac_side = _with_shares(network, conditions, exchange, p_set, ordered & ~sets_ac, backed & ~ordered)
+    sets_ac |= on_ac_side
+    # An island without generators keeps DC set points only to pass power from one DC island to another.
     p_set *= backed | sets_ac | _joins_dc_islands(network, conditions)
 
     droop = converters.values("droop_mw_per_kv", 0.0) * network.dc_buses.kv[converters.dc_bus]
@@ -101,6 +102,24 @@ def needed_by_followers(
     return np.where(follows, given + _shared_by_rating(network, conditions, lack, follows), 0.0)
 
 
+def _with_shares(
+    network: Network, conditions: Conditions, exchange: Floats, p_set: Floats, sets_dc: Flags, sharing: Flags
+) -> tuple[Floats, Flags]:
+    """Give the ``sharing`` converters the rest of each AC island's exchange, and say whose share is an AC power.
+
+    It is where no generator is free to make up the station's losses, which then come out of the share.
+    """
+    converters, units, size = network.converters, network.generators, len(network.ac_buses)
+    ac_island, rating = conditions.ac_island[:, converters.ac_bus], conditions.converter * converters.rating
+    is_free = (units.is_free | units.is_slack) & (conditions.supply > 0)
+    is_bound = of_group(sum_by(conditions.ac_island[:, units.bus], is_free, size), ac_island) == 0
+    taken = p_set + is_bound * sets_dc * converters.loss_at(rating, p_set / converters.values("v_set_pu"))
+    share = _shared_by_rating(network, conditions, exchange - sum_by(ac_island, taken, size), sharing)
+    # A rectifier cannot draw its own no-load loss from the DC grid.
+    can_cover = converters.inverts | (share >= converters.loss_a * rating)
+    return p_set + share, sharing & is_bound & can_cover & converters.where("control", None)
+
+
 def _shared_by_rating(network: Network, conditions: Conditions, exchange: Floats, among: Flags) -> Floats:
     """Share each AC island's exchange by their limits among converters: those that can run that way, if it has any."""
     converters, size = network.converters, len(network.ac_buses)
@@ -117,13 +136,16 @@ def weights(conditions: Conditions) -> Floats:
 
 
 def _dispatch(network: Network, conditions: Conditions) -> Floats:
-    """Scheduled generators keep their schedules, and the others share the rest (Xie et al. 2017, eq. 17)."""
+    """Schedules are kept. Must-take generators share the rest first, then the others (Xie et al. 2017, eq. 17)."""
     units, size = network.generators, len(network.ac_buses)
-    free = np.isnan(units.schedule)
     scheduled = np.nan_to_num(units.schedule) * conditions.max_p / np.where(units.max_p > 0, units.max_p, 1.0)
     island = conditions.island[:, units.bus]
     rest = np.maximum(sum_by(conditions.island, conditions.load, size) - sum_by(island, scheduled, size), 0.0)
-    return np.add(scheduled, of_group(rest, island) * shares(weights(conditions) * free, island, size))
+    if units.must_take.any():
+        offered = conditions.max_p * (units.must_take & np.isnan(units.schedule))
+        taken = np.minimum(rest, sum_by(island, offered, size))
+        scheduled, rest = scheduled + of_group(taken, island) * shares(offered, island, size), rest - taken
+    return np.add(scheduled, of_group(rest, island) * shares(weights(conditions) * units.is_free, island, size))
 
 
 def _joins_dc_islands(network: Network, conditions: Conditions) -> Flags:

@@ -42,10 +42,11 @@ def balanced(
     units, lines, size = network.generators, network.ac_branches, len(network.ac_buses)
     of_unit, weight = conditions.ac_island[:, units.bus], weights(conditions)
     mismatch = sum_by(conditions.ac_island, drawn, size) - sum_by(of_unit, dispatched, size)
-    # It falls on the AC island's slacks, or else on its generators without a schedule, or else on all.
-    in_turn = weight * units.is_slack, weight * np.isnan(units.schedule), weight
+    # It falls on the AC island's slacks, or else on those that are free, or else on all, but on must-take ones last.
+    before_must_take = [weight * ~units.must_take] if units.must_take.any() else []
+    in_turn = weight * units.is_slack, weight * units.is_free, *before_must_take, weight
     first = weight
-    for preferred in in_turn[1::-1]:
+    for preferred in in_turn[-2::-1]:
         first = np.where(of_group(sum_by(of_unit, preferred, size), of_unit) > 0, preferred, first)
     share = shares(first, of_unit, size)
     output = dispatched + of_group(mismatch, of_unit) * share

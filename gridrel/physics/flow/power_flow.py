@@ -32,7 +32,11 @@ from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_re
 from gridrel.physics.protection import Protection
 from gridrel.wording import counted, some_of
 
-_CONTROLS = {"ac_line": "p_set_mw", "generator": "max_consumption_mw slack_angle_degree", "converter": "p_set_side"}
+_CONTROLS = {
+    "ac_line": "p_set_mw",
+    "generator": "max_consumption_mw slack_angle_degree must_take",
+    "converter": "p_set_side",
+}
 _UNDERSTOOD = Understood(
     BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE, STATED_CONTROLS, _CONTROLS, follows_controls=True
 )

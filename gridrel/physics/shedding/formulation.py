@@ -21,8 +21,10 @@ EVENNESS = 1e-5
 WASTE_PRICE = 1e-3
 """Price of the loss term in |i|, which keeps a converter from carrying current both ways at once."""
 
-DISPLACEMENT_PRICE = 1e-3
-"""Price of the generators that are not must-take: far below any shed cost, and far above a tie."""
+# With must-take generators the aims rank: shed, other generation, losses, and an even share of what is curtailed.
+# Each price is far below the one before. Must-take output has one too, or burning it in losses would be free.
+SHED_FIRST, OTHERS_PRICE, _MUST_TAKE_PRICE, _EVEN_OUTPUT = 100.0, 0.1, 2e-3, 2e-6
+_WASTE_BESIDE_THEM = 0.01
 
 MAX_WASTE_MW = 1e-4
 """A solution that wastes more than this in any converter is not physical."""
@@ -90,7 +92,7 @@ class Formulation:
         return x[..., self.variables[name]] * self.unit[self.variables[name]]
 
     def instances(self, conditions: Conditions, must_take: Flags | None = None) -> Instances:
-        """Return each state's programme. ``must_take`` generators deliver all they can once the shed is least."""
+        """Return each state's programme. Once the shed is least, ``must_take`` generators displace all they can."""
         shape = (len(conditions.load), self.size)
         lower, upper, start, cost, curvature = (np.zeros(shape) for _ in range(5))
         kinds, live = self.network.kinds, self._live(conditions)
@@ -111,12 +113,13 @@ class Formulation:
                 bend = self.base_mw / self.network.converters.rating
                 curvature[:, self.variables[name]] = bend * cost[:, self.variables[name]]
         if must_take is not None:
-            # Displacing the others, rather than rewarding output, gives no reason to burn power in losses.
+            for term in (cost, curvature):
+                term[:, self.variables["shed_mw"]] *= SHED_FIRST
+                for name in ONE_WAY_CURRENTS:
+                    term[:, self.variables[name]] *= _WASTE_BESIDE_THEM
             available = np.where(conditions.max_p > 0, conditions.max_p, np.inf)
-            cost[:, self.variables["generator_p_mw"]] = DISPLACEMENT_PRICE * np.where(must_take, 0.01, 1.0)
-            curvature[:, self.variables["generator_p_mw"]] = (
-                DISPLACEMENT_PRICE / 10 * must_take * self.base_mw / available
-            )
+            cost[:, self.variables["generator_p_mw"]] = np.where(must_take, _MUST_TAKE_PRICE, OTHERS_PRICE)
+            curvature[:, self.variables["generator_p_mw"]] = _EVEN_OUTPUT * must_take * self.base_mw / available
         holding = {name: own for kind in live for name, own in kinds[kind].active(conditions, live[kind]).items()}
         if self.as_in_a_flow is not None:
             holding["even_poles"] |= self.as_in_a_flow[0]

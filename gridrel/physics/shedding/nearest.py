@@ -31,7 +31,7 @@ class Target(NamedTuple):
 
 
 def nearest(formulation: Formulation, least: Optimum, targets: Mapping[str, Target]) -> Optimum:
-    """Return the point with the shed of ``least`` that has the least sum of squared distances from the targets."""
+    """Return the point with the shed and the must-take output of ``least`` that is nearest, by least squares."""
     instance, unit, base = formulation.instances(least.conditions), formulation.unit, formulation.base_mw
     lower, upper, shed = instance.lower.copy(), instance.upper.copy(), formulation.variables["shed_mw"]
     lower[0, shed] = np.maximum(lower[0, shed], formulation.shed_mw(least.solution.x) / base)
@@ -50,6 +50,9 @@ def nearest(formulation: Formulation, least: Optimum, targets: Mapping[str, Targ
     )
     consumes = (aim[outputs] < 0) & (units.max_consumption > 0)
     lower[0, outputs] = np.where(consumes, -units.max_consumption * at_work[0] / base, lower[0, outputs])
+    taken = least.solution.x[outputs]
+    taken = np.where(upper[0, outputs] - taken < _MOVED_MW / base, upper[0, outputs], taken - _SHED_MARGIN_MW / base)
+    lower[0, outputs] = np.where(units.must_take, np.maximum(lower[0, outputs], taken), lower[0, outputs])
 
     if not (lower < upper).any():
         return least

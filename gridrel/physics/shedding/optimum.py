@@ -48,10 +48,10 @@ def optimum_of(formulation: Formulation, state: Floats, hour: int, must_take: Fl
 
 def _merit(formulation: Formulation, optimum: Optimum, must_take: Flags | None) -> Floats:
     if optimum.solution.status is not Status.OPTIMAL:
-        return np.full(3, np.inf)
+        return np.full(4, np.inf)
     x = optimum.solution.x
-    others = 0.0 if must_take is None else formulation.value(x, "generator_p_mw")[~must_take].sum()
-    return merit(formulation.network, optimum.conditions.load[0], formulation.shed_mw(x), others)
+    shed, generation = formulation.shed_mw(x), formulation.value(x, "generator_p_mw")
+    return merit(formulation.network, optimum.conditions.load[0], shed, generation, must_take)
 
 
 def optimum_with(

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrel.arrays import Floats
 from gridrel.model.grid import Grid
 from gridrel.physics.components.kind import Point
+from gridrel.physics.energy_balance import TERMS, Delivery
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out, Ratings
 from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits_on, state_fields
 from gridrel.physics.shedding.conflict import conflict_in_words
-from gridrel.physics.shedding.formulation import Formulation
+from gridrel.physics.shedding.formulation import OTHERS_PRICE, SHED_FIRST, Formulation
 from gridrel.physics.shedding.ols_model import build_model, equations_of
 from gridrel.physics.shedding.optimum import Optimum, optimum_of
 from gridrel.physics.shedding.solver_interface import Status
@@ -19,25 +21,47 @@ from gridrel.wording import remark
 
 _WORTH_SOMETHING = 2e-4
 """A bound price above what the tie-break terms can cause."""
+_WORTH_DELIVERY = OTHERS_PRICE / 4
+"""One above what saving losses can cause."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LoadShed(StateResult):
     """The least shed of a state. ``binding`` lists the limits that stand in the way of shedding less.
 
-    Unless ``status`` is ``"optimal"``, every number is NaN.
+    Unless ``status`` is ``"optimal"``, every number is NaN. The five terms of the energy balance are None without
+    must-take generators. With them, and nothing shed, ``binding`` has the limits on delivering more.
     """
 
     shed_mw: float
     status: str
     binding: pd.DataFrame
+    available_mw: float | None = None
+    curtailed_mw: float | None = None
+    undelivered_mw: float | None = None
+    losses_mw: float | None = None
+    delivered_mw: float | None = None
+
+    def summary(self) -> str:
+        if self.delivered_mw is None or self.status != Status.OPTIMAL:
+            return super().summary()
+        rest = (
+            f"Lost to the outage {self.undelivered_mw:z,.2f} MW; curtailed even with nothing out "
+            f"{self.curtailed_mw:z,.2f} MW; losses {self.losses_mw:z,.2f} MW."
+        )
+        return "\n".join([f"{self._headline()}.", rest, *self.notes])
 
     def _outcome(self) -> str:
         if self.status != Status.OPTIMAL:
             return f"the least shed is unknown (solver status: {self.status})"
-        if self.shed_mw > SHED_THRESHOLD_MW:
-            return f"{self.shed_mw:,.2f} MW of {self.ac_bus['load_mw'].sum():,.2f} MW is shed"
-        return "no load is shed"
+        sheds, shed = (
+            self.shed_mw > SHED_THRESHOLD_MW,
+            f"{self.shed_mw:,.2f} MW of {self.ac_bus['load_mw'].sum():,.2f} MW",
+        )
+        if self.delivered_mw is None:
+            return f"{shed} is shed" if sheds else "no load is shed"
+        delivered = f"{self.delivered_mw:z,.2f} MW of {self.available_mw:,.2f} MW of must-take power is delivered"
+        return delivered + f", and {shed} of load is shed" * sheds
 
     def _titled(self) -> dict[str, pd.DataFrame]:
         return {"limits that bind": self.binding} | super()._titled() if self.status == Status.OPTIMAL else {}
@@ -51,13 +75,25 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ra
     profiles, counted from 0; without it, loads and generators have their stated MW. With ``ratings="emergency"``,
     each limit is raised by its ``emergency_rating_pu``.
 
+    Among the points with that shed, ``must_take`` generators displace all other generation that they can, with the
+    least losses.
+
     >>> import gridrel as gr
     >>> round(gr.shed_load(gr.load("cigre_b4"), out=["Cb-B2"]).shed_mw, 2)
     742.84
     """
     network = Network(grid).at_ratings(ratings)
     state, formulation = network.state(out), Formulation(network)
-    optimum = optimum_of(formulation, state, network.hour(hour))
+    optimum = optimum_of(formulation, state, at := network.hour(hour))
+    binding, balance = _binding(formulation, optimum, _WORTH_SOMETHING if _sheds(formulation, optimum) else np.inf), {}
+    if (marked := network.generators.marked()) is not None:
+        if optimum.solution.status is Status.OPTIMAL:
+            optimum = optimum_of(formulation, state, at, marked)
+        balance = _balance(formulation, optimum, state, at)
+        if binding.empty and balance["curtailed_mw"] + balance["undelivered_mw"] > SHED_THRESHOLD_MW:
+            binding = (
+                _binding(formulation, optimum, _WORTH_DELIVERY).query("kind != 'generator'").reset_index(drop=True)
+            )
     status, conditions = optimum.solution.status, optimum.conditions
     point = point_of(formulation, optimum)
     conflict = conflict_in_words(formulation, optimum)
@@ -71,7 +107,8 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ra
         **state_fields(network, state, hour, conditions, point, notes),
         shed_mw=float(point["shed_mw"].sum()),
         status=status.value,
-        binding=_binding(formulation, optimum, point),
+        binding=binding,
+        **balance,
     )
 
 
@@ -91,8 +128,9 @@ def ols_model(grid: Grid, out: Out = (), *, hour: int | None = None) -> Any:
 
     network = Network(grid)
     formulation, model = Formulation(network), build_model(network)
-    optimum = optimum_of(formulation, network.state(out), network.hour(hour))
-    instance = formulation.instances(optimum.conditions)
+    optimum = optimum_of(formulation, network.state(out), network.hour(hour), marked := network.generators.marked())
+    instance = formulation.instances(optimum.conditions, marked)
+    price = formulation.cheapest / (1.0 if marked is None else SHED_FIRST)
     start = optimum.solution.x if optimum.solution.status is Status.OPTIMAL else instance.start[0]
     variables = [variable for name in formulation.variables for variable in model.component(name).values()]
     columns = np.array([instance.lower[0], instance.upper[0], start]) * formulation.unit
@@ -106,8 +144,8 @@ def ols_model(grid: Grid, out: Out = (), *, hour: int | None = None) -> Any:
             if not active and index in model.component(name):
                 model.component(name)[index].deactivate()
     prices = (
-        (instance.cost[0] * formulation.cheapest).tolist(),
-        (instance.curvature[0] * formulation.cheapest / formulation.base_mw).tolist(),
+        (instance.cost[0] * price).tolist(),
+        (instance.curvature[0] * price / formulation.base_mw).tolist(),
     )
     terms = zip(variables, *prices, strict=False)
     model.cost = pyo.Objective(expr=sum(x * (cost + bend / 2 * x) for x, cost, bend in terms if cost))
@@ -122,13 +160,36 @@ def point_of(formulation: Formulation, optimum: Optimum) -> Point:
     return solved | {name: quantity for quantities in own for name, quantity in quantities.items()}
 
 
-def _binding(formulation: Formulation, optimum: Optimum, point: Point) -> pd.DataFrame:
-    records = []
-    if point["shed_mw"].sum() > SHED_THRESHOLD_MW:
+def _sheds(formulation: Formulation, optimum: Optimum) -> bool:
+    return bool(formulation.shed_mw(optimum.solution.x).sum() > SHED_THRESHOLD_MW)
+
+
+def _balance(formulation: Formulation, optimum: Optimum, state: Floats, hour: int) -> dict[str, float]:
+    """Return the terms of the energy balance, which are NaN where they need a state that is unsolved."""
+    units = formulation.network.generators
+
+    def delivery(solved: Optimum) -> Delivery:
+        point, conditions = point_of(formulation, solved), solved.conditions
+        found = Delivery.at(
+            point["generator_p_mw"], conditions.load - point["shed_mw"], conditions.max_p, units.must_take
+        )
+        return found if solved.solution.status is Status.OPTIMAL else Delivery(*(mw * np.nan for mw in found))
+
+    own, available = delivery(optimum), units.available(np.array([hour]))[0, units.must_take].sum()
+    intact = (
+        own if (state == 1).all() else delivery(optimum_of(formulation, np.ones_like(state), hour, units.must_take))
+    )
+    terms = available, available - intact.output.sum(), own.undelivered(intact)[0, -1], own.losses[0], own.delivered[0]
+    return {f"{term}_mw": float(mw) for term, mw in zip(TERMS, terms, strict=True)}
+
+
+def _binding(formulation: Formulation, optimum: Optimum, least_price: float) -> pd.DataFrame:
+    records, point = [], point_of(formulation, optimum)
+    if optimum.solution.status is Status.OPTIMAL and least_price < np.inf:
         for kind, limit in limits_on(formulation.network, optimum.conditions, point):
             price = np.max(
                 [optimum.solution.bound_price[formulation.variables[name]] for name in limit.variables], axis=0
             )
             reached = np.minimum(limit.high - limit.value, limit.value - limit.low) < 10 * limit.tolerance
-            records += [record for _, record in limit_records(kind, limit, reached & (price > _WORTH_SOMETHING))]
+            records += [record for _, record in limit_records(kind, limit, reached & (price > least_price))]
     return pd.DataFrame(records, columns=LIMIT_COLUMNS)

@@ -9,7 +9,7 @@ import numpy as np
 from gridrel.arrays import Floats
 from gridrel.physics.network import Network
 
-_NOISE_MW = 1e-3
+NOISE_MW = 1e-3
 
 _Each = TypeVar("_Each")
 
@@ -59,4 +59,4 @@ def by_name(names: Sequence[str], powers_mw: Floats, least_mw: float) -> list[di
 
 def shed_by_bus(network: Network, shed_mw: Floats) -> list[dict[str, float]]:
     """Return where each state sheds, without the solver's noise."""
-    return by_name(network.ac_buses.names, shed_mw, _NOISE_MW)
+    return by_name(network.ac_buses.names, shed_mw, NOISE_MW)

@@ -1,6 +1,5 @@
 """Why a cut set sheds: for lost connection, for want of capacity or of a return path, or to hold the voltage."""
 
-import functools
 from concurrent.futures import Executor
 
 import numpy as np
@@ -8,16 +7,16 @@ import numpy as np
 from gridrel.arrays import Flags, Floats
 from gridrel.model.grid import Grid
 from gridrel.model.poles import with_pole_converters
-from gridrel.physics.evaluator import Evaluator
+from gridrel.physics.islands import conditions_of
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
+from gridrel.physics.numerics.groups import of_group, sum_by
 from gridrel.studies.contingency.contingencies import Contingency, in_batches, states_of
+from gridrel.studies.contingency.criterion import SETS_AT_ONCE, Criterion
 from gridrel.studies.contingency.supply_paths import UNDERSTOOD, SupplyPaths
-from gridrel.studies.core.workers import Workers
 
 _CAUSES = ("connection", "capacity", "voltage", "return path")
 _RETURN_FIRST = 1.1
 """A fully loaded rigid bipole that loses a pole sheds as much for want of a return as for that pole, but for losses."""
-_SETS_AT_ONCE = 256
 _LOWERED_MIN_V = 0.6
 """The share of each lower voltage limit that is kept: out of the way, yet above voltage collapse."""
 
@@ -27,36 +26,41 @@ def causes_of(
     paths: SupplyPaths,
     sets: list[Contingency],
     shed_mw: Floats,
-    judged: Flags,
+    criterion: Criterion,
     workers: int | Executor | None,
 ) -> tuple[list[str], Floats]:
-    """Name the cause with the largest part in each set's shed at the ``judged`` buses, and give the return path's part.
+    """Name the cause with the largest part in what each set loses, and give the return path's part.
 
     That part is what every neutral solidly earthed would save, and the other causes share the rest. The voltage's is
     what the lower voltage limits out of the way would save; without ``workers`` nothing is solved, and there is none.
     What is due neither to these nor to lost paths is want of capacity.
     """
-    network, total = paths.network, shed_mw[:, judged].sum(axis=1)
+    network, total = paths.network, criterion.total(shed_mw)
     if not UNDERSTOOD.covers(network.contents):
         return ["unknown"] * len(sets), np.full(len(sets), np.nan)
     if network.has_poles and sets:
-        grid = _with_ideal_returns(grid, network)
+        network = Network(grid := _with_ideal_returns(grid, network))
         if workers is None:
             stranded = (
-                SupplyPaths.stranded_mw(paths, states_of(network, part)) for part in in_batches(sets, 0, _SETS_AT_ONCE)
+                SupplyPaths.stranded_mw(paths, states_of(network, part)) for part in in_batches(sets, 0, SETS_AT_ONCE)
             )
             shed_mw = np.concatenate([*stranded])
         else:
-            shed_mw = _solved(grid, sets, paths.hour, workers)
-    rest = np.minimum(shed_mw[:, judged].sum(axis=1), total)
+            shed_mw = criterion.solved_in(network, sets, workers)
+    rest = np.clip(criterion.total(shed_mw), 0.0, total)
     cut_off, voltage = np.zeros(len(sets)), np.zeros(len(sets))
-    for start in range(0, len(sets), _SETS_AT_ONCE):
-        rows = slice(start, start + _SETS_AT_ONCE)
-        cut_off[rows] = _cut_off_mw(paths, states_of(network, sets[rows]), shed_mw[rows], judged)
+    for start in range(0, len(sets), SETS_AT_ONCE):
+        rows = slice(start, start + SETS_AT_ONCE)
+        states = states_of(network, sets[rows])
+        if criterion.must_take is None:
+            cut_off[rows] = _cut_off_mw(paths, states, shed_mw[rows], criterion.judged)
+        else:
+            stranded_mw = shed_mw[rows] * _reach_no_load(network, states, criterion.hour)[:, criterion.must_take.marked]
+            cut_off[rows] = np.minimum(stranded_mw.sum(axis=1), rest[rows])
     in_doubt = np.flatnonzero(cut_off < rest / 2)
     if workers is not None and len(in_doubt) and network.of_kind["dc_bus"]:
-        relaxed = _solved(_with_lower_voltages(grid), [sets[row] for row in in_doubt], paths.hour, workers)
-        voltage[in_doubt] = np.clip(rest[in_doubt] - relaxed[:, judged].sum(axis=1), 0.0, (rest - cut_off)[in_doubt])
+        relaxed = criterion.solved_in(Network(_with_lower_voltages(grid)), [sets[row] for row in in_doubt], workers)
+        voltage[in_doubt] = np.clip(rest[in_doubt] - criterion.total(relaxed), 0.0, (rest - cut_off)[in_doubt])
     no_return = np.where(total - rest <= SHED_THRESHOLD_MW, 0.0, total - rest)
     parts = np.column_stack([cut_off, rest - cut_off - voltage, voltage, no_return * _RETURN_FIRST])
     return ["unknown" if np.isnan(mw).any() else _CAUSES[mw.argmax()] for mw in parts], no_return
@@ -81,6 +85,13 @@ def _cut_off_mw(paths: SupplyPaths, states: Floats, shed_mw: Floats, judged: Fla
     return np.bincount(rows, shed_mw[rows, shedding] * share[pair_of], len(states)).astype(np.float64)
 
 
+def _reach_no_load(network: Network, states: Floats, hour: int) -> Flags:
+    """Say which generators are in an island without load."""
+    conditions = conditions_of(network, states, np.full(len(states), hour))
+    load = sum_by(conditions.island, conditions.load, len(network.ac_buses))
+    return of_group(load, conditions.island[:, network.generators.bus]) == 0
+
+
 def _with_ideal_returns(grid: Grid, network: Network) -> Grid:
     earthed = grid.copy()
     for bus in with_pole_converters(network.of_kind["converter"]):
@@ -94,15 +105,3 @@ def _with_lower_voltages(grid: Grid) -> Grid:
     for name, min_v_pu in grid.table("dc_bus")["min_v_pu"].items():
         relaxed.update(name, min_v_pu=_LOWERED_MIN_V * min_v_pu)
     return relaxed
-
-
-def _solved(grid: Grid, sets: list[Contingency], hour: int, workers: int | Executor) -> Floats:
-    """Return the shed of each set by bus, which is NaN if it is unknown."""
-    with Workers(Network(grid), workers if len(sets) > _SETS_AT_ONCE else 1) as pool:
-        batches = in_batches(sets, len(sets), pool.evaluator.batch_size)
-        return np.concatenate(list(pool.map(functools.partial(_shed_mw, hour), batches)))
-
-
-def _shed_mw(hour: int, evaluator: Evaluator, batch: list[Contingency]) -> Floats:
-    outcomes = evaluator.evaluate(states_of(evaluator.network, batch), hour)
-    return np.where(outcomes.unsolved[:, None], np.nan, outcomes.by_bus)

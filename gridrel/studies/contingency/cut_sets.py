@@ -1,17 +1,17 @@
-"""Minimal cut sets: the smallest outages that shed load."""
+"""Minimal cut sets: the smallest outages that shed load, or that lose must-take output."""
 
+import dataclasses
 import functools
 import itertools
 import math
 from collections import defaultdict
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridrel.arrays import Flags, Floats
+from gridrel.arrays import Floats
 from gridrel.errors import require_count, require_number
 from gridrel.model.grid import Grid
 from gridrel.physics.evaluator import Evaluator
@@ -28,12 +28,23 @@ from gridrel.studies.contingency.candidates import (
     too_many,
 )
 from gridrel.studies.contingency.closed_paths import ClosedCutSearch, ClosedPaths
-from gridrel.studies.contingency.contingencies import Contingency, Loss, in_batches, out_columns, shed_by_bus, states_of
+from gridrel.studies.contingency.contingencies import (
+    NOISE_MW,
+    Contingency,
+    Loss,
+    by_name,
+    in_batches,
+    out_columns,
+    shed_by_bus,
+    states_of,
+)
+from gridrel.studies.contingency.criterion import Criterion
 from gridrel.studies.contingency.cut_causes import causes_of
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.contingency.likelihood import Likelihood
 from gridrel.studies.contingency.supply_paths import UNDERSTOOD, SupplyPaths
 from gridrel.studies.contingency.topological_cuts import Columns, CutSearch, Subsearch, minimal_among
+from gridrel.studies.core.must_take import MustTake, Objective, marked_for
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.unsolved import unsolved_remark
 from gridrel.studies.core.workers import Progress, Workers
@@ -42,21 +53,9 @@ _SEARCHES_APART = 32
 _EMPTY = -1
 
 
-@dataclass(frozen=True)
-class _Criterion:
-    """An outage is a cut set if, at ``hour``, the ``judged`` buses shed more than ``level_mw``."""
-
-    judged: Flags
-    level_mw: float
-    hour: int
-
-    def met_by(self, shed_mw: Floats) -> Flags:
-        return np.asarray(shed_mw[:, self.judged].sum(axis=1) > self.level_mw)
-
-
 class _Cut(NamedTuple):
     losses: Contingency
-    shed_mw: Floats
+    lost_mw: Floats
     solved: bool = True
 
 
@@ -93,6 +92,7 @@ def cut_sets(
     grid: Grid,
     order: int = 3,
     *,
+    of: Objective | None = None,
     bus: str | None = None,
     above_mw: float = 0.0,
     topological: bool = False,
@@ -111,6 +111,9 @@ def cut_sets(
     solved, and only load with no path from a generator counts; with poles, that path must be closed.
     The other arguments are as in :func:`screen`.
 
+    With ``of="delivery"``, a cut set loses more than ``above_mw`` of the must-take generators' output instead. That
+    is the default where the grid has such generators, unless ``bus`` or ``topological`` is given.
+
     >>> import gridrel as gr
     >>> result = gr.cut_sets(gr.load("cigre_b4"), order=2)
     >>> result.counts
@@ -120,15 +123,21 @@ def cut_sets(
     """
     space = StateSpace(Network(grid), isolated=True)
     network, order = space.network, require_count("order", order)
-    judged = np.full(len(network.ac_buses), bus is None)
+    marked = marked_for(network, of, bus=bus is not None, topological=topological)
+    judged = np.full(len(network.ac_buses) if marked is None else marked.sum(), bus is None)
     if bus is not None:
         judged[network.ac_bus_named(bus)] = True
     above_mw = require_number("above_mw", above_mw, "a number of at least 0", lambda mw: 0 <= mw < math.inf)
     # The margin keeps a shed of exactly that much from counting by the solver's noise.
-    criterion = _Criterion(judged, above_mw + SHED_THRESHOLD_MW, network.hour(hour))
+    criterion = Criterion(judged, above_mw + SHED_THRESHOLD_MW, network.hour(hour))
     paths = (ClosedPaths if network.has_poles else SupplyPaths)(network, criterion.hour)
     eligible = choose_candidates(space, candidates, kinds)
+    most, what = paths.load, "load there"
     with Workers(network, workers, progress) as pool:
+        if marked is not None:
+            must_take = MustTake.of(pool, network, marked, np.array([criterion.hour]))
+            criterion = dataclasses.replace(criterion, must_take=must_take)
+            most, what = must_take.intact.output[criterion.hour], "must-take output with nothing out"
         if topological:
             UNDERSTOOD.require(network.contents, "the topological search")
             eligible = [levels[-1:] for levels in eligible if levels[-1].left == 0]
@@ -142,9 +151,9 @@ def cut_sets(
     probability = likelihood.of_cut_sets(found.unsolved)["probability"]
     unsolved = pd.DataFrame(out_columns(network, found.unsolved) | {"probability": probability})
     notes = likelihood.notes(table["probability"].to_numpy(), table["frequency_per_year"].to_numpy())
-    if not criterion.met_by(paths.load[None])[0]:
-        load = paths.load[criterion.judged].sum()
-        notes.append(f"The load there is only {load:,.2f} MW, so no outage can shed more.")
+    if not criterion.met_by(most[None])[0]:
+        verb = "shed" if marked is None else "lose"
+        notes.append(f"The {what} is only {most[judged].sum():,.2f} MW, so no outage can {verb} more.")
     if network.hours and hour is None:
         notes.append("These are the cut sets at the stated MW; the hours of the profiles may have others.")
     if len(unsolved):
@@ -156,6 +165,7 @@ def cut_sets(
     return CutSets(
         table=table,
         unsolved=unsolved,
+        of="load" if marked is None else "delivery",
         order=order,
         bus=bus,
         above_mw=above_mw,
@@ -168,7 +178,7 @@ def cut_sets(
     )
 
 
-def _by_solving(pool: Workers, eligible: Candidates, order: int, criterion: _Criterion, limit: int) -> _Found:
+def _by_solving(pool: Workers, eligible: Candidates, order: int, criterion: Criterion, limit: int) -> _Found:
     counts = count_by_order(eligible, order)
     if sum(counts[1:]) > limit:
         takes = f"order {order} of {len(eligible):,} candidates takes up to"
@@ -189,17 +199,16 @@ def _by_solving(pool: Workers, eligible: Candidates, order: int, criterion: _Cri
 
 
 def _shedding(
-    criterion: _Criterion, evaluator: Evaluator, batch: list[Contingency]
+    criterion: Criterion, evaluator: Evaluator, batch: list[Contingency]
 ) -> tuple[int, list[_Cut], list[Contingency]]:
-    outcomes = evaluator.evaluate(states_of(evaluator.network, batch), criterion.hour)
-    unsolved = outcomes.unsolved
-    rows = np.flatnonzero(criterion.met_by(outcomes.by_bus))
-    cuts = [_Cut(batch[row], outcomes.by_bus[row].copy(), not unsolved[row]) for row in rows]
+    lost_mw, unsolved = criterion.lost_mw(evaluator, batch)
+    rows = np.flatnonzero(criterion.met_by(lost_mw))
+    cuts = [_Cut(batch[row], lost_mw[row].copy(), not unsolved[row]) for row in rows]
     return len(batch), cuts, list(itertools.compress(batch, unsolved))
 
 
 def _in_the_graph(
-    pool: Workers, paths: SupplyPaths, eligible: Candidates, order: int, criterion: _Criterion, limit: int
+    pool: Workers, paths: SupplyPaths, eligible: Candidates, order: int, criterion: Criterion, limit: int
 ) -> _Found:
     network, found = paths.network, _Found()
     columns = [levels[0].column for levels in eligible]
@@ -231,26 +240,34 @@ def _table(
     grid: Grid,
     paths: SupplyPaths,
     cuts: list[_Cut],
-    criterion: _Criterion,
+    criterion: Criterion,
     likelihood: Likelihood,
     workers: int | Executor | None,
 ) -> pd.DataFrame:
     """Return the cut sets by order, the likeliest first. Without ``workers`` nothing is solved."""
     cuts = sorted(cuts, key=lambda cut: cut.losses)
     sets, solved = [cut.losses for cut in cuts], [cut.solved for cut in cuts]
-    shed = np.array([cut.shed_mw for cut in cuts]).reshape(len(cuts), len(paths.load))
+    lost = np.array([cut.lost_mw for cut in cuts]).reshape(len(cuts), len(criterion.judged))
     proven = list(itertools.compress(sets, solved))
-    named, for_want_of_return = causes_of(grid, paths, proven, shed[solved], criterion.judged, workers)
+    named, for_want_of_return = causes_of(grid, paths, proven, lost[solved], criterion, workers)
     causes = iter(named)
     columns = {
         "order": np.array([len(losses) for losses in sets], dtype=np.int64),
         "cause": [next(causes) if ok else "unsolved" for ok in solved],
-        "shed_mw": shed[:, criterion.judged].sum(axis=1),
-        "shed_by_bus_mw": shed_by_bus(paths.network, shed),
     }
+    network, shed, of_load = paths.network, lost, criterion
+    if criterion.must_take is not None:
+        names = list(itertools.compress(network.generators.names, criterion.must_take.marked))
+        columns |= {
+            "undelivered_mw": criterion.total(lost),
+            "undelivered_by_generator_mw": by_name(names, lost, NOISE_MW),
+        }
+        of_load = Criterion(np.ones(len(paths.load), dtype=bool), 0.0, criterion.hour)
+        shed = of_load.solved_in(network, sets, workers or 1)
+    columns |= {"shed_mw": of_load.total(shed), "shed_by_bus_mw": shed_by_bus(network, shed)}
     if paths.network.has_poles:
         columns["return_path_mw"] = of_every = np.full(len(sets), np.nan)
         of_every[solved] = for_want_of_return
     table = pd.DataFrame(out_columns(paths.network, sets) | columns | likelihood.of_cut_sets(sets))
-    keys = -table["shed_mw"].round(2), -table["probability"].fillna(0.0).astype(np.float32), table["order"]
+    keys = -criterion.total(lost).round(2), -table["probability"].fillna(0.0).astype(np.float32), table["order"]
     return table.iloc[np.lexsort(keys)].reset_index(drop=True)

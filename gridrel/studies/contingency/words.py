@@ -24,6 +24,11 @@ def buses_in_words(powers_mw: dict[str, float]) -> str:
     return some_of(sorted(powers_mw, key=lambda name: -round(powers_mw[name], 2)))
 
 
+def losers_in_words(undelivered_mw: dict[str, float]) -> str:
+    """Return the generators that lose most, without those that take their place."""
+    return buses_in_words({name: mw for name, mw in undelivered_mw.items() if mw > 0})
+
+
 def without_blank_columns(columns: dict[str, Any]) -> pd.DataFrame:
     """Return a table for people, of the columns that say anything."""
     table = pd.DataFrame(columns)

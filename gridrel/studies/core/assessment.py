@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gridrel.arrays import Floats, Ints
+from gridrel.physics.energy_balance import TERMS
 from gridrel.physics.evaluator import Stage
 from gridrel.physics.network import STATED, Network
-from gridrel.results import Result, cell_text
-from gridrel.studies.core.estimate import Estimate, Spread, worded
+from gridrel.results import Result
+from gridrel.studies.core.balance import balance_fields, balance_for_people, delivery_in_words
+from gridrel.studies.core.estimate import Estimate, Spread, table_of, worded
 from gridrel.studies.core.indices import INDICES, indices_of
 from gridrel.studies.core.quantities import causes_of
 from gridrel.studies.core.state_space import StateSpace
@@ -20,10 +22,6 @@ from gridrel.studies.core.study import Study
 from gridrel.studies.core.unsolved import unsolved_remark
 
 _MOST_BINS = 30
-_NET_OF_GAINS = (
-    "The undelivered energy is net of about {gain} MWh/yr that the generators deliver in addition during some outages, "
-    "as when the load limits them and they make up for higher losses."
-)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -31,7 +29,7 @@ class Assessment(Result):
     """Reliability indices. An index that the method or the data cannot give is None.
 
     ``stopped_by`` says why the study ended, ``samples`` how many states or years it took, and ``stages`` what
-    settled their states.
+    settled their states. The indices of delivery, ``energy_balance`` and ``by_generator`` need must-take generators.
     """
 
     method: str
@@ -42,9 +40,15 @@ class Assessment(Result):
     energy_availability: Estimate
     lolf_per_year: Estimate | None = None
     mean_duration_hours: Estimate | None = None
+    available_mwh_per_year: Estimate | None = None
+    curtailed_mwh_per_year: Estimate | None = None
     undelivered_mwh_per_year: Estimate | None = None
+    losses_mwh_per_year: Estimate | None = None
+    delivered_mwh_per_year: Estimate | None = None
+    delivery_availability: Estimate | None = None
     by_bus: pd.DataFrame
     by_cause: pd.DataFrame
+    energy_balance: pd.DataFrame
     by_generator: pd.DataFrame
     shed_distribution: pd.DataFrame
     convergence: pd.DataFrame
@@ -69,17 +73,34 @@ class Assessment(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         indices = pd.DataFrame({name: estimate._as_dict() for name, estimate in self.indices.items()}).T
-        return {"indices": indices.rename_axis("index")} | super().tables()
+        tables = {"indices": indices.rename_axis("index")} | super().tables()
+        return {name: table for name, table in tables.items() if name != "energy_balance" or self._of_delivery}
 
     def _content(self) -> dict[str, Any]:
         others = {name: value for name, value in super()._content().items() if name not in INDICES}
         return {"method": self.method, "indices": self.indices} | others
 
+    @property
+    def _of_delivery(self) -> bool:
+        return self.delivered_mwh_per_year is not None
+
     def _verdict(self) -> list[str]:
-        return [f"LOLP {self.lolp}; EENS {self.eens_mwh_per_year} MWh/yr."]
+        load = f"LOLP {self.lolp}; EENS {self.eens_mwh_per_year} MWh/yr."
+        if not self._of_delivery:
+            return [load]
+        return [*delivery_in_words(self.indices), *[f"Load is lost too: {load}"] * (self.lolp.value > 0)]
 
     def _index_rows(self) -> list[tuple[str, ...]]:
-        return [(INDICES[name][0], repr(estimate), *INDICES[name][1:]) for name, estimate in self.indices.items()]
+        """The terms of the energy balance have a table of their own."""
+        shown = {name: each for name, each in self.indices.items() if name.removesuffix("_mwh_per_year") not in TERMS}
+        if self._of_delivery and not self.lolp.value:
+            # Bounds that have all load shed in every state not met would only alarm.
+            shown = {name: each for name, each in shown.items() if name in ("delivery_availability", "lolp")}
+        # Beside delivery, "energy availability" alone would be taken for that of the link.
+        of_load = {"energy_availability": " of load" * self._of_delivery}
+        return [
+            (INDICES[name][0] + of_load.get(name, ""), repr(each), *INDICES[name][1:]) for name, each in shown.items()
+        ]
 
     def _effort(self) -> str:
         return f"{self.samples:,} samples"
@@ -89,14 +110,21 @@ class Assessment(Result):
         shedding = self.by_bus[self.by_bus["eens_mwh_per_year"] > 0]
         worst = shedding.sort_values("eens_mwh_per_year", ascending=False, kind="stable")
         eens = {"eens_mwh_per_year": "EENS, MWh/yr"}
-        causes = worded(self.by_cause, eens).assign(share=[f"{share:z.1%}" for share in self.by_cause["share_of_eens"]])
+        terms = {f"{term}_mwh_per_year": term for term in TERMS}
         return {
+            "energy balance of the must-take generators": balance_for_people(self.energy_balance),
             title: pd.DataFrame(self._index_rows(), columns=["index", "value", "unit", "meaning"]),
+            "by generator, MWh/yr": worded(self.by_generator, terms) if len(self.by_generator) > 1 else pd.DataFrame(),
+            "causes of undelivered energy": self._causes("undelivered_mwh_per_year", "MWh/yr", "share_of_undelivered"),
             "buses that shed": worded(worst, {"lolp": "LOLP", **eens, "system_minutes_per_year": "minutes/yr"}),
-            "causes": causes if len(shedding) else pd.DataFrame(),
-            "undelivered energy": worded(self.by_generator, {"undelivered_mwh_per_year": "MWh/yr"}),
+            "causes" + " of lost load" * self._of_delivery: self._causes(*eens, *eens.values(), "share_of_eens"),
             "unsolved states": self.unsolved,
         }
+
+    def _causes(self, index: str, title: str, share: str) -> pd.DataFrame:
+        if index not in self.indices or not self.indices[index].value:
+            return pd.DataFrame()
+        return worded(self.by_cause, {index: title}).assign(share=[f"{each:z.1%}" for each in self.by_cause[share]])
 
 
 def method_line(method: str, effort: str, seed: int | None, elapsed_s: float) -> str:
@@ -109,21 +137,21 @@ def common_fields(
     study: Study, means: Mapping[str, Spread], unsolved: pd.DataFrame, stages: Floats | Ints, notes: list[str]
 ) -> dict[str, Any]:
     """Return the fields of :class:`Assessment` that follow from the mean of each quantity, whatever the method."""
-    network, system = study.network, indices_of(study.network, means)
-    buses = indices_of(network, {"lolp": means["bus_lolp"], "shed_mw": means["bus_shed_mw"]}, by_bus=True)
+    network, system = study.network, indices_of(study.network, {name: means[name] for name in ("lolp", "shed_mw")})
+    buses = indices_of(network, {"lolp": means["bus_lolp"], "shed_mw": means["bus_shed_mw"]}, in_parts=True)
     content: dict[str, Any] = {name: spread.at(-1) for name, spread in system.items()}
-    content["by_bus"] = _table(buses, "name", network.ac_buses.names)
+    content["by_bus"] = table_of(buses, "name", network.ac_buses.names)
     content["by_cause"] = _by_cause(network, means)
     content["by_generator"] = pd.DataFrame(index=pd.Index([], name="name"))
+    content["energy_balance"] = pd.DataFrame(index=pd.Index([], name="term"))
+    weight = f"{content['by_cause']['share_of_eens'].get('unsolved', 0.0):.1%} of the EENS"
     if study.must_take is not None:
-        undelivered = system["undelivered_mwh_per_year"]
-        names = [*np.array(network.generators.names, dtype=object)[study.must_take], None]
-        content["by_generator"] = _table({"undelivered_mwh_per_year": undelivered}, "name", names).iloc[:-1]
-        gain = means["overdelivered_mw"].scaled(network.hours_per_year).at()
-        if gain.value > 0.01 * abs(undelivered.value[-1]):
-            notes = [*notes, _NET_OF_GAINS.format(gain=cell_text(float(f"{gain.value:.2g}")))]
-    share = content["by_cause"]["share_of_eens"].get("unsolved", 0.0)
-    notes = [*notes, *unsolved_remark(network, unsolved, f"{share:.1%} of the EENS")]
+        of_delivery, on_delivery = balance_fields(network, study.must_take, means)
+        content, notes = content | of_delivery, [*notes, *on_delivery]
+        weight += (
+            f", and {content['by_cause']['share_of_undelivered'].get('unsolved', 0.0):.1%} of the undelivered energy"
+        )
+    notes = [*notes, *unsolved_remark(network, unsolved, weight)]
     return content | {
         "unsolved": unsolved,
         "stages": {stage.name.lower(): int(stages[stage]) for stage in Stage},
@@ -134,16 +162,15 @@ def common_fields(
 
 def _by_cause(network: Network, means: Mapping[str, Spread]) -> pd.DataFrame:
     indices = indices_of(network, {"lolp": means["cause_lolp"], "shed_mw": means["cause_mw"]})
-    table = _table({name: indices[name] for name in ("lolp", "eens_mwh_per_year")}, "cause", causes_of(network))
+    table = table_of({name: indices[name] for name in ("lolp", "eens_mwh_per_year")}, "cause", causes_of(network))
     table["share_of_lolp"] = means["cause_lolp"].value / (means["lolp"].value[0] or math.inf)
     table["share_of_eens"] = means["cause_mw"].value / (means["shed_mw"].value[0] or math.inf)
-    may_matter = (table["eens_mwh_per_year"] != 0) | (table.get("eens_mwh_per_year_std_error", 0.0) > 0)
+    if "cause_undelivered_mw" in means:
+        undelivered = means["cause_undelivered_mw"]
+        table = table.assign(**undelivered.scaled(network.hours_per_year).columns("undelivered_mwh_per_year"))
+        table["share_of_undelivered"] = undelivered.value / (means["undelivered_mw"].value[-1] or math.inf)
+    may_matter = (table.filter(regex="_mwh_per_year(_std_error)?$").fillna(0.0) != 0).any(axis=1)
     return table[table.index.isin(["converter", "line", "generator"]) | may_matter]
-
-
-def _table(spreads: Mapping[str, Spread], index: str, labels: Any) -> pd.DataFrame:
-    columns = {key: column for name, spread in spreads.items() for key, column in spread.columns(name).items()}
-    return pd.DataFrame(columns, index=pd.Index(labels, name=index, dtype=object))
 
 
 def unsolved_table(space: StateSpace, rows: Floats) -> pd.DataFrame:

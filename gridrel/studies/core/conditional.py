@@ -47,6 +47,9 @@ class Bounded(Conditional):
     def ratio(self, above: Floats, below: Floats) -> Spread:
         with np.errstate(all="ignore"):
             least, most = -self._greatest(-above, below), self._greatest(above, below)
+            # Undelivered energy is net of gains, so a divisor's bounds can lie on both sides of zero.
+            is_open = (_dot(below, self.lower) < 0) & (_dot(below, self.upper - self.lower) > 0)
+            least, most = np.where(is_open, -np.inf, least), np.where(is_open, np.inf, most)
             return Spread(np.clip(_dot(above, self.value) / _dot(below, self.value), least, most), None, least, most)
 
     def _greatest(self, above: Floats, below: Floats) -> Floats:

@@ -107,7 +107,7 @@ class Spread(NamedTuple):
         """Return the same without intervals that reach below 0 from a value that is not negative."""
         return self._replace(lower=np.where(self.value < 0, self.lower, np.maximum(self.lower, 0.0)))
 
-    def scaled(self, factor: Floats | float, offset: float = 0.0) -> "Spread":
+    def scaled(self, factor: Floats | float, offset: Floats | float = 0.0) -> "Spread":
         """Return ``offset + factor · self``."""
         ends = offset + factor * self.lower, offset + factor * self.upper
         error = None if self.std_error is None else self.std_error * np.abs(factor)
@@ -116,6 +116,10 @@ class Spread(NamedTuple):
     def lowered(self, doubt: float) -> "Spread":
         """Return the same with the unsolved states' part, ``doubt``, left out of the lower bounds."""
         return self._replace(lower=np.maximum(self.lower - doubt, 0.0))
+
+    def widened(self, doubt: Floats | float) -> "Spread":
+        """Return the same with bounds that reach further by ``doubt``, either way."""
+        return self._replace(lower=self.lower - doubt, upper=self.upper + doubt)
 
     def at(self, position: int = 0) -> Estimate:
         """Return one of the estimates."""
@@ -127,6 +131,12 @@ class Spread(NamedTuple):
         if self.std_error is None:
             return {name: self.value, f"{name}_lower": self.lower, f"{name}_upper": self.upper}
         return {name: self.value, f"{name}_std_error": self.std_error}
+
+
+def table_of(spreads: Mapping[str, Spread], index: str, labels: Any) -> pd.DataFrame:
+    """Return estimates by name as a table, with a row for each of the ``labels``."""
+    columns = {key: column for name, spread in spreads.items() for key, column in spread.columns(name).items()}
+    return pd.DataFrame(columns, index=pd.Index(labels, name=index, dtype=object))
 
 
 def worded(table: pd.DataFrame, titles: Mapping[str, str]) -> pd.DataFrame:

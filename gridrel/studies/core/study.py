@@ -4,21 +4,21 @@ import os
 import time
 from dataclasses import dataclass
 
-from gridrel.arrays import Flags
 from gridrel.physics.network import Network
 from gridrel.results import Result
+from gridrel.studies.core.must_take import MustTake
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.workers import Workers
 
 
 @dataclass(frozen=True)
 class Study:
-    """``started`` is on the performance counter. ``must_take`` marks the generators whose lost delivery counts."""
+    """``started`` is on the performance counter. Without ``must_take`` generators, only load counts."""
 
     space: StateSpace
     workers: Workers
     started: float
-    must_take: Flags | None = None
+    must_take: MustTake | None = None
     checkpoint: str | os.PathLike[str] | None = None
 
     @property

@@ -8,14 +8,13 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import contextmanager
 from typing import Self, TypeVar
-
-import numpy as np
 
 from gridrel.arrays import Floats, Ints
 from gridrel.errors import require_count
-from gridrel.physics.evaluator import Evaluator, Outcomes
-from gridrel.physics.network import STATED, Network
+from gridrel.physics.evaluator import Evaluator
+from gridrel.physics.network import Network
 from gridrel.studies.core.cluster import Cluster, WorkersLost
 from gridrel.studies.core.processes import Processes
 from gridrel.wording import remark
@@ -106,14 +105,23 @@ class Workers:
             for _, future in () if self._cluster and self._cluster.is_lost else running:
                 future.cancel()
 
-    def evaluate(self, states: Floats, hours: Ints | int = STATED) -> Outcomes:
-        """Evaluate one large batch, shared out among the workers."""
-        if self._executor is None or not len(states):
-            return self.evaluator.evaluate(states, hours)
-        hours = np.broadcast_to(hours, len(states))
-        size = min(self.evaluator.batch_size, -(-len(states) // self._ahead))
+    def in_parts(
+        self, task: Callable[[Evaluator, Floats, Ints], Answer], states: Floats, hours: Ints
+    ) -> Iterator[Answer]:
+        """Share out one large batch of states at their hours, and yield the answer for each part, in order."""
+        size = min(self.evaluator.batch_size, -(-len(states) // (1 if self._executor is None else self._ahead)))
         parts = ((states[at : at + size], hours[at : at + size]) for at in range(0, len(states), size))
-        return Outcomes(*map(np.concatenate, zip(*self.map(_evaluate, parts), strict=True)))
+        return self.map(functools.partial(_on_part, task), parts)
+
+    @contextmanager
+    def working_on(self, network: Network) -> Iterator[None]:
+        """Have the workers take another network for a while, as for each design of a comparison."""
+        own = self.evaluator
+        self.evaluator = own if own.network is network else Evaluator(network)
+        try:
+            yield
+        finally:
+            self.evaluator = own
 
     def _free_slots(self, running: list[Future[Answer]]) -> int:
         """Return how many more batches to hand out. A local process has one to work on and one in reserve."""
@@ -176,5 +184,7 @@ def evaluator_for(network: bytes, thread: int) -> Evaluator:
     return Evaluator(pickle.loads(network))
 
 
-def _evaluate(evaluator: Evaluator, batch: tuple[Floats, Ints]) -> Outcomes:
-    return evaluator.evaluate(*batch)
+def _on_part(
+    task: Callable[[Evaluator, Floats, Ints], Answer], evaluator: Evaluator, part: tuple[Floats, Ints]
+) -> Answer:
+    return task(evaluator, *part)

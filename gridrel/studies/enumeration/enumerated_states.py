@@ -25,9 +25,9 @@ class EnumeratedStates(EvaluatedStates):
         self.means = {name: enumerator.mean(name) for name in enumerator.ranges}
         self._probability, self._exhausted = enumerator.probability(), enumerator.exhausted
         self._neighbours = Neighbours(self.space, enumerator.levels())
-        self._most = {name: float(most[0]) for name, (_, most) in enumerator.ranges.items()}
+        self._range = {name: (float(least[0]), float(most[0])) for name, (least, most) in enumerator.ranges.items()}
         shed_mw, solved, share = enumerator.shed_mw(), ~enumerator.unsolved(), enumerator.hours.share
-        hourly = {"lolp": np.sign(shed_mw), "shed_mw": shed_mw}
+        hourly = {"lolp": shed_mw > 0, "shed_mw": shed_mw}
         self._counted = {name: (values * share).sum(axis=1) for name, values in hourly.items()}
         self._solved = {name: (values * solved * share).sum(axis=1) for name, values in hourly.items()}
 
@@ -37,7 +37,8 @@ class EnumeratedStates(EvaluatedStates):
             for values in (1.0, self._solved[name], self._counted[name])
         )
         unvisited = 0.0 if self._exhausted else np.maximum(1 - visited, 0.0) + ROUNDING
-        lower, upper = (np.minimum(x, self._most[name]) for x in (solved, counted + unvisited * self._most[name]))
+        least, most = self._range[name]
+        lower, upper = (np.minimum(x, most) for x in (solved + unvisited * least, counted + unvisited * most))
         value = self._plain_means(self._counted[name], cases, len(probability), self.means[name].value[0])
         return Bounded(np.clip(value, lower, upper), visited > 0, lower, upper)
 

@@ -15,6 +15,7 @@ from gridrel.errors import InputError
 from gridrel.physics.evaluator import Evaluator, Outcomes, Stage
 from gridrel.studies.core.assessment import unsolved_table
 from gridrel.studies.core.estimate import Spread
+from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.quantities import Quantities
 from gridrel.studies.core.state_space import Hours
 from gridrel.studies.core.study import Study
@@ -118,13 +119,14 @@ class Enumerator:
         return Spread(np.clip(value, lower, upper), None, lower, upper)
 
     def gap(self, watched: Iterable[str]) -> float:
-        """Return the largest (upper − lower) / lower among the totals of some quantities."""
-        gaps = [0.0]
-        for name in watched:
-            mean = self.mean(name).at(-1)
-            if mean.upper > mean.lower and (name in ("lolp", "shed_mw") or mean.value > 0):
-                gaps.append((mean.upper - mean.lower) / mean.lower if mean.lower > 0 else math.inf)
-        return max(gaps)
+        """Return the largest (upper − lower) / lower among the totals of some quantities.
+
+        Once any of them is above zero, those that are not no longer count: no gap would ever close on them.
+        """
+        means = [self.mean(name).at(-1) for name in watched]
+        counted = [mean for mean in means if mean.value > 0] or means
+        unsure = (mean for mean in counted if mean.upper > mean.lower)
+        return max(((m.upper - m.lower) / m.lower if m.lower > 0 else math.inf for m in unsure), default=0.0)
 
     def levels(self) -> csr_array:
         """Return the levels of the states, a row each."""
@@ -187,14 +189,14 @@ class Enumerator:
         self._latest.append(batch)
         while is_next and 4 * sum(len(later.probability) for later in list(self._latest)[1:]) >= self.count:
             self._latest.popleft()
-        means = (self.mean(name).at() for name in ("lolp", "shed_mw"))
+        means = (self.mean(name).at(-1) for name in WATCHED if name in self.ranges)
         self.history.append([self.evaluations, *(x for m in means for x in (m.value, m.lower, m.upper))])
         self._batches.append(batch)
 
     def _start_from(self, batches: list[_Batch]) -> None:
         self.count = 0
         self.history: list[list[float]] = []
-        """After each batch: the evaluations, then the value and bounds of LOLP and of the mean shed."""
+        """After each batch: the evaluations, then the value and bounds of each watched quantity."""
         self._batches: list[_Batch] = []
         self._latest: deque[_Batch] = deque()
         self._masses: list[float] = []

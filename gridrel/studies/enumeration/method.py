@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrel.errors import InputError, located
-from gridrel.physics.evaluator import Evaluator
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import bounded_difference
 from gridrel.studies.core.evaluated_states import Question
+from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.method import Compared, Method, Procedure
-from gridrel.studies.core.quantities import causes_of, ceilings, measure, possible_causes
+from gridrel.studies.core.quantities import OF_DELIVERY, causes_of, ceilings, measure, possible_causes
 from gridrel.studies.core.state_space import Hours, StateSpace
 from gridrel.studies.core.study import Study
 from gridrel.studies.enumeration.enumerated_states import EnumeratedStates
@@ -27,11 +27,13 @@ DEFAULT_MAX_STATES = 1_000_000
 SMALL_GRID_STATES = 2**14
 
 
-class _Enumerating(Procedure):
+class Enumerating(Procedure):
+    """The procedure of :class:`Enumeration`."""
+
     def assess(self, study: Study) -> EnumeratedAssessment:
         quantities = functools.partial(measure, must_take=study.must_take)
-        watched = ["lolp", "shed_mw", *([] if study.must_take is None else ["undelivered_mw"])]
-        return assessment_of(*self._run(study, quantities, _ranges(study), watched))
+        ranges = _ranges(study)
+        return assessment_of(*self.run(study, quantities, ranges, [name for name in WATCHED if name in ranges]))
 
     def side_by_side(self, studies: Mapping[Hashable, Study]) -> dict[Hashable, Compared]:
         """Enumerate the designs in turn. After Ctrl-C, return those that have bounds so far."""
@@ -40,8 +42,7 @@ class _Enumerating(Procedure):
         workers.progress = lambda share: whole((len(results) + share) / len(studies))
         try:
             for label, study in studies.items():
-                workers.evaluator = Evaluator(study.network)
-                with located(label):
+                with located(label), workers.working_on(study.network):
                     results[label] = self.assess(study)
                 if results[label].stopped_by == "interrupt":
                     break
@@ -55,15 +56,19 @@ class _Enumerating(Procedure):
         return compared
 
     def evaluated_states(self, study: Study, question: Question) -> EnumeratedStates:
-        load = question.load_mw(study.network).mean(keepdims=True)
-        ranges = {"lolp": (np.zeros(1), (load > 0) * 1.0), "shed_mw": (np.zeros(1), load)}
-        enumerator, stopped_by, notes = self._run(study, question.measure, ranges, question.watched)
+        ranges = question.ranges(study.network, np.mean)
+        enumerator, stopped_by, notes = self.run(study, question.measure, ranges, question.watched)
         if stopped_by == "gap":
             enumerator.add_missing_levels()
         return EnumeratedStates(enumerator, "exhausted" if enumerator.exhausted else stopped_by, notes)
 
-    def _run(
-        self, study: Study, quantities: Measure, ranges: Ranges, watched: Iterable[str]
+    def run(
+        self,
+        study: Study,
+        quantities: Measure,
+        ranges: Ranges,
+        watched: Iterable[str],
+        otherwise: str = ", or sample instead",
     ) -> tuple[Enumerator, str, list[str]]:
         """Enumerate, and return the states, what stopped the run, and what the user should know of that."""
         if study.checkpoint is not None:
@@ -83,7 +88,7 @@ class _Enumerating(Procedure):
             short = f"The gap is {reached:.3g}, short of {gap:g}" if reached < math.inf else "A lower bound is 0"
             notes += remark(
                 f"{short}: the states ran out, so rely on the bounds and not on the values between them. "
-                f"Raise {term('max_states')}, or sample instead."
+                f"Raise {term('max_states')}{otherwise}."
             )
         elif stopped_by == "max_states":
             notes.append("Stopped at max_states: rely on the bounds, and not on the values between them.")
@@ -95,7 +100,8 @@ class Enumeration(Method[EnumeratedAssessment]):
     """Visit the states from the likeliest down, and bound every index, even where outages help.
 
     It stops when LOLP and EENS both have (upper − lower) / lower within ``gap``, or at ``max_states``, which
-    is a million unless given. With profiles, a state counts once for each distinct hour. With neither
+    is a million unless given. With must-take generators the gap holds for undelivered energy too, and for load
+    only if some is lost. With profiles, a state counts once for each distinct hour. With neither
     setting, a grid of up to 16,384 states is solved exactly, and a larger one to a gap of 0.01.
 
     >>> import gridrel as gr
@@ -111,7 +117,7 @@ class Enumeration(Method[EnumeratedAssessment]):
 
     gap: float | None = None
     max_states: int | None = None
-    _procedure = _Enumerating
+    _procedure = Enumerating
 
 
 def is_small(space: StateSpace, most: int) -> bool:
@@ -145,11 +151,15 @@ def _ranges(study: Study) -> Ranges:
     ranges = {name: (np.zeros_like(ceiling), ceiling) for name, ceiling in most.items()}
     blamed = possible_causes(study.space)
     # An outage that helps has a negative share of the blame, and may let a generator deliver more.
-    for name in ("cause_lolp", "cause_mw"):
+    for name in (name for name in most if name.startswith("cause")):
         ranges[name] = (
             -most[name] * blamed + 0.0,
             most[name] * (blamed | np.isin(causes_of(network), ["intact", "unsolved"])),
         )
     if study.must_take is not None:
-        ranges["undelivered_mw"] = -most["undelivered_mw"], most["undelivered_mw"]
+        intact = {term: mw.mean(axis=0) for term, mw in study.must_take.with_nothing_out(network.every_hour()).items()}
+        lost = np.array([0.0 - intact["curtailed"], intact["available"] - intact["curtailed"]])
+        extra = np.array([0.0 - intact["losses"], most["extra_losses_mw"] - intact["losses"]])
+        for name, (least, highest) in zip(OF_DELIVERY, (lost, extra, lost + extra), strict=True):
+            ranges[name] = least, highest
     return ranges

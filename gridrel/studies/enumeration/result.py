@@ -10,6 +10,7 @@ from gridrel.arrays import Floats
 from gridrel.physics.network import SHED_THRESHOLD_MW
 from gridrel.studies.core.assessment import Assessment, common_fields, shed_distribution, shed_histogram
 from gridrel.studies.core.estimate import Estimate, Spread, worded
+from gridrel.studies.core.indices import convergence_table
 from gridrel.studies.enumeration.enumerator import Enumerator
 from gridrel.studies.enumeration.terminals import UNDERSTOOD, terminals_out
 from gridrel.studies.enumeration.transitions import Onsets, weighed_bits
@@ -66,11 +67,9 @@ def assessment_of(enumerator: Enumerator, stopped_by: str, notes: list[str]) -> 
         fields["lolf_per_year"] = lolf = onsets.loss_of_load().at()
         fields["mean_duration_hours"] = _duration(fields["lole_hours_per_year"], lolf)
     weights = np.outer(enumerator.weights(), enumerator.hours.share).ravel()
-    history = np.array(enumerator.history) * [1, 1, 1, 1, *[network.hours_per_year] * 3]
-    columns = [name + end for name in ("lolp", "eens_mwh_per_year") for end in ("", "_lower", "_upper")]
     fields |= {
         "shed_distribution": shed_distribution(network, shed_histogram(network, enumerator.shed_mw().ravel(), weights)),
-        "convergence": pd.DataFrame(history, columns=["samples", *columns]).astype({"samples": int}),
+        "convergence": convergence_table(network, np.array(enumerator.history), ("_lower", "_upper")),
         "capacity_outage_table": _capacity_outage_table(enumerator),
         "by_terminal": _by_terminal(enumerator, onsets) if has_terminals else pd.DataFrame(),
         "elapsed_s": study.elapsed_s,

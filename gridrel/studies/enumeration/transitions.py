@@ -55,13 +55,17 @@ class Onsets:
         beyond = max(self._total - entries.sum() - self._arriving.sum(), 0.0) + ROUNDING * self._total
         self._among_unvisited = beyond * truncated
 
-    def into(self, holds: Bits, doubtful: Bits | None = None) -> Spread:
-        """Return how often each condition sets in. In the value, a ``doubtful`` one counts as holding."""
-        surely = holds if doubtful is None else holds & ~doubtful
-        value = lower = upper = self._crossings(~holds, holds)
-        if doubtful is not None and doubtful.any():
-            lower, upper = self._crossings(~holds, surely), self._crossings(~surely, holds)
-        upper = upper + weighed_bits(self._leaving, ~surely) + weighed_bits(self._arriving, holds)
+    def into(self, holds: Bits, doubtful: Bits | None = None, before: Bits | None = None) -> Spread:
+        """Return how often each condition sets in: from any other state, or only from those marked ``before``.
+
+        In the value a ``doubtful`` state counts as it is marked, and in the bounds either way.
+        """
+        before, doubtful = ~holds if before is None else before, np.zeros_like(holds) if doubtful is None else doubtful
+        value = lower = upper = self._crossings(before, holds)
+        if doubtful.any():
+            lower = self._crossings(before & ~doubtful, holds & ~doubtful)
+            upper = self._crossings(before | doubtful, holds | doubtful)
+        upper = upper + weighed_bits(self._leaving, before | doubtful) + weighed_bits(self._arriving, holds | doubtful)
         upper += self._among_unvisited
         scale = self._total / self._among_visited if self._among_visited else 1.0
         return Spread(np.clip(value * scale, lower, upper), None, lower, upper)

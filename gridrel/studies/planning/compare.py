@@ -8,13 +8,16 @@ from collections.abc import Hashable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
+import numpy as np
+
 from gridrel.equipment.block import numbered
 from gridrel.errors import InputError, located
 from gridrel.model.grid import Grid
 from gridrel.physics.network import Network
-from gridrel.studies.assess import must_take_of, remarks_on
+from gridrel.studies.assess import remarks_on
 from gridrel.studies.core.estimate import Estimate
 from gridrel.studies.core.method import Compared, Method, procedure_of
+from gridrel.studies.core.must_take import MustTake, named_or_marked
 from gridrel.studies.core.state_space import space_of
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
@@ -39,7 +42,8 @@ def compare(
     (the default) or :class:`Sequential`, a component has the same luck in every design that has its name,
     so a difference is far surer than the indices themselves; ``cov`` applies to each design's own indices.
     With :class:`Enumeration`, a difference has the bounds that the designs' bounds give. The other arguments
-    are those of :func:`assess`.
+    are those of :func:`assess`. Designs are ranked by the energy that they deliver if any has must-take
+    generators, and otherwise by EENS.
 
     >>> import gridrel as gr
     >>> base = gr.Grid().add(gr.ACBus("A", load_mw=80))
@@ -52,14 +56,19 @@ def compare(
     started = time.perf_counter()
     designs, procedure = _labelled(grids), procedure_of(method, MonteCarlo, cov=cov, seed=seed)
     asked = undelivered if isinstance(undelivered, bool | str) else list(undelivered)
-    spaces, must_take, base = {}, {}, next(iter(designs))
+    spaces, marked, base = {}, {}, next(iter(designs))
     for label, grid in designs.items():
         with located(label):
             spaces[label] = space_of(Network(grid))
-            must_take[label] = must_take_of(spaces[label].network, asked)
+            marked[label] = named_or_marked(spaces[label].network, asked)
     remarks = {label: remarks_on(space, procedure) for label, space in spaces.items()}
     with Workers(spaces[base].network, workers, progress) as pool:
-        studies = {label: Study(space, pool, started, must_take[label], checkpoint) for label, space in spaces.items()}
+        studies = {label: Study(space, pool, started, None, checkpoint) for label, space in spaces.items()}
+        if any(own is not None for own in marked.values()):
+            # A design without must-take generators, such as the grid before a wind farm, still has a balance.
+            for label, study in studies.items():
+                own = np.zeros(len(study.network.generators), dtype=bool) if marked[label] is None else marked[label]
+                studies[label] = dataclasses.replace(study, must_take=MustTake.of(pool, study.network, np.asarray(own)))
         compared = procedure.side_by_side(studies)
         comparison = _comparison(designs, compared, remarks, studies[base].elapsed_s)
         if len(compared) < len(designs) or any(own.assessment.stopped_by == "interrupt" for own in compared.values()):

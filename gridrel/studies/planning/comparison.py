@@ -10,10 +10,14 @@ import pandas as pd
 from gridrel.results import Result
 from gridrel.studies.core.assessment import Assessment, method_line
 from gridrel.studies.core.estimate import Estimate
-from gridrel.studies.core.indices import INDICES, index_title
+from gridrel.studies.core.indices import DELIVERY_INDICES, INDICES, index_title
 
-_EENS = "eens_mwh_per_year"
-_OF_YEARS = ("over_years", "chance_of_missing_guarantee")
+_EENS, _DELIVERED = "eens_mwh_per_year", "delivered_mwh_per_year"
+_CHANCES = {
+    "chance_of_missing_delivery_guarantee": "Chance of missing the delivery guarantee",
+    "chance_of_missing_guarantee": "Chance of missing the guarantee",
+}
+_OF_YEARS = ("over_years", *_CHANCES)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -48,10 +52,18 @@ class Comparison(Result):
                 rows.append(row)
         return pd.DataFrame(rows)
 
+    @property
+    def ranking(self) -> tuple[Hashable, ...]:
+        """The labels, the best estimate first: by energy delivered with must-take generators, and otherwise by EENS."""
+        index, sign = (_DELIVERED, -1) if self._of_delivery else (_EENS, 1)
+        return tuple(sorted(self.assessments, key=lambda label: sign * self.assessments[label].indices[index].value))
+
     def summary(self) -> str:
-        base = self.assessments[self.base]
-        lines = [f"{self.base} (the base): EENS {base.eens_mwh_per_year} MWh/yr."]
-        lines += [self._verdict(label) for label in list(self.assessments)[1:]]
+        base, lines = self.assessments[self.base], []
+        if self._of_delivery:
+            lines += [self._winner(), *(self._verdict(label, _DELIVERED, "delivers") for label in self.ranking)]
+        if self._loses_load or not self._of_delivery:
+            lines += [self._verdict(label, _EENS, "EENS") for label in self.assessments]
         effort = "" if self.seed is None else f"{base._effort()} on common random numbers"
         return "\n".join([*lines, method_line(self.method, effort, self.seed, self.elapsed_s), *self.notes])
 
@@ -71,33 +83,55 @@ class Comparison(Result):
             for label, assessment in self.assessments.items()
         }
         head = {"method": self.method, "base": str(self.base), "designs": designs, "seed": self.seed}
-        return head | {"elapsed_s": self.elapsed_s, "notes": self.notes}
+        return head | {"ranking": list(map(str, self.ranking)), "elapsed_s": self.elapsed_s, "notes": self.notes}
 
-    def _verdict(self, label: Hashable) -> str:
-        change = self.differences[label][_EENS]
+    @property
+    def _of_delivery(self) -> bool:
+        return self.assessments[self.base]._of_delivery
+
+    @property
+    def _loses_load(self) -> bool:
+        return any(own.lolp.value > 0 for own in self.assessments.values())
+
+    def _winner(self) -> str:
+        best, *others = self.ranking
+        leads = f"Most energy is delivered by {best}"
+        if not others:
+            return f"{leads}, the only design that was assessed."
+        own, second = (self.differences[label][_DELIVERED] for label in (best, others[0]))
+        # Differences are paired with the base alone, whose own is exactly 0.
+        return f"{leads}." if own.lower > second.upper else f"{leads}, which is not surely ahead of {others[0]}."
+
+    def _verdict(self, label: Hashable, index: str, lead: str) -> str:
+        figure = f"{lead} {self.assessments[label].indices[index]} MWh/yr"
+        if label == self.base:
+            return f"{label} (the base): {figure}."
+        change = self.differences[label][index]
         if change.lower == change.upper == 0:
             verdict = "the same as the base"
         elif change.lower <= 0 <= change.upper:
             verdict = f"a difference of {change}, which cannot be told from none"
         else:
             verdict = f"{'less' if change.upper < 0 else 'more'} than the base: a difference of {change}"
-        return f"{label}: EENS {self.assessments[label].eens_mwh_per_year} MWh/yr, {verdict}."
+        return f"{label}: {figure}, {verdict}."
 
     def _titled(self) -> dict[str, pd.DataFrame]:
         shown = {}
-        for name in INDICES:
+        names = dict.fromkeys(
+            [_DELIVERED, *(INDICES if self._loses_load or not self._of_delivery else DELIVERY_INDICES)]
+        )
+        for name in names:
             rows = [
                 (str(label), repr(own.indices[name]), self._worded_difference(label, name))
                 for label, own in self.assessments.items()
                 if name in own.indices
             ]
             shown[index_title(name)] = pd.DataFrame(rows, columns=["design", "value", "less the base"])
-        chances = [
-            (str(label), repr(chance))
-            for label, own in self.assessments.items()
-            if (chance := getattr(own, "chance_of_missing_guarantee", None)) is not None
-        ]
-        return shown | {"Chance of missing the guarantee": pd.DataFrame(chances, columns=["design", "value"])}
+        for name, title in _CHANCES.items():
+            chances = {str(label): getattr(own, name, None) for label, own in self.assessments.items()}
+            known = [(label, repr(chance)) for label, chance in chances.items() if chance is not None]
+            shown[title] = pd.DataFrame(known, columns=["design", "value"])
+        return shown
 
     def _worded_difference(self, label: Hashable, name: str) -> str:
         difference = self.differences[label].get(name)

@@ -18,7 +18,7 @@ from gridrel.physics.evaluator import Evaluator
 from gridrel.results import plain
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import Z95, Estimate, Moments, bounded_difference, unseen_share
-from gridrel.studies.core.indices import Formula, duration_by_sample, formulas
+from gridrel.studies.core.indices import DELIVERY_INDICES, WATCHED, Formula, duration_by_sample, formulas
 from gridrel.studies.core.method import Compared
 from gridrel.studies.core.quantities import CAUSES, ceilings
 from gridrel.studies.core.study import Study
@@ -38,11 +38,15 @@ def sampled_together(samplers: Sequence[Sampler]) -> list[Compared]:
     """Sample all designs on the workers of the first. One tally holds each design's, under ``"number/"``."""
     first, studies = samplers[0].study, [sampler.study for sampler in samplers]
     designs = [
-        (pickle.dumps(study.network) if number else None, sampler.draw, formulas(study.network))
+        (pickle.dumps(study.network) if number else None, sampler.draw, _formulas(study))
         for number, (study, sampler) in enumerate(zip(studies, samplers, strict=True))
     ]
     grids = [
-        [fingerprint(study.space)[:12], sampler.settings.get("parts"), plain(study.must_take)]
+        [
+            fingerprint(study.space)[:12],
+            sampler.settings.get("parts"),
+            plain(study.must_take and study.must_take.marked),
+        ]
         for study, sampler in zip(studies, samplers, strict=True)
     ]
     draw = functools.partial(first.workers.map, functools.partial(_draw, designs))
@@ -71,7 +75,7 @@ def _draw(designs: Sequence[tuple[bytes | None, Draw, dict[str, Formula]]], base
         differs = ~np.isclose(indices[-1], indices[0], rtol=_SOLVER_TOLERANCE, atol=0)
         own.moments["difference"] = Moments.of((indices[-1] - indices[0]) * differs)
         own.sums["differing"] = differs.sum(axis=0) * 1.0
-        headline = Moments.of(np.hstack([samples["lolp"], samples["shed_mw"]]))
+        headline = Moments.of(np.hstack([samples[name][:, -1:] for name in WATCHED if name in own.moments]))
         own.records["batches"] = (np.array([[headline.size, *headline.mean, *headline.squares]]),)
         joint.moments.update({f"{number}/{name}": part for name, part in own.moments.items()})
         joint.sums.update({f"{number}/{name}": part for name, part in own.sums.items()})
@@ -81,8 +85,12 @@ def _draw(designs: Sequence[tuple[bytes | None, Draw, dict[str, Formula]]], base
     return joint
 
 
+def _formulas(study: Study) -> dict[str, Formula]:
+    return formulas(study.network, study.must_take)
+
+
 def _scaled(of_index: dict[str, Formula], quantities: Mapping[str, Any]) -> Floats:
-    """Return each index without its offset, which no difference has. A quantity that is not given is 0."""
+    """Return each index without its offset, which is the same in every sample. A quantity that is not given is 0."""
     return np.array([quantities.get(name, 0 * quantities["lolp"]) * factor for name, factor, _ in of_index.values()])
 
 
@@ -98,7 +106,7 @@ def _part_of(joint: Tally, number: int) -> Tally:
 
 def _with_convergence(own: Tally) -> Tally:
     """Add to a design's tally the history that a run of its own would have kept."""
-    batches = (Moments(int(row[0]), row[1:3], row[3:]) for row in own.rows("batches"))
+    batches = (Moments(int(row[0]), *np.split(row[1:], 2)) for row in own.rows("batches"))
     history = [
         [so_far.size, *np.column_stack([so_far.mean, so_far.std_error()]).ravel()]
         for so_far in itertools.accumulate(batches, Moments.merged)
@@ -129,14 +137,16 @@ class _JointRule(StoppingRule):
 def _differences(of_base: _Run, run: _Run) -> dict[str, Estimate]:
     """Return a design's indices less those of the base."""
     moments, differing = run.tally.moments["difference"], run.tally.sums["differing"]
-    base, own, names = of_base.result.indices, run.result.indices, list(formulas(run.sampler.study.network))
+    base, own, names = of_base.result.indices, run.result.indices, list(_formulas(run.sampler.study))
+    offsets = [[each.offset for each in _formulas(design.sampler.study).values()] for design in (run, of_base)]
+    mean = moments.mean + np.subtract(*offsets)
     most, unseen = np.maximum(_most(of_base.sampler.study), _most(run.sampler.study)), unseen_share(moments.size)
     found = {
-        name: _flat(moments.mean[at], (most[at] + abs(moments.mean[at])) * unseen, base[name], own[name])
+        name: _flat(mean[at], (most[at] + abs(moments.mean[at])) * unseen, base[name], own[name])
         if moments.is_flat()[at]
-        else _estimate(moments.mean[at], moments.std_error()[at], differing[at])
+        else _estimate(mean[at], moments.std_error()[at], differing[at])
         for at, name in enumerate(names)
-        if name in own
+        if name in own and name in base
     }
     if _DURATION in base.keys() & own.keys():
         found[_DURATION] = _of_durations(of_base, run)
@@ -147,7 +157,7 @@ def _differences(of_base: _Run, run: _Run) -> dict[str, Estimate]:
                 lower = found[name].lower + min(in_base, 0) - max(in_own, 0)
                 upper = found[name].upper + max(in_base, 0) - min(in_own, 0)
                 found[name] = dataclasses.replace(found[name], lower=float(lower), upper=float(upper))
-        for name in found.keys() & {"undelivered_mwh_per_year", "lolf_per_year", _DURATION}:
+        for name in found.keys() & {*DELIVERY_INDICES, "lolf_per_year", _DURATION}:
             widest = bounded_difference(own[name], base[name])
             found[name] = dataclasses.replace(found[name], lower=widest.lower, upper=widest.upper)
     return found
@@ -167,12 +177,12 @@ def _flat(difference: float, bound: float, base: Estimate, own: Estimate) -> Est
 
 def _most(study: Study) -> Floats:
     most = {name: ceiling[-1] for name, ceiling in ceilings(study.network, study.must_take).items() if len(ceiling)}
-    return np.abs(_scaled(formulas(study.network), most | {"events_per_hour": np.inf}))
+    return np.abs(_scaled(_formulas(study), most | {"events_per_hour": np.inf}))
 
 
 def _doubt(run: _Run) -> Floats:
     lolp, shed_mw = (run.tally.moments[name].mean[CAUSES.index("unsolved")] for name in ("cause_lolp", "cause_mw"))
-    return _scaled(formulas(run.sampler.study.network), {"lolp": lolp, "shed_mw": shed_mw})
+    return _scaled(_formulas(run.sampler.study), {"lolp": lolp, "shed_mw": shed_mw})
 
 
 def _of_durations(*runs: _Run) -> Estimate:

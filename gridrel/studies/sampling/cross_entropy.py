@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from gridrel.arrays import Flags, Floats, Ints
+from gridrel.arrays import Floats, Ints
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import STATED, Network
+from gridrel.studies.core.must_take import MustTake
 from gridrel.studies.core.quantities import headline
 from gridrel.studies.core.state_space import HOUR_STREAM, Draws, StateSpace, space_of, uniforms
 from gridrel.studies.core.study import Study
@@ -144,7 +145,7 @@ def fit(study: Study, seed: int, round_size: int, baseline: Floats) -> Pilot:
 
 
 def _figures(
-    mixture: Mixture, seed: int, must_take: Flags | None, evaluator: Evaluator, numbers: range
+    mixture: Mixture, seed: int, must_take: MustTake | None, evaluator: Evaluator, numbers: range
 ) -> tuple[Floats, Ints]:
     draws, _ = mixture.draw(space_of(evaluator.network), seed, numbers)
     return headline(evaluator, draws.states, draws.hours, must_take)

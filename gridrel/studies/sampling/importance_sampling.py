@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrel.arrays import Flags
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import STATED
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.method import Method, Procedure
+from gridrel.studies.core.must_take import MustTake
 from gridrel.studies.core.quantities import Quantities, headline, measure
 from gridrel.studies.core.state_space import space_of
 from gridrel.studies.core.study import Study
@@ -91,7 +91,7 @@ def _has_control(study: Study) -> bool:
 
 
 def _draw(
-    mixture: Mixture, control: Quantities, seed: int, must_take: Flags | None, evaluator: Evaluator, numbers: range
+    mixture: Mixture, control: Quantities, seed: int, must_take: MustTake | None, evaluator: Evaluator, numbers: range
 ) -> tuple[Tally, Quantities]:
     draws, _ = mixture.draw(space_of(evaluator.network), seed, numbers)
     quantities, outcomes = measure(evaluator, draws.states, draws.hours, must_take)

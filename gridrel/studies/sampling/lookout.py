@@ -16,14 +16,14 @@ from gridrel.arrays import Floats, Ints
 from gridrel.physics.evaluator import Evaluator
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.evaluated_states import Question
+from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.quantities import headline
 from gridrel.studies.core.study import Study
 from gridrel.studies.sampling.exposure import Exposure, TrialHours
 from gridrel.studies.sampling.severe_combinations import Combination, Limits, Search
 from gridrel.wording import out_in_words, remark
 
-WATCHED = {"lolp": "LOLP", "shed_mw": "EENS", "undelivered_mw": "undelivered energy"}
-"""The headline figures, in the order of their columns, with the index that each gives."""
+_IN_WORDS = {"lolp": "LOLP", "shed_mw": "EENS", "undelivered_mw": "undelivered energy"}
 
 ENUMERATE = "An enumeration gives certain bounds."
 """The advice that suits every study."""
@@ -120,8 +120,9 @@ class Lookout:
         out += " out, and a zone not yet restored" if outages.tripped[rows].any() else " out"
         example = f"{out} (probability {worst.probability:.2g})" if rows else "the hardest hours with nothing out"
         share = 100 * doubt.in_mean.sum() / abs(doubt.mean)
+        figure = _IN_WORDS["undelivered_mw" if self._question and self._question.must_take else doubt.name]
         return remark(
-            f"The {WATCHED[doubt.name]} may be further off than its error says: the run met rare and severe states too "
+            f"The {figure} may be further off than its error says: the run met rare and severe states too "
             f"seldom or never, above all {example}. They are worth about {float(f'{share:.2g}'):,g} % of the estimate. "
             f"{self._advice}"
         )
@@ -150,7 +151,8 @@ class Lookout:
         def figures(states: Floats, hours: Ints) -> Floats:
             if self._question is None:
                 return headline(evaluator, states, hours, study.must_take)[0]
-            return np.hstack(list(self._question.measure(evaluator, states, hours)[0].values()))
+            quantities, _ = self._question.measure(evaluator, states, hours)
+            return np.hstack([quantities["lolp"], quantities["shed_mw"]])
 
         return Search(study.space, self._exposure, self._hours, figures)
 

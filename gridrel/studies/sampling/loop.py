@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridrel.errors import InputError
+from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.study import Study
 from gridrel.studies.sampling.checkpoint import Checkpoint, saved_seed
 from gridrel.studies.sampling.stopping_rule import StoppingRule
@@ -33,10 +34,13 @@ def sample(
     ``draw`` gives a tally for each range of sample numbers, and always the same for the same. ``settings`` is all
     that the samples depend on beside the grid, as JSON values, with the ``seed``.
     """
-    must_take = None if study.must_take is None else np.flatnonzero(study.must_take).tolist()
+    must_take = None if study.must_take is None else np.flatnonzero(study.must_take.marked).tolist()
     settings = settings | {"at most": rule.most, "cov": rule.cov, "generators": must_take}
     checkpoint = None if study.checkpoint is None else Checkpoint(study.checkpoint, study.space, settings)
     tally = checkpoint.read() if checkpoint else Tally()
+    if must_take is not None and tally.size and not any(name.endswith("shortfall_mw") for name in tally.moments):
+        remark(f"The checkpoint lacks the energy balance, so its {tally.size:,} samples are taken again from its seed.")
+        tally = Tally()
     stopped_by, saved_at = rule.stopped_by(tally), -np.inf
     try:
         for batch in () if stopped_by else draw(rule.batches(tally.size)):
@@ -70,7 +74,7 @@ def _keep(checkpoint: Checkpoint, tally: Tally, is_trial: bool) -> None:
 
 
 def _with_history(tally: Tally) -> Tally:
-    watched = [tally.moments[name] for name in ("lolp", "shed_mw") if name in tally.moments]
-    row = np.array([[tally.size, *(figure[0] for each in watched for figure in (each.mean, each.std_error()))]])
+    watched = [tally.moments[name] for name in WATCHED if name in tally.moments]
+    row = np.array([[tally.size, *(figure[-1] for each in watched for figure in (each.mean, each.std_error()))]])
     history = (*tally.records.get("convergence", ()), row)
     return dataclasses.replace(tally, records=tally.records | {"convergence": history})

@@ -4,10 +4,10 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-from gridrel.arrays import Flags
 from gridrel.physics.evaluator import Evaluator
 from gridrel.studies.core.evaluated_states import Question
 from gridrel.studies.core.method import Method
+from gridrel.studies.core.must_take import MustTake
 from gridrel.studies.core.quantities import Quantities, measure
 from gridrel.studies.core.state_space import space_of
 from gridrel.studies.core.study import Study
@@ -76,7 +76,7 @@ def rule_for_states(study: Study, settings: Any, lookout: Lookout | None = None)
     )
 
 
-def _draw(seed: int, must_take: Flags | None, evaluator: Evaluator, numbers: range) -> tuple[Tally, Quantities]:
+def _draw(seed: int, must_take: MustTake | None, evaluator: Evaluator, numbers: range) -> tuple[Tally, Quantities]:
     draws = space_of(evaluator.network).draw(seed, numbers)
     quantities, outcomes = measure(evaluator, draws.states, draws.hours, must_take)
     return tally_of(evaluator.network, quantities, draws, outcomes), quantities

@@ -31,24 +31,24 @@ class SampledStates(EvaluatedStates):
         space, seed = study.space, seed_for(study, seed)
         lookout = Lookout(study, functools.partial(Exposure.of_states, space, drawn_with), ENUMERATE, question)
         largest_batch = min(rule.largest_batch, 4 * study.workers.evaluator.batch_size)
-        rule = dataclasses.replace(rule, largest_batch=largest_batch, lookout=lookout)
+        most = {name: ceiling for name, (_, ceiling) in question.ranges(study.network, np.max).items()}
+        rare = rule.rare and rule.rare._replace(ceilings={name: ceiling.item() for name, ceiling in most.items()})
+        rule = dataclasses.replace(rule, largest_batch=largest_batch, lookout=lookout, rare=rare)
         draw = functools.partial(_draw, study, question, seed, drawn_with)
         tally, stopped_by = sample(study, functools.partial(map, draw), rule, {})
-        (shed_mw, ratios, unsolved), (rows, members, levels) = tally.rows("samples").T, tally.rows("levels").T
+        (ratios, unsolved, *figures), (rows, members, levels) = tally.rows("samples").T, tally.rows("levels").T
         origin = {"method": "monte-carlo", "samples": tally.size, "seed": seed, "stopped_by": stopped_by}
         origin |= {"unvisited_probability": None, "unsolved": unsolved_table(space, tally.rows("unsolved"))}
         origin["notes"] = [INTERRUPTED] if stopped_by == "interrupt" else rule.shortfall(tally, stopped_by)
         by_member = csr_array((levels, (rows, members)), shape=(tally.size, len(space.names)))
         super().__init__(space, by_member, ratios / ratios.sum(), origin)
-        peak = question.load_mw(study.network).max(keepdims=True)
-        most = {"lolp": (peak > 0) * 1.0, "shed_mw": peak}
-        self._values = {"lolp": np.sign(shed_mw), "shed_mw": shed_mw}
+        self._values = dict(zip(most, figures, strict=True))
         self._event_square = {}
         for name, values in self._values.items():
             moments = Moments.of((ratios * values)[:, None])
             doubt = float(np.mean(ratios * values * unsolved))
             self.means[name] = moments.spread(most[name], float(ratios.max())).lowered(doubt)
-            sheds = self.weights * (shed_mw > 0)
+            sheds = self.weights * (values > 0)
             self._event_square[name] = np.average(values**2, weights=sheds) if sheds.any() else most[name][0] ** 2
 
     def by_case(self, name: str, cases: Ints, probability: Floats) -> Sampled:
@@ -64,12 +64,14 @@ class SampledStates(EvaluatedStates):
 
 def _draw(study: Study, question: Question, seed: int, drawn_with: Floats | None, numbers: range) -> Tally:
     levels, states, hours, weights = study.space.draw(seed, numbers, drawn_with)
-    quantities, outcomes = question.measure(study.workers, states, hours)
+    parts, stages = zip(*study.workers.in_parts(question.measure, states, hours), strict=True)
+    quantities = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    unsolved = np.concatenate([outcomes.unsolved for outcomes in stages])
     rows, members = np.nonzero(levels)
     records: dict[str, list[Any]] = {
         "levels": [numbers.start + rows, members, levels[rows, members]],
-        "samples": [quantities["shed_mw"], weights, outcomes.unsolved],
-        "unsolved": [hours[outcomes.unsolved], states[outcomes.unsolved]],
+        "samples": [weights, unsolved, *quantities.values()],
+        "unsolved": [hours[unsolved], states[unsolved]],
     }
     moments = {name: Moments.of(weights[:, None] * quantities[name]) for name in question.watched}
     return Tally(moments, {}, {name: (np.column_stack(columns),) for name, columns in records.items()})

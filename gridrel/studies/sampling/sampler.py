@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gridrel.physics.evaluator import Evaluator
 from gridrel.studies.core.assessment import Assessment, common_fields, shed_distribution, unsolved_table
-from gridrel.studies.core.quantities import CAUSES, Quantities, ceilings, possible_causes
+from gridrel.studies.core.estimate import Spread
+from gridrel.studies.core.indices import convergence_table
+from gridrel.studies.core.quantities import CAUSES, OF_DELIVERY, Quantities, ceilings, possible_causes
 from gridrel.studies.core.study import Study
 from gridrel.studies.sampling.loop import INTERRUPTED
 from gridrel.studies.sampling.stopping_rule import StoppingRule
@@ -45,31 +46,39 @@ def _fields(study: Study, tally: Tally, rule: StoppingRule, stopped_by: str, lar
     means = {name: tally.moments[name].spread(ceiling, unseen_weight) for name, ceiling in most.items()}
     # A kind that cannot fail hides no blame in the states that were not drawn.
     of_causes = np.where(possible_causes(study.space), unseen_weight, 0.0)
-    means |= {name: tally.moments[name].spread(most[name], of_causes) for name in ("cause_lolp", "cause_mw")}
+    means |= {name: tally.moments[name].spread(most[name], of_causes) for name in most if name.startswith("cause")}
     unsolved_lolp, unsolved_mw = (means[name].value[CAUSES.index("unsolved")] for name in ("cause_lolp", "cause_mw"))
     for names, doubt in ((("lolp", "bus_lolp"), unsolved_lolp), (("shed_mw", "bus_shed_mw"), unsolved_mw)):
         means |= {name: means[name].lowered(doubt) for name in names}
     if study.must_take is not None:
+        # Outages move the losses either way.
+        losses = means["extra_losses_mw"]
+        means["extra_losses_mw"] = Spread.normal(losses.value, np.asarray(losses.std_error))
         # Either the state's delivery or that of the intact grid may be the one that is unknown.
-        loss, doubt = means["undelivered_mw"], 2 * unsolved_lolp * most["undelivered_mw"]
-        means["undelivered_mw"] = loss._replace(lower=loss.lower - doubt, upper=loss.upper + doubt)
+        means |= {name: means[name].widened(2 * unsolved_lolp * most[name]) for name in OF_DELIVERY}
     if stopped_by == "interrupt":
         notes.append(INTERRUPTED)
-    in_doubt = rule.is_random and most["lolp"].any()
-    if in_doubt and not means["lolp"].value.any():
-        notes.append("No sample shed load, so the indices are 95 % confidence bounds, not zeros.")
-    elif in_doubt and tally.size == 1:
-        notes.append("One sample gives no standard error.")
-    elif in_doubt and tally.moments["shed_mw"].is_flat().all():
-        notes.append("Every sample shed the same, so the errors are bounds on what the run has not met.")
-    elif in_doubt:
-        notes += rule.shortfall(tally, stopped_by)
-    history = tally.rows("convergence") * [1, 1, 1, network.hours_per_year, network.hours_per_year]
-    columns = ["samples", "lolp", "lolp_std_error", "eens_mwh_per_year", "eens_mwh_per_year_std_error"]
+    if rule.is_random and most["lolp"].any():
+        notes += [*_on_errors(tally), *rule.shortfall(tally, stopped_by)]
     table = unsolved_table(study.space, tally.rows("unsolved"))
     return common_fields(study, means, table, tally.sums["stages"], notes) | {
         "shed_distribution": shed_distribution(network, tally.sums["histogram"] / tally.size),
-        "convergence": pd.DataFrame(history, columns=columns).astype({"samples": int}),
+        "convergence": convergence_table(network, tally.rows("convergence"), ("_std_error",)),
         "samples": tally.size,
         "stopped_by": stopped_by,
     }
+
+
+def _on_errors(tally: Tally) -> list[str]:
+    """Say which errors are not those of a spread among the samples."""
+    notes, undelivered = [], tally.moments.get("undelivered_mw")
+    if undelivered and not undelivered.mean[-1]:
+        notes.append("No sample lost must-take output, so the undelivered energy is a 95 % confidence bound, not zero.")
+    if not tally.moments["lolp"].mean.any():
+        indices = "indices of load" if undelivered else "indices"
+        notes.append(f"No sample shed load, so the {indices} are 95 % confidence bounds, not zeros.")
+    elif tally.size == 1:
+        notes.append("One sample gives no standard error.")
+    elif tally.moments["shed_mw"].is_flat().all():
+        notes.append("Every sample shed the same, so the errors are bounds on what the run has not met.")
+    return notes

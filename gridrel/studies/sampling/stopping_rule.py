@@ -9,9 +9,10 @@ import numpy as np
 from gridrel.arrays import Floats
 from gridrel.equipment.levels import RATE_HOURS
 from gridrel.studies.core.estimate import Moments
+from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.quantities import ceilings
 from gridrel.studies.core.study import Study
-from gridrel.studies.sampling.lookout import WATCHED, Lookout
+from gridrel.studies.sampling.lookout import Lookout
 from gridrel.studies.sampling.tally import Tally
 from gridrel.wording import remark
 
@@ -52,10 +53,10 @@ class RareLevels(NamedTuple):
 
 @dataclass(frozen=True)
 class StoppingRule:
-    """A run stops at ``most`` samples, or once the coefficients of variation of LOLP and EENS are within ``cov``.
+    """A run stops at ``most`` samples, or once LOLP, EENS and undelivered energy, as far as they vary, meet ``cov``.
 
     While it waits for that, it goes on until it should have met the ``rare`` levels, and while more samples can
-    ease the doubts of the ``lookout``. It gives up at ``most_without_event`` samples that all shed the same.
+    ease the doubts of the ``lookout``. It gives up at ``most_without_event`` samples that are all the same.
     Unless ``is_random``, all samples are the same, and exact.
     """
 
@@ -86,7 +87,7 @@ class StoppingRule:
         if self.cov is not None and tally.size >= 2 * self.smallest_batch:
             if not self.is_random or self._is_accurate(tally, self.cov):
                 return "cov"
-            if tally.size >= self.most_without_event and not _varying(tally).keys() - {"undelivered_mw"}:
+            if tally.size >= self.most_without_event and not _varying(tally):
                 return "samples"
         if tally.size < self.most:
             return None

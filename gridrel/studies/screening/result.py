@@ -69,6 +69,7 @@ class Screening(Result):
     _when: str
     _row: str
     _places: Places
+    _is_snapshot: bool
 
     @property
     def secure(self) -> bool | None:
@@ -139,7 +140,7 @@ class Screening(Result):
         one_breaker = self.breaker_failures[self.breaker_failures["failed_breakers"].map(len) == 1]
         overlap = " (each outage whatever else is out, so rows overlap)" * bool(rows["probability"].notna().any())
         titled = {
-            f"after redispatch, by {rank}{overlap}": tables.after_redispatch(rows, places),
+            f"after redispatch, by {rank}{overlap}": tables.after_redispatch(rows, places, self._is_snapshot),
             "right after the fault: new or worse violations": tables.new_violations(
                 rows, places, self.intact["takeover"]
             ),

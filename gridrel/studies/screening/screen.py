@@ -18,6 +18,7 @@ from gridrel.physics.shedding.formulation import Formulation
 from gridrel.studies.contingency.candidates import Names, choose_candidates, left_out_of, state_limit, too_many
 from gridrel.studies.contingency.contingencies import Contingency, out_columns
 from gridrel.studies.contingency.likelihood import Likelihood
+from gridrel.studies.core.must_take import MustTake
 from gridrel.studies.core.state_space import Hours, StateSpace
 from gridrel.studies.core.unsolved import unsolved_remark, why_infeasible
 from gridrel.studies.core.workers import Progress, Workers
@@ -54,7 +55,8 @@ def screen(
 
     A fault trips its protection zone, and the power flow keeps to the emergency ratings. It starts from the
     ``"stated"`` schedules, or with ``base="dispatch"`` from those of :func:`dispatch`. The shed is that after
-    isolation and redispatch, within the ``"normal"`` or the ``"emergency"`` ``ratings``.
+    isolation and redispatch, within the ``"normal"`` or the ``"emergency"`` ``ratings``. So is
+    ``undelivered_mw``, the output that must-take generators lose, if the grid has any.
 
     Rows are ranked by ``"risk"`` (expected energy lost) or ``"severity"`` (MW shed); a list keeps its
     order unless ``rank`` is given. More than ``max_states`` are refused. ``hour`` is as in :func:`shed_load`, or
@@ -99,6 +101,8 @@ def screen(
         basis = basis._replace(base=network.updated(changes))
     faults = faults_of(network, likelihood, rows)
     with Workers(redispatched, workers, progress) as pool:
+        if (marked := network.generators.marked()) is not None:
+            basis = basis._replace(must_take=MustTake.of(pool, network, marked, hours.distinct))
         parts = sweep(pool, basis, faults, hours.distinct, hours.share)
 
     swept = pd.concat([part.table() for part in parts], ignore_index=True)
@@ -130,6 +134,7 @@ def screen(
         _when=_when(network, every_hour, at),
         _row="hour" if network.step_hours == 1 else "row",
         _places=places_of(network),
+        _is_snapshot=bool(network.hours) and not every_hour,
     )
 
 
@@ -160,7 +165,15 @@ def _with_likelihood(
     table = _with_hours(swept).assign(**out_columns(network, rows), **likelihood.of_states(rows))
     table["eens_mwh_per_year"] = table["probability"] * table["mean_shed_mw"] * network.hours_per_year
     table["events_per_year"], table["risk_mwh_per_year"] = own["frequency_per_year"], own["probability"] * yearly
-    return table[[*COLUMNS, *HOURLY_COLUMNS * every_hour]]
+    columns = [*COLUMNS, *HOURLY_COLUMNS * every_hour]
+    if "undelivered_mw" in table:
+        table["undelivered_mwh_per_year"] = own["probability"] * table["mean_undelivered_mw"] * network.hours_per_year
+        columns += [
+            "undelivered_mw",
+            "undelivered_mwh_per_year",
+            *["mean_undelivered_mw", "undelivered_hour"] * every_hour,
+        ]
+    return table[columns]
 
 
 def _with_hours(swept: pd.DataFrame) -> pd.DataFrame:
@@ -171,6 +184,8 @@ def _with_hours(swept: pd.DataFrame) -> pd.DataFrame:
         "overload_hour": swept["violations"].map(bool),
         "diverged_hour": ~swept["converged"],
     }
+    if "undelivered_mw" in swept:
+        happens["undelivered_hour"] = swept["undelivered_mw"] > 0
     return swept.assign(**{name: swept[name].astype("Int64").where(rows) for name, rows in happens.items()})
 
 

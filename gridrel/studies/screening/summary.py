@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def of(result: "Screening") -> str:
     """Return the verdicts, and what they rest on."""
-    lines = [_scope(result), ": ".join(security(result)), *base_case(result), after_fault(result)]
+    lines = [*delivery(result), _scope(result), ": ".join(security(result)), *base_case(result), after_fault(result)]
     if len(result._singles) < len(result.table):
         lines.append(f"Of all {len(result.table):,}, {_shedding(result.table)}; {_violating(result, result.table)}.")
     if result.infeed_within_limits is not None:
@@ -40,6 +40,23 @@ def _scope(result: "Screening") -> str:
     return f"Screened {screened} {source}{result._when}{base}.{ratings}"
 
 
+def delivery(result: "Screening") -> list[str]:
+    """Count the outages that lose must-take output after redispatch, if the grid has such generators."""
+    if "undelivered_mw" not in result.table:
+        return []
+    rows, what = (result._singles, "single outage") if len(result._singles) else (result.table, "outage")
+    losing = rows[rows["undelivered_mw"] > 0]
+    found = (
+        f"Of {counted(len(rows), what)}, {_how_many(len(losing), 'loses', 'lose')} must-take output after redispatch"
+    )
+    if losing.empty:
+        return [f"{found}."]
+    worst = losing.loc[losing["undelivered_mw"].round(2).idxmax()]
+    hour = f" in {result._row} {worst['undelivered_hour']}" if "undelivered_hour" in worst else ""
+    out = out_in_words(worst["out"], worst["capacity_left"])
+    return [f"{found}. The most is {worst['undelivered_mw']:,.2f} MW, with {out} out{hour}."]
+
+
 def security(result: "Screening") -> tuple[str, str]:
     """Return the N-1 verdict after redispatch, and what it rests on."""
     singles = result._singles
@@ -52,7 +69,9 @@ def security(result: "Screening") -> tuple[str, str]:
         return "Not N-1 secure", found
     if result.n_1_secure is None:
         return "N-1 security is undecided, as not every single outage was screened", found
-    return "N-1 secure" if result.n_1_secure else "Not shown to be N-1 secure", found
+    # Where the grid is there to deliver energy, the bare words would promise too much.
+    secure = "N-1 secure" + " for load" * ("undelivered_mw" in singles)
+    return secure if result.n_1_secure else "Not shown to be N-1 secure", found
 
 
 def base_case(result: "Screening") -> list[str]:
@@ -136,10 +155,9 @@ def _coverage(result: "Screening") -> list[str]:
         return []
     rows = result._with_intact(result.table)
     share, energy = rows["probability"].sum(), rows["eens_mwh_per_year"].sum()
-    return [
-        f"The states with exactly these out, and the intact one, have a probability of {share:.6g}, "
-        f"and lose {cell_text(energy)} MWh/yr."
-    ]
+    of_load = " of load" * ("undelivered_mw" in rows)
+    lost = f", and lose {cell_text(energy)} MWh/yr{of_load}" if energy or not of_load else ""
+    return [f"The states with exactly these out, and the intact one, have a probability of {share:.6g}{lost}."]
 
 
 def _largest_loss(result: "Screening", rows: pd.DataFrame) -> str:

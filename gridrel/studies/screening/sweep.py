@@ -14,6 +14,8 @@ from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import Network
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.studies.contingency.contingencies import in_batches, shed_by_bus, states_of
+from gridrel.studies.core.must_take import MustTake
+from gridrel.studies.core.quantities import outcomes_of
 from gridrel.studies.core.workers import Workers
 from gridrel.studies.screening.after_fault import AfterFault
 from gridrel.studies.screening.faults import Fault
@@ -32,6 +34,7 @@ class Basis(NamedTuple):
     base: Network | None
     dispatched: bool
     several_hours: bool
+    must_take: MustTake | None = None
 
 
 class Swept(NamedTuple):
@@ -52,7 +55,7 @@ class Swept(NamedTuple):
         of_areas = [[each["infeed_loss_mw"], each["infeed_hour_by_area"]] for each in (own, other)]
         summed = {
             "infeed_hour_by_area": list(map(_hours_of_largest, *of_areas[0], *of_areas[1])),
-            "mean_shed_mw": own["mean_shed_mw"] + other["mean_shed_mw"],
+            **{name: own[name] + other[name] for name in own if name.startswith("mean_")},
             "infeed_loss_mw": list(map(_largest, own["infeed_loss_mw"], other["infeed_loss_mw"])),
         }
         return Swept(worst, own | summed, self.sudden_losses + later.sudden_losses, self.cautions | later.cautions)
@@ -100,10 +103,10 @@ def _screened(basis: Basis, evaluator: Evaluator, job: _Job) -> tuple[int, int, 
     def at(rows: slice, base: Network, cautions: dict[int, list[str]]) -> Swept:
         hours, share = job.hours[rows], job.share[rows]
         after = AfterFault(base, job.faults, hours)
-        mean, worst = _after_redispatch(evaluator, if_intact, job.faults, hours, share)
+        means, worst = _after_redispatch(evaluator, if_intact, basis.must_take, job.faults, hours, share)
         return Swept(
-            [worst, after.at_first_divergence(), after.at_worst_infeed(), after.at_worst_violation()],
-            after.of_any_hour() | {"mean_shed_mw": mean},
+            [*worst, after.at_first_divergence(), after.at_worst_infeed(), after.at_worst_violation()],
+            after.of_any_hour() | means,
             [after.sudden_losses(share, whole_mw=basis.several_hours)],
             cautions,
         )
@@ -119,12 +122,17 @@ def _screened(basis: Basis, evaluator: Evaluator, job: _Job) -> tuple[int, int, 
 
 
 def _after_redispatch(
-    evaluator: Evaluator, if_intact: Evaluator | None, faults: Sequence[Fault], hours: Ints, share: Floats
-) -> tuple[Floats, dict[str, Any]]:
-    """Return these hours' part of each mean shed, and the columns of the worst hour: an unsolved one, if any is."""
+    evaluator: Evaluator,
+    if_intact: Evaluator | None,
+    must_take: MustTake | None,
+    faults: Sequence[Fault],
+    hours: Ints,
+    share: Floats,
+) -> tuple[dict[str, Floats], list[dict[str, Any]]]:
+    """Return these hours' part of each mean, and the columns of the worst hours. For load, an unsolved one is worst."""
     network = evaluator.network
     states = states_of(network, [fault.losses for fault in faults]).repeat(len(hours), axis=0)
-    outcomes = evaluator.evaluate(states, at := np.tile(hours, len(faults)))
+    outcomes, lost = outcomes_of(evaluator, states, at := np.tile(hours, len(faults)), must_take)
     if if_intact:
         rows = np.flatnonzero((states == 1).all(axis=1))
         outcomes.by_bus[rows], outcomes.stage[rows] = if_intact.evaluate(states[rows], at[rows])
@@ -137,7 +145,17 @@ def _after_redispatch(
         "shed_by_bus_mw": shed_by_bus(network, outcomes.by_bus[rows]),
         "shed_hour": at[rows],
     }
-    return (outcomes.total.reshape(score.shape) * share).sum(axis=1), worst
+    means = {"mean_shed_mw": (outcomes.total.reshape(score.shape) * share).sum(axis=1)}
+    if lost is None:
+        return means, [worst]
+    undelivered = lost.undelivered[:, -1].reshape(score.shape)
+    score = undelivered.round(2)
+    of_delivery = {
+        "score": score.max(axis=1),
+        "undelivered_mw": undelivered[np.arange(len(faults)), score.argmax(axis=1)],
+        "undelivered_hour": hours[score.argmax(axis=1)],
+    }
+    return means | {"mean_undelivered_mw": (undelivered * share).sum(axis=1)}, [worst, of_delivery]
 
 
 def _chosen(first: list[bool], one: Any, other: Any) -> Any:

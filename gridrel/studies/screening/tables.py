@@ -55,10 +55,14 @@ def places_of(network: Network) -> Places:
 
 
 def ranked(table: pd.DataFrame, rank: str) -> pd.DataFrame:
-    """Return the rows with the worst first. Between equal sheds, the state right after the fault decides."""
+    """Return the rows with the worst first. Between equal sheds delivery decides, then the moment of the fault."""
     # Rounded, so that the solver's noise does not order what is equal.
     shed, probability = table["shed_mw"].round(2), table["probability"].fillna(0.0)
     keys = [probability, gravity(table), ~table["converged"], shed]
+    if "undelivered_mw" in table:
+        undelivered = table["undelivered_mw"].round(2)
+        at_risk = (table["undelivered_mwh_per_year"] * undelivered / table["undelivered_mw"]).fillna(0.0)
+        keys[-1:-1] = undelivered, at_risk.to_numpy(np.float32) * (rank == "risk")
     if rank == "risk":
         risk = (table["risk_mwh_per_year"] * shed / table["shed_mw"]).fillna(0.0)
         keys.append(risk.to_numpy(np.float32))
@@ -109,10 +113,19 @@ def where(out: Iterable[str], places: Places) -> str:
     return " + ".join(places.get(name, name) for name in out) if any(name in places for name in out) else ""
 
 
-def after_redispatch(rows: pd.DataFrame, places: Places) -> pd.DataFrame:
-    """Return each outage's own frequency and risk, and its shed."""
-    columns = {
-        "times a year": rows["events_per_year"],
+def after_redispatch(rows: pd.DataFrame, places: Places, is_snapshot: bool) -> pd.DataFrame:
+    """Return each outage's own frequency and risk, and what it loses of delivery and of load."""
+    first = {"times a year": rows["events_per_year"]}
+    if "undelivered_mw" in rows:
+        first |= {
+            "undelivered_mw": rows["undelivered_mw"],
+            "worst hour for that": rows.get("undelivered_hour"),
+            # A year of full wind is no figure to show.
+            "undelivered, MWh/yr": None if is_snapshot else rows["undelivered_mwh_per_year"],
+        }
+        if not rows["shed_mw"].any():
+            return _led_by_the_outage(rows, places, first)
+    columns = first | {
         "risk, MWh/yr": rows["risk_mwh_per_year"],
         "shed_mw": rows["shed_mw"],
         "worst hour": rows.get("shed_hour"),

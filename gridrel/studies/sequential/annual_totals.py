@@ -1,5 +1,6 @@
 """What the simulated years say: their totals, the spread among them, and frequency and duration."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -8,9 +9,11 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from gridrel.arrays import Floats
+from gridrel.physics.energy_balance import TERMS
 from gridrel.physics.network import Network
 from gridrel.studies.core.estimate import Z95, Estimate, Moments, unseen_share
 from gridrel.studies.core.indices import duration_by_sample, formulas
+from gridrel.studies.core.must_take import MustTake
 from gridrel.studies.core.quantities import Quantities
 from gridrel.studies.sampling.tally import Tally
 
@@ -21,10 +24,21 @@ _COLUMNS = {
     "energy_availability": "energy_availability",
     "loss_of_load_hours": "lole_hours_per_year",
 }
+_OF_DELIVERY = {f"{term}_mwh": f"{term}_mwh_per_year" for term in TERMS}
+_BAD_SIDE = {
+    "ens_mwh": 1,
+    "energy_availability": -1,
+    "undelivered_mwh": 1,
+    "delivered_mwh": -1,
+    "delivery_availability": -1,
+}
 
 
 class YearlyRows(NamedTuple):
-    """What a run keeps of each year: its place in the profiles, its means, and the events begun in it."""
+    """What a run keeps of each year: its place in the profiles, its means, and the events begun in it.
+
+    The last two are kept only with must-take generators.
+    """
 
     first_hour: Floats
     length: Floats
@@ -32,6 +46,8 @@ class YearlyRows(NamedTuple):
     shed_mw: Floats
     begun: Floats
     undelivered_mw: Floats
+    extra_losses_mw: Floats | None = None
+    delivery_events: Floats | None = None
 
     @classmethod
     def of(cls, tally: Tally) -> "YearlyRows":
@@ -41,30 +57,36 @@ class YearlyRows(NamedTuple):
     def quantities(self) -> Quantities:
         """Return each year's means, as a sample."""
         means = {"lolp": self.lolp, "shed_mw": self.shed_mw, "undelivered_mw": self.undelivered_mw}
+        if self.extra_losses_mw is not None:
+            means |= {
+                "extra_losses_mw": self.extra_losses_mw,
+                "shortfall_mw": self.undelivered_mw + self.extra_losses_mw,
+            }
         return {name: mean[:, None] for name, mean in (means | {"events_per_hour": self.begun / self.length}).items()}
 
 
-def yearly_table(network: Network, rows: YearlyRows, with_undelivered: bool) -> pd.DataFrame:
+def yearly_table(network: Network, rows: YearlyRows, must_take: MustTake | None) -> pd.DataFrame:
     """Return each year's totals, scaled from its own length to ``hours_per_year`` as the indices are."""
-    of_index = formulas(network, mean_load_mw=_mean_load_mw(network, rows.first_hour, rows.length))
+    of_index = formulas(network, must_take, mean_of=functools.partial(_mean_by_year, network, rows))
     means = rows.quantities()
     index = {name: offset + factor * means[quantity][:, 0] for name, (quantity, factor, offset) in of_index.items()}
     table = pd.DataFrame({column: index[name] for column, name in _COLUMNS.items()})
     table["events"] = rows.begun.astype(np.int64)
-    if with_undelivered:
-        table["undelivered_mwh"] = index["undelivered_mwh_per_year"]
+    if rows.delivery_events is not None:
+        table = table.assign(**{column: index[name] for column, name in _OF_DELIVERY.items()})
+        table["delivery_availability"] = index["delivery_availability"]
+        table["delivery_events"] = rows.delivery_events.astype(np.int64)
     if network.hours:
         hours = rows.first_hour * network.step_hours
         table["first_hour"] = hours.astype(np.int64) if network.step_hours == 1 else hours
     return table.rename_axis("year")
 
 
-def _mean_load_mw(network: Network, first_hour: Floats, length: Floats) -> Floats:
-    load = network.load_mw(network.every_hour()).sum(axis=1)
+def _mean_by_year(network: Network, rows: YearlyRows, hourly: Floats) -> Floats:
     if not network.hours:
-        return np.full(len(length), load[0])
-    so_far = np.append(0.0, np.cumsum(load))
-    count = np.rint(length / network.step_hours)
+        return np.full(len(rows.length), hourly[0])
+    so_far, first_hour = np.append(0.0, np.cumsum(hourly)), rows.first_hour
+    count = np.rint(rows.length / network.step_hours)
     rounds, last = np.divmod((first_hour + count).astype(np.int64), network.hours)
     return np.asarray((rounds * so_far[-1] + so_far[last] - so_far[first_hour.astype(np.int64)]) / count)
 
@@ -72,11 +94,11 @@ def _mean_load_mw(network: Network, first_hour: Floats, length: Floats) -> Float
 def over_years(yearly: pd.DataFrame) -> pd.DataFrame:
     """Return the percentiles of the bad tail, and its mean, with their standard errors.
 
-    90 % of years are no worse than P90: its energy not supplied is high, and its availability low.
+    90 % of years are no worse than P90: what it loses is high, and what it delivers or has available is low.
     """
     columns: dict[str, Floats] = {}
-    for name in yearly.columns.intersection(["ens_mwh", "energy_availability", "undelivered_mwh"], sort=False):
-        sign = -1 if name == "energy_availability" else 1
+    for name in yearly.columns.intersection(list(_BAD_SIDE), sort=False):
+        sign = _BAD_SIDE[name]
         worst_last = np.sort(sign * yearly[name].to_numpy())
         figures = [_percentile(worst_last, share) for share in _PERCENTILES.values()]
         value, error = np.transpose([*figures, _mean_of_worst(worst_last)])

@@ -1,5 +1,6 @@
 """From histories to shed: each span is cut at the hours of the profiles, and its pieces are evaluated."""
 
+import itertools
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from gridrel.physics.evaluator import Evaluator, Stage
 from gridrel.physics.network import STATED, Network
 from gridrel.studies.core.assessment import shed_histogram
 from gridrel.studies.core.estimate import Moments
+from gridrel.studies.core.must_take import MustTake
 from gridrel.studies.core.quantities import Quantities, measure
 from gridrel.studies.sampling.tally import Tally
 from gridrel.studies.sequential.annual_totals import YearlyRows
@@ -23,6 +25,8 @@ from gridrel.studies.sequential.safe_spans import can_prove, proved_safe
 
 _LEVELS_AT_ONCE = 10_000_000
 _PIECES_AT_ONCE = 500_000
+
+_Records = dict[str, tuple[Floats, ...]]
 
 
 class _Cases(NamedTuple):
@@ -36,11 +40,11 @@ class _Cases(NamedTuple):
 
 @dataclass(frozen=True)
 class Chronology:
-    """One grid's simulation from one seed. ``must_take`` marks the generators whose lost delivery counts."""
+    """One grid's simulation from one seed."""
 
     histories: Histories
     seed: int
-    must_take: Flags | None
+    must_take: MustTake | None
 
     def years_at_once(self, network: Network) -> int:
         """Return how many years fit in a modest memory."""
@@ -58,7 +62,7 @@ class Chronology:
         for first in range(0, len(numbers), step):
             years = years_of(evaluator.network, self.seed, numbers[first : first + step])
             tally = tally.merged(self._simulate(evaluator, years))
-        records: dict[str, tuple[Floats, ...]] = {name: (tally.rows(name),) for name in tally.records}
+        records: _Records = {name: (tally.rows(name),) for name in tally.records}
         return Tally(tally.moments, tally.sums, records), YearlyRows.of(tally).quantities()
 
     def replay(self, evaluator: Evaluator, year: int) -> tuple[Pieces, LevelRows, Quantities]:
@@ -67,7 +71,7 @@ class Chronology:
         spans = self.histories.spans(self.seed, years).take(slice(1, -1))
         pieces, cases = _cut(evaluator.network, years, spans)
         parts = [quantities for _, quantities in self._measured(evaluator, cases)]
-        names = parts[0].keys() & {"shed_mw", "undelivered_mw", "stage"}
+        names = parts[0].keys() & {"shed_mw", "undelivered_mw", "extra_losses_mw", "stage"}
         whole = {name: np.concatenate([part[name] for part in parts])[cases.of_piece] for name in names}
         return pieces, cases.levels[cases.state[cases.of_piece]], whole
 
@@ -80,32 +84,36 @@ class Chronology:
 
         means: Quantities = {}
         kept: dict[str, list[Floats]] = {"shed_mw": [], "cause_mw": [], "stage": []}
+        kept |= {"undelivered_mw": [], "cause_undelivered_mw": []} if self.must_take else {}
         for rows, quantities in self._measured(evaluator, cases):
             for name, parts in kept.items():
-                parts.append(quantities[name])
+                parts.append(quantities[name] if name.startswith("cause") else quantities[name][:, -1:].copy())
             of_rows = weights[:, rows]
             for name in quantities.keys() - {"stage"}:
                 means[name] = means.get(name, 0.0) + of_rows @ quantities[name]
-        shed_mw, cause_mw, stage = (np.concatenate(parts) for parts in kept.values())
+        shed_mw, cause_mw, stage, *of_delivery = (np.concatenate(parts) for parts in kept.values())
 
-        events, deepest = events_in(years, pieces, cases.of_piece, shed_mw[:, 0], cause_mw)
-        outages = self.histories.outages(cases.levels[cases.state[deepest]])
-        begun = np.bincount(events.year, ~events.began_earlier, count)
+        def listed(prefix: str, mw: Floats, by_cause: Floats, goes_on: Flags | bool) -> tuple[Floats, _Records]:
+            """Return how many events begin in each year, and their records."""
+            events, deepest = events_in(years, pieces, cases.of_piece, mw[:, 0], by_cause, goes_on)
+            outages = self.histories.outages(cases.levels[cases.state[deepest]])
+            out_count = np.bincount(outages[:, 0].astype(np.int64), minlength=len(deepest))
+            rows = np.column_stack([events.year + years.numbers.start, *events[1:], out_count])
+            begun = np.bincount(events.year, ~events.began_earlier, count).astype(np.float64)
+            return begun, {f"{prefix}events": (rows,), f"{prefix}outages": (outages[:, 1:],)}
+
+        begun, records = listed("", shed_mw, cause_mw, False)
         means["events_per_hour"] = (begun / years.length)[:, None]
         weight = weights.sum(axis=0)
         unsolved = (stage[:, 0] == Stage.UNSOLVED) & (weight > 0)
         unsolved_states = self.histories.states(cases.levels[cases.state[unsolved]])
         stages = np.concatenate([corner_stages, stage[:, 0].astype(np.int64)])
-        undelivered = means["undelivered_mw"][:, -1] if "undelivered_mw" in means else np.zeros(count)
-        yearly = YearlyRows(
-            years.first_hour.astype(float),
-            years.length,
-            means["lolp"],
-            means["shed_mw"],
-            begun.astype(float),
-            undelivered,
-        )
-        out_count = np.bincount(outages[:, 0].astype(np.int64), minlength=len(deepest))
+        yearly = [years.first_hour, years.length, means["lolp"], means["shed_mw"], begun, np.zeros(count)]
+        if self.must_take:
+            restricts = self._restricts(evaluator, self.must_take, cases.levels)[cases.state]
+            begun, more = listed("delivery_", of_delivery[0], of_delivery[1], restricts)
+            yearly[-1:] = means["undelivered_mw"][:, -1], means["extra_losses_mw"][:, -1], begun
+            records |= more
         return Tally(
             moments={name: Moments.of(means[name]) for name in sorted(means)},
             sums={
@@ -115,10 +123,21 @@ class Chronology:
             records={
                 "unsolved": (np.column_stack([cases.hour[unsolved], unsolved_states]),),
                 "yearly": (np.column_stack(yearly),),
-                "events": (np.column_stack([events.year + years.numbers.start, *events[1:], out_count]),),
-                "outages": (outages[:, 1:],),
+                **records,
             },
         )
+
+    def _restricts(self, evaluator: Evaluator, must_take: MustTake, levels: LevelRows) -> Flags:
+        """Say which states lose delivery in the best hour of a generator, so that a lull does not end their event."""
+        hours = evaluator.network.every_hour()
+        output = must_take.intact.output[hours]
+        best = np.unique([hours[np.lexsort((output.sum(axis=1), own))[-1]] for own in output.T])
+        restricts = np.zeros(len(levels), dtype=bool)
+        for rows, hour in itertools.product(_batches(len(levels), evaluator.batch_size), best):
+            restricts[rows] |= (
+                must_take.lost(evaluator, self.histories.states(levels[rows]), hour).undelivered[:, -1] > 0
+            )
+        return restricts
 
     def _skips_safe_spans(self, network: Network) -> bool:
         # A span that sheds nothing may still lose deliveries.
@@ -146,7 +165,7 @@ class Chronology:
         intact = 0 if cases.levels[0].any() else int(np.searchsorted(cases.state, 1))
         for rows in _batches(intact, evaluator.batch_size):
             known = _INTACT_HOURS.setdefault(evaluator, {})
-            question = b"" if self.must_take is None else self.must_take.tobytes()
+            question = b"" if self.must_take is None else self.must_take.marked.tobytes()
             table = known.setdefault(question, _IntactHours(evaluator.network.hours + 1))
             yield rows, table.at(evaluator, self.histories.states(cases.levels[:1]), cases.hour[rows], self.must_take)
         for rows in _batches(len(cases.state), evaluator.batch_size, intact):
@@ -162,7 +181,7 @@ class _IntactHours:
         self._known = np.zeros(hours, dtype=bool)
         self._quantities: Quantities = {}
 
-    def at(self, evaluator: Evaluator, state: Floats, hours: Ints, must_take: Flags | None) -> Quantities:
+    def at(self, evaluator: Evaluator, state: Floats, hours: Ints, must_take: MustTake | None) -> Quantities:
         if len(new := hours[~self._known[hours]]):
             for name, values in _measure(evaluator, state.repeat(len(new), axis=0), new, must_take).items():
                 if name not in self._quantities:
@@ -175,7 +194,7 @@ class _IntactHours:
 _INTACT_HOURS = weakref.WeakKeyDictionary[Evaluator, dict[bytes, _IntactHours]]()
 
 
-def _measure(evaluator: Evaluator, states: Floats, hours: Ints, must_take: Flags | None) -> Quantities:
+def _measure(evaluator: Evaluator, states: Floats, hours: Ints, must_take: MustTake | None) -> Quantities:
     quantities, outcomes = measure(evaluator, states, hours, must_take)
     return quantities | {"stage": outcomes.stage[:, None].astype(np.float64)}
 

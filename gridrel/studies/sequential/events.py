@@ -1,4 +1,4 @@
-"""Loss-of-load events: unbroken runs of time in which the grid sheds, whatever changes meanwhile."""
+"""Events: unbroken runs of time in which the grid sheds, or cannot deliver all, whatever changes meanwhile."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from gridrel.arrays import Flags, Floats, Ints
+from gridrel.arrays import Flags, Floats, Ints, rows_of
 from gridrel.physics.network import Network
 from gridrel.studies.core.quantities import CAUSES
 from gridrel.studies.sequential.profile_years import Years
@@ -26,7 +26,7 @@ class Pieces(NamedTuple):
 
 
 class Events(NamedTuple):
-    """The columns of the event list. Only what lies inside the year counts."""
+    """The columns of the event list, named as for load. Only what lies inside the year counts."""
 
     year: Ints
     start_hour: Floats
@@ -38,9 +38,14 @@ class Events(NamedTuple):
     ends_later: Flags
 
 
-def events_in(years: Years, pieces: Pieces, case: Ints, shed_mw: Floats, cause_mw: Floats) -> tuple[Events, Ints]:
-    """Return the events, and the case at which each is first at its deepest. Each piece has a ``case``."""
-    sheds, hours = shed_mw[case] > 0, pieces.hours(years)
+def events_in(
+    years: Years, pieces: Pieces, case: Ints, shed_mw: Floats, cause_mw: Floats, goes_on: Flags | bool = False
+) -> tuple[Events, Ints]:
+    """Return the events, and the case at which each is first at its deepest. Each piece has a ``case``.
+
+    An event ``goes_on`` through some cases that lose nothing, but must lose something in one.
+    """
+    sheds, hours = ((shed_mw > 0) | goes_on)[case], pieces.hours(years)
     follows = np.append(False, (pieces.end[:-1] == pieces.start[1:]) & sheds[:-1] & sheds[1:])
     rows = np.flatnonzero(sheds & (hours > 0))
     opens = ~follows[rows] | (pieces.start[rows] == 0)
@@ -58,7 +63,8 @@ def events_in(years: Years, pieces: Pieces, case: Ints, shed_mw: Floats, cause_m
         began_earlier=follows[first],
         ends_later=np.append(follows, False)[last + 1],
     )
-    return events, deepest
+    real = np.flatnonzero(events.peak_shed_mw > 0)
+    return rows_of(events, real), deepest[real]
 
 
 def event_table(network: Network, events: Floats, outages: Floats) -> pd.DataFrame:
@@ -68,6 +74,15 @@ def event_table(network: Network, events: Floats, outages: Floats) -> pd.DataFra
     table = table.astype({"year": int, "began_earlier": bool, "ends_later": bool})
     out = outage_columns(network, events[:, -1].astype(np.int64), outages)
     return table.assign(**out)[[*Events._fields[:-2], *out, *Events._fields[-2:]]]
+
+
+def with_delivery(of_load: pd.DataFrame, of_delivery: pd.DataFrame) -> pd.DataFrame:
+    """Return both lists as one, in order of time. A row has the figures of what it is ``of``."""
+    renamed = of_delivery.rename(columns={"peak_shed_mw": "peak_undelivered_mw", "ens_mwh": "undelivered_mwh"})
+    columns = ["of", *renamed.columns[:5], *of_load.columns[3:]]
+    tables = [renamed.assign(of="delivery"), *[of_load.assign(of="load")] * bool(len(of_load))]
+    both = pd.concat([table for table in tables if len(table)] or tables).reindex(columns=columns)
+    return both.sort_values(["year", "start_hour"], kind="stable", ignore_index=True)
 
 
 def outage_columns(network: Network, counts: Ints, outages: Floats) -> dict[str, Any]:

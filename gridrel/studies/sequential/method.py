@@ -7,7 +7,9 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from gridrel.errors import UnknownNameError, raise_faults, require_number, suggestion
+import numpy as np
+
+from gridrel.errors import InputError, UnknownNameError, raise_faults, require_number, suggestion
 from gridrel.physics.network import Network
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.method import Compared, Method
@@ -22,14 +24,16 @@ from gridrel.studies.sampling.tally import Tally
 from gridrel.studies.sequential import annual_totals
 from gridrel.studies.sequential.chronology import Chronology
 from gridrel.studies.sequential.durations import Distributions, checked_distributions
-from gridrel.studies.sequential.events import event_table
+from gridrel.studies.sequential.events import event_table, with_delivery
 from gridrel.studies.sequential.histories import Histories
 from gridrel.studies.sequential.maintenance import checked_windows, windows_for
 from gridrel.studies.sequential.profile_years import profile_years
 from gridrel.studies.sequential.result import SequentialAssessment
+from gridrel.wording import HOW_TO_MARK, remark, term
 
 _MOST_YEARS = 100_000, 10_000
 _SMALLEST_BATCH = 10, 50
+_GUARANTEES = {"guarantee": "energy_availability", "delivery_guarantee": "delivery_availability"}
 
 
 class _Simulating(Sampling):
@@ -46,7 +50,10 @@ class _Simulating(Sampling):
         return super().side_by_side(studies)
 
     def sampler(self, study: Study, seed: int) -> Sampler:
-        # All that the years depend on beside the grid. The guarantee is not among it.
+        if self.settings.delivery_guarantee is not None and study.must_take is None:
+            needs = f"{term('delivery_guarantee')} needs must-take generators, and the grid has none"
+            raise InputError(f"{needs}. {HOW_TO_MARK}")
+        # All that the years depend on beside the grid. The guarantees are not among it.
         own = {name: getattr(self.settings, name) for name in ("failure_times", "repair_times", "maintenance")}
         chronology = Chronology(Histories(study.space, **own), seed, study.must_take)
         at_once = chronology.years_at_once(study.network)
@@ -84,13 +91,17 @@ class _Simulating(Sampling):
 
     def _result(self, study: Study, chronology: Chronology, tally: Tally, fields: dict[str, Any]) -> Assessment:
         network, rows = study.network, annual_totals.YearlyRows.of(tally)
-        years = annual_totals.yearly_table(network, rows, study.must_take is not None)
-        availability = years["energy_availability"].to_numpy()
-        chance = (
-            None
-            if self.settings.guarantee is None
-            else annual_totals.chance_below(availability, self.settings.guarantee)
-        )
+        years = annual_totals.yearly_table(network, rows, study.must_take)
+        guarantees = {}
+        for name, column in _GUARANTEES.items():
+            guarantees[name] = share = getattr(self.settings, name)
+            guarantees[f"chance_of_missing_{name}"] = share and annual_totals.chance_below(
+                years[column].to_numpy(), share
+            )
+        events = event_table(network, tally.rows("events"), tally.rows("outages"))
+        if network.generators.must_take.any():
+            of_delivery = event_table(network, tally.rows("delivery_events"), tally.rows("delivery_outages"))
+            events = with_delivery(events, of_delivery)
         frequency = annual_totals.frequency(tally.moments["events_per_hour"], network.hours_per_year, _is_random(study))
         duration = annual_totals.mean_duration(rows, _is_random(study))
         if len(fields["unsolved"]):
@@ -100,15 +111,29 @@ class _Simulating(Sampling):
         return SequentialAssessment(
             lolf_per_year=frequency,
             mean_duration_hours=duration,
-            guarantee=self.settings.guarantee,
-            chance_of_missing_guarantee=chance,
             over_years=annual_totals.over_years(years),
             yearly=years,
-            events=event_table(network, tally.rows("events"), tally.rows("outages")),
+            events=events,
             _network=network,
             _chronology=chronology,
-            **fields,
+            **guarantees,
+            **fields | {"notes": (*fields["notes"], *self._on_delivery(study))},
         )
+
+    def _on_delivery(self, study: Study) -> list[str]:
+        """Say what the figures of single years could be mistaken for."""
+        notes, network = list[str](), study.network
+        if study.must_take is None:
+            return notes
+        if self.settings.guarantee is not None and self.settings.delivery_guarantee is None:
+            notes += remark(
+                f"{term('guarantee')} is about the load that is supplied. "
+                f"For the energy that the must-take generators deliver, give {term('delivery_guarantee')}.",
+                4,
+            )
+        if np.ptp(study.must_take.available[network.every_hour()], axis=0).any() and len(profile_years(network)) == 2:
+            notes.append("Every year has the same weather, so P50 and P90 show the spread from outages alone.")
+        return notes
 
 
 @dataclass(frozen=True)
@@ -123,7 +148,10 @@ class Sequential(Method[SequentialAssessment]):
     ``"converter"``. The means stay the grid's.
 
     ``maintenance`` lists what is taken out in every year, as ``(name, start_hour, duration_hours)``, with the
-    ``capacity_left`` as a fourth if it is not 0. ``guarantee`` is a yearly energy availability, such as 0.98.
+    ``capacity_left`` as a fourth if it is not 0.
+
+    ``guarantee`` is a yearly energy availability of the load, such as 0.98, and ``delivery_guarantee`` a yearly
+    delivery availability of the must-take generators. The result has the chance of missing each.
 
     >>> import gridrel as gr
     >>> grid = gr.Grid().add(gr.ACBus("town", load_mw=80), gr.Generator("G", bus="town", max_p_mw=100))
@@ -141,6 +169,7 @@ class Sequential(Method[SequentialAssessment]):
     repair_times: Distributions = "exponential"
     maintenance: Iterable[Sequence[Any]] = ()
     guarantee: float | None = None
+    delivery_guarantee: float | None = None
     _procedure = _Simulating
 
     def __post_init__(self) -> None:
@@ -148,10 +177,10 @@ class Sequential(Method[SequentialAssessment]):
         for name in ("failure_times", "repair_times"):
             object.__setattr__(self, name, checked_distributions(name, getattr(self, name)))
         object.__setattr__(self, "maintenance", checked_windows(self.maintenance))
-        if self.guarantee is not None:
-            wording = "an availability above 0 and at most 1, such as 0.98"
-            guarantee = require_number("guarantee", self.guarantee, wording, lambda share: 0 < share <= 1)
-            object.__setattr__(self, "guarantee", guarantee)
+        for name in _GUARANTEES:
+            if (given := getattr(self, name)) is not None:
+                wording = "an availability above 0 and at most 1, such as 0.98"
+                object.__setattr__(self, name, require_number(name, given, wording, lambda share: 0 < share <= 1))
 
 
 def _years_in(tally: Tally) -> Quantities:

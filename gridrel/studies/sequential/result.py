@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrel.arrays import Floats, Ints
 from gridrel.errors import InputError, require_count
 from gridrel.physics.evaluator import Evaluator, Stage
 from gridrel.physics.network import Network
@@ -17,10 +18,11 @@ from gridrel.studies.sequential.events import outage_columns
 from gridrel.wording import counted
 
 _LAST_YEAR = 10**15
-_OVER_YEARS = {
-    "ens_mwh": "not supplied, MWh",
-    "energy_availability": "availability",
+_OF_LOAD = {"ens_mwh": "not supplied, MWh", "energy_availability": "availability"}
+_OF_DELIVERY = {
+    "delivered_mwh": "delivered, MWh",
     "undelivered_mwh": "undelivered, MWh",
+    "delivery_availability": "delivery availability",
 }
 
 
@@ -30,11 +32,14 @@ class SequentialAssessment(Assessment):
 
     ``yearly`` has each year's totals, ``over_years`` their percentiles on the bad side, and ``events``
     every loss of load. ``chance_of_missing_guarantee`` is the share of years whose energy availability is
-    below ``guarantee``.
+    below ``guarantee``, and ``chance_of_missing_delivery_guarantee`` is the same for delivery availability.
+    Where the grid marks generators as must-take, ``events`` has the losses of delivery too.
     """
 
     guarantee: float | None
     chance_of_missing_guarantee: Estimate | None
+    delivery_guarantee: float | None
+    chance_of_missing_delivery_guarantee: Estimate | None
     over_years: pd.DataFrame
     yearly: pd.DataFrame
     events: pd.DataFrame
@@ -64,7 +69,8 @@ class SequentialAssessment(Assessment):
             "end_hour": np.append(pieces.start[rows[1:]], pieces.end[-1]),
             **outage_columns(network, counts, outages[:, 1:]),
             "load_mw": network.load_mw(pieces.hour[rows]).sum(axis=1),
-            **{name: quantities[name][rows, -1] for name in ("shed_mw", "undelivered_mw") if name in quantities},
+            "shed_mw": quantities["shed_mw"][rows, 0],
+            **self._balance_at(pieces.hour[rows], {name: values[rows, -1] for name, values in quantities.items()}),
             "solved": quantities["stage"][rows, 0] != Stage.UNSOLVED,
         }
         return pd.DataFrame(columns)
@@ -72,18 +78,43 @@ class SequentialAssessment(Assessment):
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"yearly": plain(self.yearly.reset_index())}
 
+    def _balance_at(self, hours: Ints, totals: dict[str, Floats]) -> dict[str, Floats]:
+        if (must_take := self._chronology.must_take) is None:
+            return {}
+        undelivered, extra = totals["undelivered_mw"], totals["extra_losses_mw"]
+        change = {"undelivered": undelivered, "losses": extra, "delivered": -undelivered - extra}
+        return {
+            f"{term}_mw": mw[:, -1] + change.get(term, 0.0) for term, mw in must_take.with_nothing_out(hours).items()
+        }
+
     def _verdict(self) -> list[str]:
-        if self.guarantee is None:
-            return super()._verdict()
-        promise = f"The chance that a year's energy availability is below {self.guarantee:.10g}"
-        return [*super()._verdict(), f"{promise}: {self.chance_of_missing_guarantee}."]
+        return [*super()._verdict(), *self._guarantees()]
+
+    def _guarantees(self) -> list[str]:
+        promises = {
+            "delivery availability": (self.delivery_guarantee, self.chance_of_missing_delivery_guarantee),
+            "energy availability" + " of load" * self._of_delivery: (self.guarantee, self.chance_of_missing_guarantee),
+        }
+        return [
+            f"The chance that a year's {what} is below {share:.10g}: {chance}."
+            for what, (share, chance) in promises.items()
+            if share is not None
+        ]
 
     def _effort(self) -> str:
         return counted(self.samples, "year")
 
     def _titled(self) -> dict[str, pd.DataFrame]:
-        titles = {name: title for name, title in _OVER_YEARS.items() if name in self.over_years}
-        spread = worded(self.over_years.dropna(), titles).rename(index={"mean_of_worst_5_percent": "worst 5 %"})
-        largest = self.events.sort_values("ens_mwh", ascending=False, kind="stable").loc[:, "year":"out"]
-        own = {"over the years (90 % of them are no worse than P90)": spread, "largest events": largest}
-        return super()._titled() | own
+        shown, both = super()._titled(), self._of_delivery
+        for titles, energy, subject in (_OF_DELIVERY, "undelivered_mwh", "delivery"), (_OF_LOAD, "ens_mwh", "load"):
+            if energy not in self.yearly or (both and subject == "load" and not self.lolp.value):
+                continue
+            known = {name: title for name, title in titles.items() if self.over_years[name].notna().any()}
+            spread = worded(self.over_years.dropna(subset=energy), known)
+            title = f"{subject} " * both + "over the years (90 % of them are no worse than P90)"
+            shown[title] = spread.rename(index={"mean_of_worst_5_percent": "worst 5 %"})
+            if energy in self.events:
+                own = self.events.dropna(subset=energy).loc[:, "year":"out"].dropna(axis="columns", how="all")
+                largest = own.sort_values(energy, ascending=False, kind="stable") if len(own) else own
+                shown["largest events" + f" of lost {subject}" * both] = largest
+        return shown

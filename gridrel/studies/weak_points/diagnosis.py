@@ -1,4 +1,4 @@
-"""Diagnosis: given that load is being shed, what is likely to be down."""
+"""Diagnosis: given that load is being shed or delivery lost, what is likely to be down."""
 
 import itertools
 import time
@@ -18,12 +18,21 @@ from gridrel.studies.core.conditional import unknown_where
 from gridrel.studies.core.estimate import Estimate, Spread, worded
 from gridrel.studies.core.evaluated_states import EvaluatedStates
 from gridrel.studies.core.method import Method
+from gridrel.studies.core.must_take import Objective
 from gridrel.studies.core.state_space import StateSpace, space_of
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
 from gridrel.studies.weak_points.query import AtLevels, Event, capacity_event, holds_in, odds_of, parse
-from gridrel.studies.weak_points.reweighing import Reweighed, evaluate_states, question_of, shared_fields, unseen_remark
-from gridrel.wording import remark, some_of
+from gridrel.studies.weak_points.reweighing import (
+    Reweighed,
+    advice_on_delivery,
+    evaluate_states,
+    known_rows,
+    question_of,
+    shared_fields,
+    unseen_remark,
+)
+from gridrel.wording import ASK_FOR_LOAD, remark, some_of, term
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -45,7 +54,7 @@ class Diagnosis(Reweighed):
         ``xor``, ``or`` and brackets.
         """
         estimate = _posterior(self._states, parse(query, self._states.space)).at()
-        if np.isnan(estimate.value) and self.lolp.value:
+        if np.isnan(estimate.value) and self._chance.value:
             unseen_remark([repr(query)], self._states)
         return estimate
 
@@ -58,17 +67,21 @@ class Diagnosis(Reweighed):
 
     def summary(self) -> str:
         shed = "load is shed" if self.bus is None else f"load is shed at {self.bus}"
+        shed = "must-take output is lost" if self.of == "delivery" else shed
         known = [f"{some_of(names, 5)} {word}" for word, names in (("down", self.down), ("up", self.up)) if names]
-        given = f"With {' and '.join(known)}, {shed}" if known else f"L{shed[1:]}"
-        lines = [f"{given} with probability {self.lolp}."]
+        given = f"With {' and '.join(known)}, {shed}" if known else shed[0].upper() + shed[1:]
+        lines = [f"{given} with probability {self._chance}."]
         if len(self.table) and self.table["probability"].iloc[0] > 0:
             chance = worded(self.table.head(1), {"probability": "text"})["text"].iloc[0]
             lines.append(f"When it is, the likeliest to be down is {self.table.index[0]}: {chance}.")
+        if self.of == "delivery" and self.lolp.value > 0:
+            lines.append(f"Load is shed too, with probability {self.lolp}. To explain that, use {term(ASK_FOR_LOAD)}.")
         return "\n".join([*lines, self._method_line(), *self.notes])
 
     def _titled(self) -> dict[str, pd.DataFrame]:
+        given = "given the shedding" if self.of == "load" else "given the loss"
         shown = {
-            title: worded(table, {"probability": "given the shedding"}).assign(prior=table["prior"])
+            title: known_rows(table, {"probability": given}).join(table["prior"])
             for title, table in (
                 ("probability of each query", self.queries),
                 ("probability of being down", self.table),
@@ -81,6 +94,7 @@ def diagnose(
     grid: Grid,
     method: Method | None = None,
     *,
+    of: Objective | None = None,
     bus: str | None = None,
     up: str | Iterable[str] = (),
     down: str | Iterable[str] | Mapping[str, float] = (),
@@ -93,8 +107,8 @@ def diagnose(
 
     ``up`` and ``down`` name components whose state is known. A component is down when a failure of its own
     has taken any of its capacity; ``down`` may also map names to the capacity that is left. ``queries`` are
-    answered in a table of that name; see :meth:`Diagnosis.probability`. ``method`` and ``seed`` are as for
-    :func:`importance`.
+    answered in a table of that name; see :meth:`Diagnosis.probability`. ``method``, ``seed`` and ``of`` are
+    as for :func:`importance`: of delivery, what is given is that must-take output is lost.
 
     >>> import gridrel as gr
     >>> grid = gr.Grid("town").add(
@@ -112,7 +126,7 @@ def diagnose(
     """
     started = time.perf_counter()
     network = Network(grid)
-    question, ups, downs = question_of("diagnose", network, bus, "lolp"), names_in("up", up), names_in("down", down)
+    ups, downs = names_in("up", up), names_in("down", down)
     known = _known(space_of(network), ups, downs, down if isinstance(down, Mapping) else {})
     space = StateSpace(network, known)
     asked = {query: parse(query, space) for query in names_in("queries", queries)}
@@ -122,11 +136,12 @@ def diagnose(
         if outage.can_fail and column not in known
     }
     with Workers(network, workers, progress) as pool:
-        states = evaluate_states(study := Study(space, pool, started), question, method, seed)
+        question = question_of("diagnose", pool, of, bus, "lolp")
+        states = evaluate_states(study := Study(space, pool, started, question.must_take), question, method, seed)
         table, answers = _table(states, others, "name"), _table(states, asked, "query")
         table.insert(0, "kind", [grid[name].kind for name in others])
         notes = _remarks(
-            states, [*table.index[table["probability"].isna()], *answers.index[answers["probability"].isna()]]
+            study, states, [*table.index[table["probability"].isna()], *answers.index[answers["probability"].isna()]]
         )
         result = Diagnosis(
             table=table.iloc[np.argsort(-table["probability"].to_numpy(np.float32), kind="stable")],
@@ -168,11 +183,12 @@ def _table(states: EvaluatedStates, events: Mapping[str, Event], index: str) -> 
     return pd.DataFrame(rows, pd.Index(list(events), name=index, dtype=object), columns, dtype=float)
 
 
-def _remarks(states: EvaluatedStates, missing: list[str]) -> list[str]:
+def _remarks(study: Study, states: EvaluatedStates, missing: list[str]) -> list[str]:
+    harms, advice = "loses must-take output" if study.must_take else "sheds that load", advice_on_delivery(study)
     if not states.means["lolp"].upper[0]:
-        return remark("No state that fits what is known sheds that load, so there is nothing to explain.")
+        return remark(f"No state that fits what is known {harms}, so there is nothing to explain.{advice}")
     if not states.means["lolp"].value[0]:
-        return remark("None of the evaluated states sheds that load, so the probabilities are unknown (NaN).")
+        return remark(f"None of the evaluated states {harms}, so the probabilities are unknown (NaN).{advice}")
     if not states.space.names:
         return ["Nothing else in this grid can fail."]
     return unseen_remark(missing, states)

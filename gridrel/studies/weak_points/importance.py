@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,21 +18,28 @@ from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage, outage_of
 from gridrel.physics.network import Network
 from gridrel.studies.core.conditional import Conditional, unknown_where
-from gridrel.studies.core.estimate import Estimate, Spread, worded
+from gridrel.studies.core.estimate import Estimate, Spread
 from gridrel.studies.core.evaluated_states import EvaluatedStates
-from gridrel.studies.core.indices import indices_of
 from gridrel.studies.core.method import Method
+from gridrel.studies.core.must_take import Objective
 from gridrel.studies.core.restoration import NEVER, Courses, restoration_remarks, restorations, restored, scaled
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
-from gridrel.studies.weak_points.reweighing import Reweighed, evaluate_states, question_of, shared_fields, unseen_remark
-from gridrel.wording import how_to_add_outages, remark
+from gridrel.studies.weak_points.reweighing import (
+    Reweighed,
+    advice_on_delivery,
+    evaluate_states,
+    known_rows,
+    question_of,
+    shared_fields,
+    unseen_remark,
+)
+from gridrel.wording import ASK_FOR_LOAD, how_to_add_outages, remark, some_of, term
 
 _STEP = 1e-4
 
 _TITLES = {
-    "share_of_eens": "share of EENS",
     "fussell_vesely": "Fussell-Vesely",
     "birnbaum": "Birnbaum",
     "risk_achievement_worth": "risk achievement",
@@ -42,32 +49,60 @@ _TITLES = {
 }
 
 
+class _Subject(NamedTuple):
+    """The column of the shares, and the words for what is lost and for its probability."""
+
+    column: str
+    energy: str
+    chance: str
+
+
+_SUBJECTS = {
+    "load": _Subject("share_of_eens", "EENS", "LOLP"),
+    "delivery": _Subject("share_of_undelivered", "undelivered energy", "the probability of undelivered power"),
+}
+
+
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Importance(Reweighed):
     """``table`` has a row for each component that can fail, and ``by_part`` one for each part of an equipment
-    model. The largest share of EENS comes first.
+    model. The largest share comes first: ``share_of_eens``, or for delivery ``share_of_undelivered``.
     """
 
     eens_mwh_per_year: Estimate
+    undelivered_mwh_per_year: Estimate | None
     by_part: pd.DataFrame
 
     def summary(self) -> str:
-        place = "" if self.bus is None else f"At {self.bus}: "
-        lines = [f"{place}LOLP {self.lolp}; EENS {self.eens_mwh_per_year} MWh/yr."]
-        if (share := self.table["share_of_eens"].iloc[0]) > 0:
-            lines.append(f"Weakest point: {self.table.index[0]}. If it never failed, {share:.1%} of EENS would go.")
-        if len(self.by_part) and (share := self.by_part["share_of_eens"].iloc[0]) > 0:
+        place, (column, energy, _) = "" if self.bus is None else f"At {self.bus}: ", self._subject
+        lines = [load := f"{place}LOLP {self.lolp}; EENS {self.eens_mwh_per_year} MWh/yr."]
+        if self.of == "delivery":
+            lines = [
+                f"Undelivered energy {self.undelivered_mwh_per_year} MWh/yr, lost with probability {self._chance}."
+            ]
+        if (share := self.table[column].iloc[0]) > 0:
+            lines.append(f"Weakest point: {self.table.index[0]}. If it never failed, {share:.1%} of {energy} would go.")
+        if len(self.by_part) and (share := self.by_part[column].iloc[0]) > 0:
             component, part = self.by_part.index[0]
             lines.append(f"Weakest part: {part} at {component}, with {share:.1%}.")
+        if self.of == "delivery" and self.lolp.value > 0:
+            lines.append(f"Load is lost too: {load} For its weak points, use {term(ASK_FOR_LOAD)}.")
         return "\n".join([*lines, self._method_line(), *self.notes])
 
+    @property
+    def _subject(self) -> _Subject:
+        return _SUBJECTS[self.of]
+
     def _titled(self) -> dict[str, pd.DataFrame]:
-        names = list(_TITLES)
-        of_eens, of_lolp = ({name: _TITLES[name] for name in part} for part in (names[:1] + names[5:], names[1:5]))
+        if not self._chance.value:
+            return {"unsolved states": self.unsolved}
+        names, (column, energy, chance) = list(_TITLES), self._subject
+        of_energy, of_chance = ({name: _TITLES[name] for name in part} for part in (names[4:], names[:4]))
+        of_energy = {column: f"share of {energy}"} | of_energy
         return {
-            "effect on EENS, and its elasticities": worded(self.table, of_eens),
-            "effect on LOLP": worded(self.table, of_lolp),
-            "parts: effect on EENS, and its elasticities": worded(self.by_part, of_eens),
+            f"effect on {energy}, and its elasticities": known_rows(self.table, of_energy),
+            f"effect on {chance}": known_rows(self.table, of_chance),
+            f"parts: effect on {energy}, and its elasticities": known_rows(self.by_part, of_energy),
             "unsolved states": self.unsolved,
         }
 
@@ -76,6 +111,7 @@ def importance(
     grid: Grid,
     method: Method | None = None,
     *,
+    of: Objective | None = None,
     bus: str | None = None,
     seed: int | None = None,
     workers: int | Executor = 1,
@@ -89,6 +125,10 @@ def importance(
     - ``risk_achievement_worth`` is L(down) / L, and ``risk_reduction_worth`` is L / L(up);
     - ``share_of_eens`` is 1 − E(up) / E;
     - ``failure_rate_elasticity`` and ``repair_time_elasticity`` are d ln E / d ln λ and d ln E / d ln r.
+
+    With ``of="delivery"``, E is the undelivered energy of the must-take generators, L is the probability that any
+    is lost, and the share is ``share_of_undelivered``. That is the default where the grid has such generators,
+    unless a ``bus`` is given.
 
     All come from one set of states. ``method`` is :class:`Enumeration`, which gives bounds, or
     :class:`MonteCarlo`, which gives standard errors. Without one it chooses, and uses ``seed`` if it samples.
@@ -105,30 +145,45 @@ def importance(
     """
     started = time.perf_counter()
     network = Network(grid)
-    question, courses = question_of("importance", network, bus, "lolp", "shed_mw"), restorations(network)
-    space = _space_with_every_level(network, courses)
     with Workers(network, workers, progress) as pool:
-        states = evaluate_states(study := Study(space, pool, started), question, method, seed)
+        question, courses = question_of("importance", pool, of, bus, "lolp", "shed_mw"), restorations(network)
+        space = _space_with_every_level(network, courses)
+        states = evaluate_states(study := Study(space, pool, started, question.must_take), question, method, seed)
         notes = restoration_remarks(network)
         rows = pd.DataFrame(
             [row for member in range(len(space.names)) for row in _rows(states, member, courses, notes)]
         )
+        unseen = list(dict.fromkeys(rows["name"][rows.pop("unseen")]))
         if not states.means["lolp"].value[0]:
-            notes += remark("None of the evaluated states sheds load, so the measures that are ratios are NaN.")
-        notes += unseen_remark(list(dict.fromkeys(rows["name"][rows.pop("unseen")])), states)
+            nothing = f"None of the evaluated states {'loses must-take output' if study.must_take else 'sheds load'}"
+            notes += remark(f"{nothing}, so there are no weak points to rank.{advice_on_delivery(study)}")
+        notes += [*_on_restoration(network, courses, rows), *unseen_remark(unseen, states)]
         # Rounded, so that like components keep their order whatever their last digits.
         rows = rows.iloc[np.argsort(-rows["share_of_eens"].to_numpy(np.float32), kind="stable")]
+        energy, undelivered = states.means["shed_mw"].scaled(network.hours_per_year).at(), None
+        if study.must_take:
+            rows = rows.rename(columns=lambda name: name.replace("share_of_eens", _SUBJECTS["delivery"].column))
+            energy, undelivered = states.means["load_shed_mw"].scaled(network.hours_per_year).at(), energy
         whole = rows["part"] == ""
         parts = rows[~whole].drop(columns="kind").rename(columns={"name": "component"})
         result = Importance(
             table=rows[whole].drop(columns=["part", "part_type"]).set_index("name"),
             by_part=parts.set_index(["component", "part"]),
-            eens_mwh_per_year=indices_of(network, states.means)["eens_mwh_per_year"].at(),
+            eens_mwh_per_year=energy,
+            undelivered_mwh_per_year=undelivered,
             **shared_fields(study, states, bus, notes),
         )
         if result.stopped_by == "interrupt":
             raise Interrupted(result)
     return result
+
+
+def _on_restoration(network: Network, courses: dict[int, Courses], rows: pd.DataFrame) -> list[str]:
+    with_parts = set(rows["name"][rows["part"] != ""])
+    if not (names := [network.names[column] for column in courses if network.names[column] in with_parts]):
+        return []
+    its = "its" if len(names) == 1 else "their"
+    return [f"The figures of {some_of(names)} count the time to restore {its} zone; those of {its} parts do not."]
 
 
 def _measures(
@@ -163,10 +218,6 @@ def _rows(
     effects = _effects(component, own, notes)
     if outage.tripped:
         effects = _with_restoration(effects, own, courses[states.space.columns[member]])
-        if len(effects) > 1:
-            notes.append(
-                f"The figures of {component.name} count the time to restore its zone; those of its parts do not."
-            )
     lolp, shed = states.by_level("lolp", member), states.by_level("shed_mw", member)
     probability = np.where(outage.probability > NEVER, outage.probability, 0.0)
     columns: dict[str, Floats] = {}

@@ -99,6 +99,7 @@ def _count_left_behind(grid: Grid, snapshot: Snapshot, omissions: Omissions) -> 
             stated = component._stated()
             omissions.drop("outage data of a component", any(field in stated for field in OUTAGE_FIELDS))
             omissions.drop("shed_cost of a bus", "shed_cost" in stated)
+            omissions.drop("must_take of a generator", "must_take" in stated)
             for field in fields_of(type(component)):
                 if field.name in stated and field.metadata["role"] == "fault" and field.name != "emergency_rating_pu":
                     omissions.drop(f"value of {field.name}")

@@ -1,0 +1,1 @@
+"""The availability of the capacity between two AC buses."""
