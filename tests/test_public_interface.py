@@ -59,6 +59,7 @@ def result_lines():
         "Sequential": gr.assess(grid, gr.Sequential(years=5, seed=1)),
         "importance": gr.importance(grid),
         "diagnose": gr.diagnose(grid),
+        "transfer": gr.transfer(grid, "Sending AC", "Receiving AC"),
         "compare": gr.compare({"a": grid, "b": grid}, gr.Enumeration()),
     }
     for study, result in results.items():

@@ -14,7 +14,7 @@ READING = {
         "--outages",
         metavar="TABLE",
         multiple=True,
-        help="Add outage data from a CSV or Excel file, or from a paper: xie2017, guo2015 or vsc_mtdc. "
+        help="Add outage data from a CSV or Excel file, or from a set: xie2017, guo2015, vsc_mtdc or offshore. "
         "Several apply in turn.",
     ),
     "aggregate_ac": click.option("--aggregate-ac", is_flag=True, help="Take each synchronous AC area as one bus."),

@@ -16,7 +16,9 @@ from gridrel.cli.terminal import progress_bar, say, show_json
 @click.command()
 @click.argument("grid")
 @reading_options
-@click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="The .html file to write.")
+@click.option(
+    "-o", "--output", type=click.Path(path_type=Path), help="The .html file to write.  [default: GRID_report.html]"
+)
 @click.option(
     "--order",
     type=int,
@@ -25,7 +27,7 @@ from gridrel.cli.terminal import progress_bar, say, show_json
 @method_option
 @workers_option
 @json_option
-def report(grid: str, output: Path, as_json: bool, **options: Any) -> None:
+def report(grid: str, output: Path | None, as_json: bool, **options: Any) -> None:
     """A whole study, as one HTML file to send.
 
     It has the verdict, the diagram, indices, contingencies, cut sets and plots, and works offline.
@@ -34,7 +36,7 @@ def report(grid: str, output: Path, as_json: bool, **options: Any) -> None:
     from gridrel.report.page import report_path, write_page
     from gridrel.report.verdict import verdict_of
 
-    path, read_as = report_path(output), _as_typed(grid, options)
+    path, read_as = report_path(output or f"{Path(grid).resolve().stem}_report.html"), _as_typed(grid, options)
     # Whoever is sent the page never sees this terminal, so doubts about the data must go on the page too.
     with recorded_warnings() as warned:
         [loaded] = load_grids([grid], options)

@@ -75,7 +75,7 @@ def check(grid: Grid) -> Check:
     by_kind = pd.DataFrame.from_dict(counts, orient="index").rename_axis("kind")
     when = "With nothing out, at the stated MW," if network.hours else "With nothing out,"
     fine = flow.converged and not len(flow.violations) and least.shed_mw <= SHED_THRESHOLD_MW
-    all_clear = (f"{when} the power flow converges within all limits and no load is shed.",) if fine else ()
+    all_clear = (f"{when} the power flow converges within all limits and no load is shed.",) * bool(fine)
     if least.delivered_mw is not None and least.status == "optimal":
         delivery = f"{least.delivered_mw:,.2f} MW of {least.available_mw:,.2f} MW of must-take power can be delivered"
         all_clear = (f"{when} {delivery}, and {least.curtailed_mw:,.2f} MW is curtailed.", *all_clear)

@@ -1,6 +1,8 @@
 """The studies behind a report."""
 
 import dataclasses
+import functools
+import itertools
 import secrets
 import warnings
 from collections.abc import Iterator
@@ -22,6 +24,7 @@ from gridrel.studies.contingency.cut_sets import cut_sets
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.method import procedure_of
+from gridrel.studies.core.must_take import Objective
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.workers import Progress
 from gridrel.studies.sampling.checkpoint import digest
@@ -32,12 +35,12 @@ from gridrel.studies.screening.screen import screen
 from gridrel.studies.weak_points.importance import Importance, importance
 from gridrel.wording import counted, remark, term
 
-_STUDIES = 4
-
 
 @dataclass(frozen=True, eq=False)
 class Findings:
     """What a report says. Without outage data there is no ``assessment``, and without loss of load no ``importance``.
+
+    That and ``cut_sets`` are about load. A grid with must-take generators has them for delivery too.
 
     ``arguments`` are those of ``write_report`` that give the same findings again. ``read_as`` is the grid and its
     reading options, if they came from a command line.
@@ -51,9 +54,21 @@ class Findings:
     cut_sets: CutSets
     assessment: Assessment | None
     importance: Importance | None
+    delivery_cut_sets: CutSets | None
+    delivery_importance: Importance | None
     limits: tuple[str, ...]
     warnings: tuple[str, ...]
     read_as: str = ""
+
+    @property
+    def every_importance(self) -> list[Importance]:
+        """The weak points that were studied, those of delivery first."""
+        return [each for each in (self.delivery_importance, self.importance) if each]
+
+    @property
+    def every_cut_sets(self) -> list[CutSets]:
+        """The cut sets, those of delivery first."""
+        return [each for each in (self.delivery_cut_sets, self.cut_sets) if each]
 
 
 def findings_of(
@@ -68,26 +83,29 @@ def findings_of(
     arguments = _seeded(**settings)
     space = StateSpace(Network(grid), isolated=True)
     scope = scope_of(space, None if order is None else require_count("order", order))
-    limits, assessment, weak_points = list(scope.notes), None, None
+    limits, assessment, weak_points = list(scope.notes), None, dict[Objective, Importance]()
+    objectives: list[Objective] = ["delivery", "load"] if space.network.generators.must_take.any() else ["load"]
+    steps, studies = itertools.count(), 2 + 2 * len(objectives)
 
-    def step(number: int) -> dict[str, Any]:
-        return {"workers": workers, "progress": progress and (lambda share: progress((number + share) / _STUDIES))}
+    def step() -> dict[str, Any]:
+        number = next(steps)
+        return {"workers": workers, "progress": progress and (lambda share: progress((number + share) / studies))}
 
     with recorded_warnings() as warned:
         remarks = check(grid).remarks
         intact, base, on_base = _base_case(grid)
         limits += on_base
-        screening = screen(grid, scope.order, candidates=scope.candidates, base=base, **step(0))
+        screening = screen(grid, scope.order, candidates=scope.candidates, base=base, **step())
         if scope.candidates:
             # The report left the other candidates out, not the user, so passing these does not decide N-1.
             screening = dataclasses.replace(screening, _every_single=False)
-        cuts = cut_sets(grid, scope.cut_order, candidates=scope.candidates, **step(1))
+        cuts = {of: cut_sets(grid, scope.cut_order, of=of, candidates=scope.candidates, **step()) for of in objectives}
         if space.can_fail:
-            assessment = assess(grid, **_within(scope, arguments), **step(2))
+            assessment = assess(grid, **_within(scope, arguments), **step())
             # An enumeration has no seed, but importance may still sample.
             own_seed = getattr(arguments.get("method"), "seed", arguments.get("seed", 0))
-            if assessment.lolp.upper > 0:
-                weak_points = importance(grid, **_within(scope, {"seed": own_seed}), **step(3))
+            for of in filter(functools.partial(_is_lost, assessment), objectives):
+                weak_points[of] = importance(grid, of=of, **_within(scope, {"seed": own_seed}), **step())
             if scope.samples:
                 limits.append(_sampling_limit(scope.samples, arguments))
         elif arguments.keys() != {"seed"}:
@@ -98,12 +116,21 @@ def findings_of(
         arguments=arguments | ({} if order is None else {"order": scope.order}),
         intact=intact,
         screening=screening,
-        cut_sets=cuts,
+        cut_sets=cuts["load"],
         assessment=assessment,
-        importance=weak_points,
+        importance=weak_points.get("load"),
+        delivery_cut_sets=cuts.get("delivery"),
+        delivery_importance=weak_points.get("delivery"),
         limits=tuple(limits),
         warnings=tuple(dict.fromkeys([*remarks, *warned])),
     )
+
+
+def _is_lost(assessment: Assessment, of: Objective) -> bool:
+    """Say whether weak points are worth seeking. With must-take generators, they are only of what was seen lost."""
+    if (undelivered := assessment.undelivered_mwh_per_year) is None:
+        return assessment.lolp.upper > 0
+    return (undelivered if of == "delivery" else assessment.lolp).value > 0
 
 
 def _base_case(grid: Grid) -> tuple[PowerFlow, Literal["stated", "dispatch"], list[str]]:

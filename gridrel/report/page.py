@@ -46,8 +46,8 @@ def write_report(
     """Study a grid, and write the verdict, diagram, tables and plots to one HTML file that works offline.
 
     It runs :func:`screen` to order 2, :func:`cut_sets` to order 3 and, if the grid has outage data, :func:`assess`
-    and :func:`importance`. On a large grid it does less, and says so. ``order`` sets both orders. The other
-    arguments are those of :func:`assess`.
+    and :func:`importance`. Where generators are must-take, it leads with their delivery. On a large grid it does
+    less, and says so. ``order`` sets both orders. The other arguments are those of :func:`assess`.
 
     >>> import gridrel as gr, pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -91,10 +91,11 @@ def write_page(findings: Findings, path: Path) -> None:
         places=pictures.places(layout),
         kinds={name: noun(component.kind) for name, component in layout.components.items()},
         indices=findings.assessment and tables.indices(findings.assessment),
+        balance=tables.balance(findings.assessment) if findings.assessment else {},
         contingencies=tables.contingencies(findings),
         infeed=tables.infeed(findings),
         selective=Protection(Network(findings.grid)).is_selective,
-        cut_sets=tables.cut_sets(findings),
+        cut_sets=[(result, tables.cut_sets(findings, result)) for result in findings.every_cut_sets],
         unsolved=tables.unsolved(findings),
         charts=pictures.charts(findings),
         record=_record(findings),
@@ -118,7 +119,12 @@ def _record(findings: Findings) -> dict[str, str]:
     }
     if findings.read_as:
         record["Grid read as"] = findings.read_as
-    for title, study in (("Indices", findings.assessment), ("Weak points", findings.importance)):
+    studies = {
+        "Indices": findings.assessment,
+        "Weak points of delivery": findings.delivery_importance,
+        "Weak points": findings.importance,
+    }
+    for title, study in studies.items():
         if study:
             counted = {"sequential": "years", "enumeration": "states"}.get(study.method, "samples")
             seed = "no seed needed" if study.seed is None else f"seed {study.seed}"

@@ -20,6 +20,7 @@ from gridrel.report.diagram.drawing import Drawing, drawing_of
 from gridrel.report.diagram.layout import Layout
 from gridrel.report.diagram.overlay import Overlay, overlay_of
 from gridrel.report.findings import Findings
+from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.sequential.result import SequentialAssessment
 
 _MOST_FOR_VIEWS = 600
@@ -27,6 +28,7 @@ _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: 
 # Text stays text, so that the reader's fonts supply every script; the salt makes the file the same each time.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "gridrel"}
 _WIDTH_INCHES = 5.4
+_UNDELIVERED = "undelivered_mwh_per_year"
 
 
 class Chart(NamedTuple):
@@ -44,9 +46,11 @@ def views(findings: Findings, layout: Layout) -> dict[str, Drawing]:
         wanted: dict[str, Any] = {
             "Loading": intact.converged and intact,
             "Voltage": intact.dc_bus["v_pu"].notna().any() and intact,
-            "EENS": findings.assessment and findings.assessment.eens_mwh_per_year.value > 0 and findings.assessment,
-            "Importance": findings.importance and findings.importance.lolp.value > 0 and findings.importance,
         }
+        if (result := findings.assessment) and (result.lolp.value or _loses_delivery(result)):
+            wanted["EENS" if result.lolp.value else "Undelivered"] = result
+        for title, each in zip(("Importance", "Importance for load"), findings.every_importance, strict=False):
+            wanted[title] = each._chance.value > 0 and each
         overlays |= {
             title: overlay_of(grid, result, (), "voltage" if title == "Voltage" else None)
             for title, result in wanted.items()
@@ -54,6 +58,10 @@ def views(findings: Findings, layout: Layout) -> dict[str, Drawing]:
         }
     # Labels take room on the sheet, so each view has its own.
     return {title: drawing_of(_with_own_sheet(layout), overlay) for title, overlay in overlays.items()}
+
+
+def _loses_delivery(result: Assessment) -> bool:
+    return float(result.undelivered_mwh_per_year or 0.0) > 0
 
 
 def _with_own_sheet(layout: Layout) -> Layout:
@@ -94,35 +102,60 @@ def charts(findings: Findings) -> list[Chart]:
 
 
 def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object], float]]:
-    screening, result, weak_points = findings.screening, findings.assessment, findings.importance
+    screening, result = findings.screening, findings.assessment
+    of_both = findings.delivery_cut_sets is not None
 
     def rows(shown: Any) -> float:
         return bars_height(min(int(shown.sum()), 15))
 
-    if (sheds := screening.table["shed_mw"] > 0).any():
+    if result and of_both:
+        hint = "What is available and not delivered."
+        yield "Where the energy goes", hint, partial(plot.energy_balance, result), bars_height(4)
+        if _loses_delivery(result):
+            draw, causes = partial(plot.energy_balance, result, by="cause"), result.by_cause[_UNDELIVERED] != 0
+            yield "Undelivered energy by cause", "The kinds of component that were out.", draw, rows(causes)
+    sheds = screening.table["shed_mw"] > 0
+    if (harms := sheds if sheds.any() or not of_both else screening.table["undelivered_mw"] > 0).any():
         hint = "Each bar is an outage's own figure, whatever else is out, so bars overlap."
-        yield "Worst contingencies", hint, partial(plot.risk_ranking, screening), rows(sheds)
-    if weak_points and (known := weak_points.table["share_of_eens"].notna()).any():
-        hint = "The share of the EENS that would go if the component never failed. Shares overlap."
-        yield "Weak points", hint, partial(plot.importance, weak_points), rows(known)
+        yield "Worst contingencies", hint, partial(plot.risk_ranking, screening), rows(harms)
+    for weak_points in findings.every_importance:
+        if (known := weak_points.table[weak_points._subject.column].notna()).any():
+            energy = weak_points._subject.energy
+            hint = f"The share of the {energy} that would go if the component never failed. Shares overlap."
+            yield (
+                "Weak points" + f" of {weak_points.of}" * of_both,
+                hint,
+                partial(plot.importance, weak_points),
+                rows(known),
+            )
     if sheds.any() and (screening.table["out"].map(len) == 2).any():
         hint = "A coloured row is an outage that sheds on its own; a lone cell is a pair that sheds together."
         yield "Double outages", hint, partial(plot.n_2_heat_map, screening, top=20), 5.0
-    if len(findings.cut_sets.table):
-        hint = "The cause is what accounts for most of a cut set's shed."
-        yield "Cut sets by order", hint, partial(plot.cut_sets, findings.cut_sets), HEIGHT_INCHES
-    if result is None or not result.eens_mwh_per_year.value:
+    for cuts in (cuts for cuts in findings.every_cut_sets if len(cuts.table)):
+        hint = "The cause is what accounts for most of what a cut set loses."
+        yield f"Cut sets{f' of {cuts.of}' * of_both} by order", hint, partial(plot.cut_sets, cuts), HEIGHT_INCHES
+    if result is None or not (result.lolp.value or _loses_delivery(result)):
         return
-    by_bus, by_cause = (table["eens_mwh_per_year"] != 0 for table in (result.by_bus, result.by_cause))
-    yield "EENS by bus", "Where the load is shed.", partial(plot.eens_by_bus, result), rows(by_bus)
-    yield "EENS by cause", "The kinds of component that were out.", partial(plot.eens_by_cause, result), rows(by_cause)
-    yield "Size of the shed", "The scale is logarithmic.", partial(plot.shed_histogram, result), HEIGHT_INCHES
+    if result.lolp.value:
+        by_bus, by_cause = (table["eens_mwh_per_year"] != 0 for table in (result.by_bus, result.by_cause))
+        yield "EENS by bus", "Where the load is shed.", partial(plot.eens_by_bus, result), rows(by_bus)
+        yield (
+            "EENS by cause",
+            "The kinds of component that were out.",
+            partial(plot.eens_by_cause, result),
+            rows(by_cause),
+        )
+        yield "Size of the shed", "The scale is logarithmic.", partial(plot.shed_histogram, result), HEIGHT_INCHES
     if len(result.convergence) > 1:
-        yield "Convergence", "The EENS as the study went on.", partial(plot.convergence, result), HEIGHT_INCHES
+        hint = f"The {'EENS' if result.lolp.value else 'undelivered energy'} as the study went on."
+        yield "Convergence", hint, partial(plot.convergence, result), HEIGHT_INCHES
     if isinstance(result, SequentialAssessment):
-        hint = "90% of years are no worse than P90."
-        yield "Spread over the years", hint, partial(plot.yearly_spread, result), HEIGHT_INCHES
-        yield "The worst year", "The shed, and under it what was out.", partial(plot.timeline, result), 5.0
+        hint, quantity = (
+            "90% of years are no worse than P90.",
+            "delivery_availability" if _loses_delivery(result) else "ens_mwh",
+        )
+        yield "Spread over the years", hint, partial(plot.yearly_spread, result, quantity=quantity), HEIGHT_INCHES
+        yield "The worst year", "The power lost, and under it what was out.", partial(plot.timeline, result), 5.0
 
 
 def _image(draw: Callable[..., object], height_inches: float) -> str:

@@ -7,6 +7,7 @@ from gridrel.report.charts.indices import (
     convergence,
     eens_by_bus,
     eens_by_cause,
+    energy_balance,
     importance,
     shed_histogram,
 )
@@ -21,6 +22,7 @@ __all__ = [
     "diagram",
     "eens_by_bus",
     "eens_by_cause",
+    "energy_balance",
     "importance",
     "mmc_hazard",
     "mmc_reliability",

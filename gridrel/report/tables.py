@@ -11,12 +11,14 @@ from gridrel.model.grid import Grid
 from gridrel.report.diagram.overlay import with_common_outages
 from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
-from gridrel.results import cell_text
+from gridrel.results import as_text, cell_text
+from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.screening.tables import Places, how_often, infeeds, where, worst_in_words
 from gridrel.wording import out_in_words, some_of
 
 MOST_ROWS = 1000
+_OF_LOAD = ("Risk, MWh/yr", "Shed, MW", "MWh/yr, exactly this out")
 
 
 class Cell(NamedTuple):
@@ -50,6 +52,17 @@ def indices(result: Assessment) -> Table:
     return Table(["Index", value, "Unit", "Meaning"], [False, True, False, False], rows, len(rows))
 
 
+def balance(result: Assessment) -> dict[str, Table]:
+    """Return the tables about delivery by their titles, as they are printed. Without must-take there are none."""
+    tables = {}
+    for title, shown in result._of_the_balance().items():
+        text = as_text(shown)
+        rows = [Row(list(map(Cell, texts))) for texts in text.itertuples(index=False)]
+        numeric = [at > 0 and heading != "meaning" for at, heading in enumerate(text)]
+        tables[title] = Table([heading[0].upper() + heading[1:] for heading in text], numeric, rows, len(rows))
+    return {title: table for title, table in tables.items() if table.rows}
+
+
 def contingencies(findings: Findings) -> Table:
     """Return the single outages, on which the N-1 verdict rests, and the worst of the rest by risk and by shed."""
     table = findings.screening.table
@@ -66,6 +79,7 @@ def contingencies(findings: Findings) -> Table:
     columns = {
         "Where": [Cell(where(row["out"], places) if len(row["out"]) == 1 else "") for row in rows],
         "Times a year": _numbers(row["events_per_year"] for row in rows),
+        **_of_delivery(rows),
         "Risk, MWh/yr": _numbers(row["risk_mwh_per_year"] for row in rows),
         "Shed, MW": [_power(row["shed_mw"], row["solved"]) for row in rows],
         "Shed at": [Cell(_where(row["shed_by_bus_mw"]) if row["solved"] else "") for row in rows],
@@ -80,6 +94,8 @@ def contingencies(findings: Findings) -> Table:
         "Probability, exactly this out": _numbers(row["probability"] for row in rows),
         "MWh/yr, exactly this out": _numbers(row["eens_mwh_per_year"] for row in rows),
     }
+    if "undelivered_mw" in table and not table["shed_mw"].any():
+        columns = {heading: cells for heading, cells in columns.items() if heading not in _OF_LOAD}
     return _table(rows, columns, [_state(findings.grid, row, row, places) for row in rows], len(table))
 
 
@@ -97,15 +113,16 @@ def infeed(findings: Findings) -> Table:
     return Table(list(columns), [heading != "Area" for heading in columns], rows, len(rows))
 
 
-def cut_sets(findings: Findings) -> Table:
+def cut_sets(findings: Findings, result: CutSets) -> Table:
     """Return the first minimal cut sets."""
-    table, screened = findings.cut_sets.table, findings.screening.table
+    table, screened = result.table, findings.screening.table
     rows = [row | {"solved": row["cause"] != "unsolved"} for row in table.head(MOST_ROWS).to_dict("records")]
     flows = {_outage(row): row for row in screened.to_dict("records")}
     columns = {
         "Order": _numbers(row["order"] for row in rows),
         "Cause": [Cell(row["cause"]) for row in rows],
-        "Shed, MW": [_power(row["shed_mw"], row["solved"]) for row in rows],
+        **_of_delivery(rows),
+        "Shed, MW": [_power(row["shed_mw"], row["solved"]) if table["shed_mw"].any() else Cell("") for row in rows],
         "Probability": _numbers(row["probability"] for row in rows),
         "Times a year": _numbers(row["frequency_per_year"] for row in rows),
         "Hours each": _numbers(row["mean_duration_hours"] for row in rows),
@@ -121,6 +138,8 @@ def unsolved(findings: Findings) -> Table:
         "weak points": findings.importance,
         "contingencies": findings.screening,
         "cut sets": findings.cut_sets,
+        "weak points of delivery": findings.delivery_importance,
+        "cut sets of delivery": findings.delivery_cut_sets,
     }
     every = [
         row | {"study": name} for name, study in studies.items() if study for row in study.unsolved.to_dict("records")
@@ -132,6 +151,12 @@ def unsolved(findings: Findings) -> Table:
         "Probability": _numbers(row["probability"] for row in rows),
     }
     return _table(rows, columns, [None] * len(rows), len(every))
+
+
+def _of_delivery(rows: list[Any]) -> dict[str, list[Cell]]:
+    if not rows or "undelivered_mw" not in rows[0]:
+        return {}
+    return {"Undelivered, MW": [_power(row["undelivered_mw"], row["solved"]) for row in rows]}
 
 
 def _table(outages: list[Any], columns: dict[str, list[Cell]], states: list[Any], total: int) -> Table:
@@ -169,6 +194,8 @@ def _state(grid: Grid, row: Mapping[str, Any], flow: Mapping[str, Any] | None, p
     shed = row["shed_by_bus_mw"] if row["solved"] else {}
     buses = some_of(f"{megawatts(shed[bus])} at {bus}" for bus in sorted(shed, key=lambda bus: -shed[bus]))
     outcome = f"the shed is {buses}" if shed else "no load is shed"
+    if row.get("undelivered_mw", 0.0) > 0:
+        outcome = f"{megawatts(row['undelivered_mw'])} of must-take output is lost, and {outcome}"
     caption = [f"After redispatch, {outcome}." if row["solved"] else "The least shed could not be found."]
     if not flow:
         caption.append("Its limits right after the fault were not screened.")

@@ -1,19 +1,25 @@
-"""A report's verdict in plain words: how reliable, whether N-1 secure, and the weakest points."""
+"""A report's verdict in plain words: what is delivered, how reliable, whether N-1 secure, and the weakest points."""
 
 import dataclasses
 from dataclasses import dataclass
 
 from gridrel.model.components import noun
+from gridrel.physics.energy_balance import TERMS
 from gridrel.report.figures import megawatts, rounded
 from gridrel.report.findings import Findings
+from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.contingency.words import buses_in_words, left_out_in_words
 from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.core.balance import percent_of
 from gridrel.studies.screening import summary
 from gridrel.studies.screening.result import Screening
 from gridrel.studies.screening.tables import ranked, worst_in_words
-from gridrel.wording import out_in_words
+from gridrel.studies.sequential.result import SequentialAssessment
+from gridrel.studies.weak_points.importance import Importance
+from gridrel.wording import counted, out_in_words
 
 _WEAKEST = 3
+_WITHOUT_DATA = "Nothing in the grid has outage data, so this report shows what outages do, not how likely they are."
 _DOUBTFUL = 0.25
 """A range of this share of the value, either way, is more than a plain sentence may hide."""
 
@@ -28,36 +34,77 @@ class Statement:
 
 @dataclass(frozen=True)
 class Verdict:
-    """``ranking`` says what makes the ``weakest`` points weak, or why there are none.
+    """Each key of ``weakest`` says what makes its points weak, or why there are none.
 
-    The ``statements`` are on reliability, on N-1 security, and on the infeed limits if the grid has any.
+    The ``statements`` are on delivery, on load, on N-1 security and on the infeed limits, as far as they apply.
     """
 
     statements: list[Statement]
-    ranking: str
-    weakest: list[Statement]
+    weakest: dict[str, list[Statement]]
 
     def lines(self) -> list[str]:
         """Return it for a terminal."""
-        return [
-            *(f"{statement.headline} {statement.detail}" for statement in self.statements),
-            self.ranking,
-            *(f"  {place}. {point.headline}: {point.detail}" for place, point in enumerate(self.weakest, 1)),
-        ]
+        lines = [f"{statement.headline} {statement.detail}" for statement in self.statements]
+        for ranking, points in self.weakest.items():
+            lines += [ranking, *(f"  {at}. {point.headline}: {point.detail}" for at, point in enumerate(points, 1))]
+        return lines
 
 
 def verdict_of(findings: Findings) -> Verdict:
     """Put the findings into words."""
-    statements = [_reliability(findings.assessment), _security(findings), *_infeed(findings)]
-    return Verdict(statements, *_weakest(findings))
+    result, weakest = findings.assessment, dict([_weakest(findings)])
+    first = [_reliability(result)]
+    if findings.delivery_cut_sets is not None:
+        loses_load = bool(result and result.lolp.value)
+        first = [_delivery(result), *first * loses_load]
+        ranking, points = _weakest_for_delivery(findings, findings.delivery_cut_sets)
+        of_load = {f"For load: {key[0].lower()}{key[1:]}": own for key, own in weakest.items()}
+        weakest = {ranking: points} | (of_load if loses_load or len(findings.cut_sets.table) else {})
+    return Verdict([*first, _security(findings), *_infeed(findings)], weakest)
+
+
+def _delivery(result: Assessment | None) -> Statement:
+    if result is None:
+        return Statement("How much energy is delivered is unknown.", _WITHOUT_DATA)
+    energy = {term: result.indices[f"{term}_mwh_per_year"] for term in TERMS}
+    available, undelivered = energy["available"].value, energy["undelivered"]
+    if not available:
+        return Statement("No must-take energy is available.", "Its generators are out of service, or have no output.")
+
+    def amount(term: str) -> str:
+        return f"{_energy(energy[term].value)} ({percent_of(energy[term].value, available).replace(' ', '')})"
+
+    lost = f"outages cost {amount('undelivered')}" if undelivered.value else "no outage was found to cost any"
+    curtailed = amount("curtailed") if energy["curtailed"].value else "Nothing"
+    detail = [
+        f"Of {_energy(available)} available, {lost}, and the losses are {amount('losses')}.",
+        f"{curtailed} is curtailed with nothing out.",
+        f"Delivery availability is {result.delivery_availability or 'undefined'}"
+        + (" (± is one standard error)." if undelivered.std_error and undelivered.value else "."),
+    ]
+    if max(undelivered.upper - undelivered.value, undelivered.value - undelivered.lower) > _DOUBTFUL * abs(
+        undelivered.value
+    ):
+        detail.append(
+            f"The cost of outages is rough: from {_energy(undelivered.lower)} to {_energy(undelivered.upper)}."
+        )
+    if len(result.unsolved):
+        detail.append("States that could not be solved count as delivering nothing.")
+    if isinstance(result, SequentialAssessment):
+        detail += result._guarantees()
+    detail += ["No loss of load was found."] * (not result.lolp.value)
+    share = percent_of(energy["delivered"].value, available).replace(" ", "")
+    headline = f"{_energy(energy['delivered'].value)} a year is delivered, {share} of the must-take energy."
+    return Statement(headline, " ".join(detail))
+
+
+def _energy(mwh: float) -> str:
+    return f"{rounded(mwh / 1000, 3 + (mwh >= 1e7))} GWh" if abs(mwh) >= 10_000 else f"{rounded(mwh)} MWh"
 
 
 def _reliability(result: Assessment | None) -> Statement:
     if result is None:
-        return Statement(
-            "How often load is lost is unknown.",
-            "Nothing in the grid has outage data, so this report shows what outages do, not how likely they are.",
-        )
+        return Statement("How often load is lost is unknown.", _WITHOUT_DATA)
     hours, energy = result.lole_hours_per_year, result.eens_mwh_per_year
     if hours.upper == 0:
         return Statement(
@@ -89,7 +136,14 @@ def _reliability(result: Assessment | None) -> Statement:
 def _security(findings: Findings) -> Statement:
     result = findings.screening
     headline, found = summary.security(result)
-    detail = [found[0].upper() + found[1:], *summary.base_case(result), summary.after_fault(result)]
+    detail = [
+        found[0].upper() + found[1:],
+        *summary.delivery(result),
+        *summary.base_case(result),
+        summary.after_fault(result),
+    ]
+    if "undelivered_mw" in result.table and (losing := int((result._singles["undelivered_mw"] > 0).sum())):
+        headline = f"Delivery falls with {losing:,} of {counted(len(result._singles), 'single outage')}. {headline}"
     if result.left_out:
         headline += ", for the outages covered" if result.n_1_secure else ""
         detail.append(f"Not covered: {left_out_in_words(result.left_out)}.")
@@ -112,7 +166,7 @@ def _infeed(findings: Findings) -> list[Statement]:
 
 def _weakest(findings: Findings) -> tuple[str, list[Statement]]:
     """Rank by the best evidence that there is: energy lost, then shed, then limits broken."""
-    if points := _by_energy(findings):
+    if points := _by_energy(findings, findings.importance):
         return "Weakest points, with the share of the lost energy that would be saved if each never failed:", points
     if points := _by_shed(findings):
         return "Weakest points, as the smallest outages that shed load, the largest shed first:", points
@@ -121,20 +175,38 @@ def _weakest(findings: Findings) -> tuple[str, list[Statement]]:
     return "No weak point was found among the outages studied.", []
 
 
-def _by_energy(findings: Findings) -> list[Statement]:
-    if findings.importance is None:
+def _weakest_for_delivery(findings: Findings, cuts: CutSets) -> tuple[str, list[Statement]]:
+    if points := _by_energy(findings, findings.delivery_importance):
+        return (
+            "Weakest points, with the share of the undelivered energy that would be saved if each never failed:",
+            points,
+        )
+    table = cuts.table[cuts.table["cause"] != "unsolved"]
+    rows = table.assign(mildness=-table["undelivered_mw"].round(2)).sort_values(["order", "mildness"], kind="stable")
+    points = [
+        Statement(out_in_words(row.out, row.capacity_left), f"loses {megawatts(row.undelivered_mw)}.")
+        for row in rows.head(_WEAKEST).itertuples()
+    ]
+    if not points:
+        return "No outage was found that loses must-take output.", []
+    return "Weakest points, as the smallest outages that lose must-take output, the largest loss first:", points
+
+
+def _by_energy(findings: Findings, weak_points: Importance | None) -> list[Statement]:
+    if weak_points is None:
         return []
-    table, singles = findings.importance.table, findings.screening.table
+    table, singles, column = weak_points.table, findings.screening.table, weak_points._subject.column
+    lost, fate = ("shed_mw", "is shed") if weak_points.of == "load" else ("undelivered_mw", "is lost at the stated MW")
     singles = singles[(singles["out"].map(len) == 1) & singles["solved"]]
-    alone = singles.groupby(singles["out"].map(lambda out: out[0]))["shed_mw"].max()
+    alone = singles.groupby(singles["out"].map(lambda out: out[0]))[lost].max()
     points = []
-    for name, row in table[table["share_of_eens"] > 1e-9].head(_WEAKEST).iterrows():
-        error = row.get("share_of_eens_std_error", 0.0)
-        share = f"{rounded(100 * row['share_of_eens'], 2)}%"
-        share += f" ± {rounded(100 * error, 1)}%" if error > 0.05 * row["share_of_eens"] else ""
+    for name, row in table[table[column] > 1e-9].head(_WEAKEST).iterrows():
+        error = row.get(f"{column}_std_error", 0.0)
+        share = f"{rounded(100 * row[column], 2)}%"
+        share += f" ± {rounded(100 * error, 1)}%" if error > 0.05 * row[column] else ""
         detail = f"{share} ({noun(row['kind'])})."
         if alone.get(name, 0.0) > 0:
-            detail += f" With it alone out, {megawatts(alone[name])} is shed."
+            detail += f" With it alone out, {megawatts(alone[name])} {fate}."
         points.append(Statement(name, detail))
     return points
 

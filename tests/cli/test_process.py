@@ -127,7 +127,7 @@ def test_a_result_that_cannot_be_saved_is_still_printed(arguments, saver, words,
 
 def with_command(body):
     """Run the command line with a body of our own for `new`."""
-    lines = ["import signal, time", "from gridrel.cli import grids, process", "def body(path):"]
+    lines = ["import signal, time", "from gridrel.cli import grids, process", "def body(**options):"]
     lines += [*(f"    {line}" for line in body), "grids.new.callback = body", "process.main()"]
     return finished([sys.executable, "-c", "\n".join(lines), "new"])
 

@@ -25,7 +25,13 @@ PROMISED = {
         "zhangbei_poles",
         "zhoushan",
     ],
-    "synthetic": ["continental_overlay", "continental_overlay_single", "lcc_links_dcdc", "lcc_series_loop"],
+    "synthetic": [
+        "continental_overlay",
+        "continental_overlay_single",
+        "lcc_links_dcdc",
+        "lcc_series_loop",
+        "north_sea_hub",
+    ],
 }
 
 
@@ -50,7 +56,9 @@ def test_it_is_sound_and_runs_through_every_study(name):
     screened = answer("screen", name, "--order", "1")["contingencies"]
     cuts = answer("cuts", name, "--order", "1")["cut_sets"]
     assert screened
-    assert {cut["out"][0] for cut in cuts} == {row["out"][0] for row in screened if row["shed_mw"] > 0}
+    assert {cut["out"][0] for cut in cuts} == {
+        row["out"][0] for row in screened if row.get("undelivered_mw", row["shed_mw"]) > 0
+    }
 
     assessed = answer("assess", name, "--method", "monte-carlo", "--samples", "200", "--seed", "1")
     assert assessed["unsolved"] == []

@@ -206,6 +206,7 @@ def test_every_plot_draws_on_the_given_axes_and_opens_no_figure(exact, years):
         **dict.fromkeys(["mmc_reliability", "mmc_hazard"], DESIGN),
         **dict.fromkeys(["yearly_spread", "timeline"], years),
         "diagram": pair(),
+        "energy_balance": gr.assess(pair(), undelivered=True),
         "cut_sets": gr.cut_sets(pair()),
         "importance": gr.importance(pair()),
         "comparison": gr.compare({"a": pair(), "b": pair()}, gr.Enumeration()),

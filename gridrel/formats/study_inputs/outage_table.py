@@ -26,7 +26,7 @@ def with_outages(grid: Grid, source: OutageSource) -> Grid:
     A row is for the component with its ``name``, or for a ``kind``: ``converter``, ``dc_line`` and so on, or
     more narrowly ``cable``, ``overhead``, ``vsc``, ``mmc`` or ``lcc``. The narrowest row replaces all of a
     component's outage data. Rows by kind pass over components with ``unavailability = 0``. The sets from the
-    papers are ``"xie2017"``, ``"guo2015"`` and ``"vsc_mtdc"``.
+    papers are ``"xie2017"``, ``"guo2015"`` and ``"vsc_mtdc"``. The set ``"offshore"`` is partly assumed.
 
     >>> import gridrel as gr
     >>> table = pd.DataFrame({"name": ["Cb-B2"], "unavailability": [0.01]})

@@ -25,7 +25,9 @@ class Moves(Result):
 
     def summary(self) -> str:
         if self.stated_converged and not self.stated_violations and len(self.moves):
-            return "The stated case is feasible, but leaves must-take power unused. The dispatch is the nearest that runs it."
+            return (
+                "The stated case leaves must-take power unused. The dispatch is the nearest to it that runs all it can."
+            )
         if self.stated_converged and not self.stated_violations:
             return "The stated case is feasible, and is kept. Its schedules and set points are now written out."
         before = f"broke {counted(self.stated_violations, 'limit')}" if self.stated_converged else "had no power flow"

@@ -85,7 +85,8 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ra
     network = Network(grid).at_ratings(ratings)
     state, formulation = network.state(out), Formulation(network)
     optimum = optimum_of(formulation, state, at := network.hour(hour))
-    binding, balance = _binding(formulation, optimum, _WORTH_SOMETHING if _sheds(formulation, optimum) else np.inf), {}
+    sheds = formulation.shed_mw(optimum.solution.x).sum() > SHED_THRESHOLD_MW
+    binding, balance = _binding(formulation, optimum, _WORTH_SOMETHING if sheds else np.inf), dict[str, Any]()
     if (marked := network.generators.marked()) is not None:
         if optimum.solution.status is Status.OPTIMAL:
             optimum = optimum_of(formulation, state, at, marked)
@@ -158,10 +159,6 @@ def point_of(formulation: Formulation, optimum: Optimum) -> Point:
     solved = {name: formulation.value(x, name) for name in formulation.variables} | {"shed_mw": formulation.shed_mw(x)}
     own = (kind.point(optimum.conditions, solved) for kind in formulation.network.kinds.values())
     return solved | {name: quantity for quantities in own for name, quantity in quantities.items()}
-
-
-def _sheds(formulation: Formulation, optimum: Optimum) -> bool:
-    return bool(formulation.shed_mw(optimum.solution.x).sum() > SHED_THRESHOLD_MW)
 
 
 def _balance(formulation: Formulation, optimum: Optimum, state: Floats, hour: int) -> dict[str, float]:

@@ -28,6 +28,20 @@ _CAUSES = {
     "unknown": FADED,
     "unsolved": SLATE,
 }
+_OF_LOAD = (
+    "shed_mw",
+    "risk_mwh_per_year",
+    "shed",
+    "Load shed after redispatch, MW",
+    "Risk: energy not supplied while these are out, MWh/yr",
+)
+_OF_DELIVERY = (
+    "undelivered_mw",
+    "undelivered_mwh_per_year",
+    "lose",
+    "Must-take output lost after redispatch, MW",
+    "Undelivered while these are out, MWh/yr",
+)
 
 
 def risk_ranking(
@@ -39,7 +53,8 @@ def risk_ranking(
 ) -> Axes:
     """Draw the ``top`` contingencies by ``"risk"``, their expected energy lost, or by ``"severity"``, their shed.
 
-    The default is risk, where the grid has outage data.
+    The default is risk, where the grid has outage data. If none sheds load, it draws the must-take output that they
+    lose: by default in MW if just one hour of the profiles was screened.
 
     >>> import gridrel as gr
     >>> ax = gr.plot.risk_ranking(gr.screen(gr.load("cigre_b4")))
@@ -47,21 +62,21 @@ def risk_ranking(
     ['Cb-B1', 'Cb-B2', 'Cm-B3', 'Cm-E1']
     """
     require_type(result, Screening, "risk_ranking", "the result of gridrel.screen")
-    shedding = result.table[result.table["shed_mw"] > 0]
-    has_risk = bool((shedding["risk_mwh_per_year"] > 0).any())
-    rank = rank or ("risk" if has_risk else "severity")
+    of_delivery = "undelivered_mw" in result.table and not result.table["shed_mw"].any()
+    power, energy, verb, power_title, energy_title = _OF_DELIVERY if of_delivery else _OF_LOAD
+    shedding = result.table[result.table[power] > 0]
+    has_risk = bool((shedding[energy] > 0).any())
+    rank = rank or ("risk" if has_risk and not (of_delivery and result._is_snapshot) else "severity")
     require_choice("rank", rank, ("risk", "severity"))
     if rank == "risk" and len(shedding) and not has_risk:
         raise InputError("rank='risk' needs outage data, and these contingencies have none")
     rows = ranked(shedding, rank).head(require_count("top", top))
     ax = axes_for(ax, height=bars_height(len(rows)))
     if rows.empty:
-        return nothing_to_show(ax, "No screened contingency sheds load")
-    column, title = {
-        "risk": ("risk_mwh_per_year", "Risk: energy not supplied while these are out, MWh/yr"),
-        "severity": ("shed_mw", "Load shed after redispatch, MW"),
-    }[rank]
-    notes = [f"sheds {megawatts(mw)}" if rank == "risk" else megawatts(mw) for mw in rows["shed_mw"]]
+        return nothing_to_show(ax, "No screened contingency sheds load" + " or loses must-take output" * of_delivery)
+    column, title = (energy, energy_title) if rank == "risk" else (power, power_title)
+    title += ", if that hour lasted all year" * (of_delivery and result._is_snapshot and rank == "risk")
+    notes = [f"{verb}s {megawatts(mw)}" if rank == "risk" else megawatts(mw) for mw in rows[power]]
     bars(
         ax,
         list(map(out_in_words, rows["out"], rows["capacity_left"])),
@@ -71,7 +86,7 @@ def risk_ranking(
         colours=[SKY if solved else FADED for solved in rows["solved"]],
     )
     ax.set_xlim(right=ax.get_xlim()[1] * (1.3 if rank == "risk" else 1.1))
-    top_of(ax, len(rows), len(shedding), "contingencies that shed")
+    top_of(ax, len(rows), len(shedding), f"contingencies that {verb}" + " output" * of_delivery)
     return ax
 
 
@@ -155,4 +170,4 @@ def cut_sets(result: CutSets, *, ax: Axes | None = None) -> Axes:
     legend(ax, entries, columns=5)
     ax.set(xticks=orders, xlim=(orders[0] - 0.7, orders[-1] + 0.7), ylim=(0, 1.12 * below.max()))
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    return framed(ax, "Order: components out together", "Minimal cut sets")
+    return framed(ax, "Order: components out together", "Minimal cut sets" + " of delivery" * (result.of == "delivery"))

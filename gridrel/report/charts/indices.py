@@ -12,16 +12,18 @@ from gridrel.model.components import KINDS, noun
 from gridrel.report.charts.axes import axes_for, framed, legend, nothing_to_show, plain_numbers
 from gridrel.report.charts.bars import bars, bars_height, interval, top_of
 from gridrel.report.figures import rounded
-from gridrel.report.palette import BLUE, INK, PAPER, SKY
+from gridrel.report.palette import BLUE, INK, PAPER, SKY, SLATE
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import Estimate
 from gridrel.studies.core.indices import INDICES, index_title
 from gridrel.studies.planning.comparison import Comparison
 from gridrel.studies.weak_points.importance import Importance
+from gridrel.wording import HOW_TO_MARK
 
 _ASSESSMENT = "the result of gridrel.assess"
-_EENS = "eens_mwh_per_year"
+_EENS, _UNDELIVERED = "eens_mwh_per_year", "undelivered_mwh_per_year"
 _NO_SHED = "No evaluated state sheds load"
+_NONE_LOST = "No evaluated state loses must-take output"
 _MEASURES = {
     "share_of_eens": "Share of EENS, %",
     "fussell_vesely": "Fussell-Vesely: share of LOLP, %",
@@ -30,6 +32,15 @@ _MEASURES = {
     "risk_reduction_worth": "Risk reduction worth, × LOLP",
     "failure_rate_elasticity": "% of EENS for 1% of failure rate",
     "repair_time_elasticity": "% of EENS for 1% of repair time",
+}
+_OF_DELIVERY = {
+    "share_of_undelivered": "Share of undelivered energy, %",
+    "fussell_vesely": "Fussell-Vesely: share of the chance of undelivered power, %",
+    "birnbaum": "Birnbaum: chance of undelivered power if down, less if up",
+    "risk_achievement_worth": "Risk achievement worth, × the chance of undelivered power",
+    "risk_reduction_worth": "Risk reduction worth, × the chance of undelivered power",
+    "failure_rate_elasticity": "% of undelivered energy for 1% of failure rate",
+    "repair_time_elasticity": "% of undelivered energy for 1% of repair time",
 }
 
 
@@ -67,7 +78,7 @@ def eens_by_bus(result: Assessment, *, top: int = 15, ax: Axes | None = None) ->
     require_type(result, Assessment, "eens_by_bus", _ASSESSMENT)
     shedding = result.by_bus[result.by_bus[_EENS] > 0]
     rows = shedding.nlargest(require_count("top", top), _EENS)
-    ax = _eens_bars(rows, list(rows.index), None, ax)
+    ax = _energy_bars(rows, list(rows.index), None, ax)
     top_of(ax, len(rows), len(shedding), "buses that shed")
     return ax
 
@@ -82,26 +93,64 @@ def eens_by_cause(result: Assessment, *, ax: Axes | None = None) -> Axes:
     """
     require_type(result, Assessment, "eens_by_cause", _ASSESSMENT)
     rows = result.by_cause[result.by_cause[_EENS] != 0].sort_values(_EENS, ascending=False, kind="stable")
-    names = [noun(cause) if cause in KINDS else cause for cause in rows.index]
-    return _eens_bars(rows, names, [f"{share:.1%}" for share in rows["share_of_eens"]], ax)
+    return _energy_bars(rows, _causes(rows), [f"{share:.1%}" for share in rows["share_of_eens"]], ax)
 
 
-def _eens_bars(rows: pd.DataFrame, names: list[str], notes: list[str] | None, ax: Axes | None) -> Axes:
+def energy_balance(
+    result: Assessment, *, by: Literal["term", "cause", "generator"] = "term", ax: Axes | None = None
+) -> Axes:
+    """Draw what the must-take generators do not deliver, by term; or their undelivered energy by cause or generator.
+
+    >>> import gridrel as gr
+    >>> result = gr.assess(gr.load("vsc_link"), undelivered="Sending G")
+    >>> [label.get_text() for label in gr.plot.energy_balance(result).get_yticklabels()]
+    ['curtailed', 'undelivered', 'losses']
+    """
+    require_type(result, Assessment, "energy_balance", _ASSESSMENT)
+    require_choice("by", by, ("term", "cause", "generator"))
+    if not result._of_delivery:
+        raise InputError(f"energy_balance needs must-take generators, and the study had none. {HOW_TO_MARK}")
+    if by == "term":
+        rows, (available, *_, delivered) = result.energy_balance.iloc[1:-1], result.energy_balance["mwh_per_year"]
+        notes = [f"{rounded(percent, 2)}%" for percent in rows["percent"]]
+        ax = _energy_bars(rows, list(rows.index), notes, ax, "mwh_per_year", "MWh/yr")
+        ax.set_title(
+            f"{rounded(delivered)} of {rounded(available)} MWh/yr delivered", loc="right", size="small", color=SLATE
+        )
+        return ax
+    table = result.by_cause if by == "cause" else result.by_generator
+    rows = table[table[_UNDELIVERED] != 0].sort_values(_UNDELIVERED, ascending=False, kind="stable")
+    if by == "generator":
+        return _energy_bars(rows, list(rows.index), None, ax, _UNDELIVERED)
+    return _energy_bars(
+        rows, _causes(rows), [f"{share:.1%}" for share in rows["share_of_undelivered"]], ax, _UNDELIVERED
+    )
+
+
+def _causes(rows: pd.DataFrame) -> list[str]:
+    return [noun(cause) if cause in KINDS else cause for cause in rows.index]
+
+
+def _energy_bars(
+    rows: pd.DataFrame, names: list[str], notes: list[str] | None, ax: Axes | None, column: str = _EENS, title: str = ""
+) -> Axes:
     ax = axes_for(ax, height=bars_height(len(rows)))
     if rows.empty:
-        return nothing_to_show(ax, _NO_SHED)
-    values, (low, high, meaning) = rows[_EENS].to_numpy(), interval(rows, _EENS)
+        return nothing_to_show(ax, _NO_SHED if column == _EENS else _NONE_LOST)
+    values, (low, high, meaning) = rows[column].to_numpy(), interval(rows, column)
     ends = (np.maximum(low, np.minimum(values, 0.0)), high, meaning)
-    return bars(ax, names, values, index_title(_EENS), ends=ends, notes=notes)
+    return bars(ax, names, values, title or index_title(column), ends=ends, notes=notes)
 
 
 def convergence(
     result: Assessment,
     *,
-    index: Literal["eens_mwh_per_year", "lolp"] = "eens_mwh_per_year",
+    index: Literal["eens_mwh_per_year", "lolp", "undelivered_mwh_per_year"] = "eens_mwh_per_year",
     ax: Axes | None = None,
 ) -> Axes:
     """Draw an index as the study went on, within its 95 % confidence band or, if enumerated, its bounds.
+
+    Where a study of delivery lost no load, undelivered energy takes the place of EENS.
 
     >>> import gridrel as gr
     >>> result = gr.assess(gr.load("cigre_b4"), gr.MonteCarlo(samples=2000, seed=1))
@@ -109,10 +158,11 @@ def convergence(
     'LOLP'
     """
     require_type(result, Assessment, "convergence", _ASSESSMENT)
-    require_choice("index", index, (_EENS, "lolp"))
+    require_choice("index", index, [name for name in (_EENS, "lolp", _UNDELIVERED) if name in result.convergence])
+    index = "undelivered_mwh_per_year" if index == _EENS and result._only_delivery else index
     ax, table = axes_for(ax), result.convergence
     if not (table[index] > 0).any():
-        return nothing_to_show(ax, _NO_SHED)
+        return nothing_to_show(ax, _NONE_LOST if index == _UNDELIVERED else _NO_SHED)
     (low, high, meaning), effort = interval(table, index), table["samples"].to_numpy()
     low = np.maximum(low, 0.0)
     band = ax.fill_between(effort, low, high, color=SKY, alpha=0.35, linewidth=0)
@@ -147,13 +197,16 @@ def importance(
 ) -> Axes:
     """Draw the ``top`` components, or with ``by_part`` the parts inside them, by a ``measure`` of the result.
 
+    For a result that is of delivery, the share is that of the undelivered energy.
+
     >>> import gridrel as gr
     >>> ax = gr.plot.importance(gr.importance(gr.load("cigre_b4"), seed=1), top=2)
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['Cb-B1', 'Cb-B2']
     """
     require_type(result, Importance, "importance", "the result of gridrel.importance")
-    require_choice("measure", measure, list(_MEASURES))
+    titles = _OF_DELIVERY if result.of == "delivery" else _MEASURES
+    measure = require_choice("measure", result._subject.column if measure == "share_of_eens" else measure, list(titles))
     table = result.by_part if by_part else result.table
     if table.empty:
         raise InputError("by_part needs components with an outage_model, and this grid has none")
@@ -161,8 +214,8 @@ def importance(
     rows = rows.head(require_count("top", top))
     ax = axes_for(ax, height=bars_height(len(rows)))
     if rows.empty:
-        return nothing_to_show(ax, _NO_SHED)
-    factor = 100.0 if _MEASURES[measure].endswith("%") else 1.0
+        return nothing_to_show(ax, _NONE_LOST if result.of == "delivery" else _NO_SHED)
+    factor = 100.0 if titles[measure].endswith("%") else 1.0
     values, (low, high, meaning) = factor * rows[measure].to_numpy(), interval(rows, measure)
     # What rounding leaves of a zero would be written as 4e-19.
     noise = 1e-12 * abs(values[np.isfinite(values)]).max(initial=0.0)
@@ -170,7 +223,7 @@ def importance(
         ax,
         [": ".join(name) if by_part else name for name in rows.index],
         values,
-        _MEASURES[measure] + ("" if result.bus is None else f", at {result.bus}"),
+        titles[measure] + ("" if result.bus is None else f", at {result.bus}"),
         ends=(factor * low, factor * high, meaning),
         notes=["infinite" if np.isinf(value) else rounded(value * (abs(value) > noise), 2) for value in values],
     )
@@ -180,6 +233,8 @@ def importance(
 
 def comparison(result: Comparison, *, index: str = "eens_mwh_per_year", ax: Axes | None = None) -> Axes:
     """Draw an index of each design, with its uncertainty, and note its difference from the first.
+
+    Where the designs have must-take generators and none lost load, delivered energy takes the place of EENS.
 
     >>> import gridrel as gr
     >>> grid = gr.load("cigre_b4")
@@ -191,11 +246,13 @@ def comparison(result: Comparison, *, index: str = "eens_mwh_per_year", ax: Axes
     require_type(result, Comparison, "comparison", "the result of gridrel.compare")
     designs = result.assessments
     require_choice("index", index, [n for n in INDICES if all(n in own.indices for own in designs.values())])
+    if index == _EENS and all(own._only_delivery for own in designs.values()):
+        index = "delivered_mwh_per_year"
     estimates = [own.indices[index] for own in designs.values()]
     value, low, high = np.array([(each.value, each.lower, each.upper) for each in estimates]).T
     meaning = "bounds" if estimates[0].std_error is None else "95% confidence"
     ax = axes_for(ax, height=bars_height(2 * len(designs)))
-    notes = [rounded(each, 5 if index == "energy_availability" else 3) for each in value]
+    notes = [rounded(each, 5 if index.endswith("availability") else 3) for each in value]
     for row, label in enumerate(designs):
         if row and (change := result.differences[label].get(index)) is not None:
             notes[row] += f"\n{_change_in_words(change)}"

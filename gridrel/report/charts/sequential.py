@@ -21,6 +21,9 @@ _QUANTITIES = {
     "loss_of_load_hours": "Loss of load in a year, h",
     "events": "Losses of load in a year",
     "undelivered_mwh": "Undelivered energy in a year, MWh",
+    "delivered_mwh": "Energy delivered in a year, MWh",
+    "delivery_availability": "Delivery availability of a year",
+    "delivery_events": "Losses of delivery in a year",
 }
 _CONDITIONS = {"out": BLUE, "derated": SKY, "maintenance": GREEN, "tripped": PURPLE}
 _MOST_BINS = 40
@@ -29,6 +32,8 @@ _MOST_BINS = 40
 def yearly_spread(result: SequentialAssessment, *, quantity: str = "ens_mwh", ax: Axes | None = None) -> Axes:
     """Draw how a column of ``result.yearly`` is spread over the years, with its mean and its bad percentiles.
 
+    Where a study of delivery lost no load, undelivered energy takes the place of the energy not supplied.
+
     >>> import gridrel as gr
     >>> result = gr.assess(gr.load("cigre_b4"), gr.Sequential(years=20, seed=1))
     >>> gr.plot.yearly_spread(result, quantity="energy_availability").get_ylabel()
@@ -36,9 +41,10 @@ def yearly_spread(result: SequentialAssessment, *, quantity: str = "ens_mwh", ax
     """
     require_type(result, SequentialAssessment, "yearly_spread", _SEQUENTIAL)
     require_choice("quantity", quantity, [name for name in _QUANTITIES if name in result.yearly])
+    quantity = "undelivered_mwh" if quantity == "ens_mwh" and result._only_delivery else quantity
     ax, values = axes_for(ax), result.yearly[quantity].to_numpy(float)
     count = int(np.clip(np.sqrt(len(values)) * 1.5, 5, _MOST_BINS))
-    if quantity == "events":
+    if quantity.endswith("events"):
         step = np.ceil((np.ptp(values) + 1) / count)
         edges = np.arange(values.min() - 0.5, values.max() + step, step)
     else:
@@ -48,9 +54,10 @@ def yearly_spread(result: SequentialAssessment, *, quantity: str = "ens_mwh", ax
     if quantity in result.over_years:
         tail = result.over_years[quantity]
         marks += [("P90", tail["P90"], BLUE, "--"), ("P99", tail["P99"], BLUE, ":")]
-    if quantity == "energy_availability" and result.guarantee is not None:
-        marks.append(("guarantee", result.guarantee, VERMILION, "-."))
-    digits = 5 if quantity == "energy_availability" else 3
+    guarantees = {"energy_availability": result.guarantee, "delivery_availability": result.delivery_guarantee}
+    if (guarantee := guarantees.get(quantity)) is not None:
+        marks.append(("guarantee", guarantee, VERMILION, "-."))
+    digits = 5 if quantity in guarantees else 3
     entries = [
         (ax.axvline(value, color=colour, linestyle=dashes), f"{name} {rounded(value, digits)}")
         for name, value, colour, dashes in marks

@@ -134,24 +134,30 @@ def _of_poles(violations: pd.DataFrame) -> dict[str, str]:
 
 
 def _of_assessment(result: Assessment) -> Overlay:
-    eens = result.by_bus["eens_mwh_per_year"]
-    eens = eens[eens > 0].sort_values(ascending=False, kind="stable")
+    lost, title = result.by_bus["eens_mwh_per_year"], f"Expected energy not supplied: {result.eens_mwh_per_year}"
+    if of_delivery := result._only_delivery:
+        lost, title = (
+            result.by_generator["undelivered_mwh_per_year"],
+            f"Undelivered energy: {result.undelivered_mwh_per_year}",
+        )
+    lost = lost[lost > 0].sort_values(ascending=False, kind="stable")
     return Overlay(
-        title=f"Expected energy not supplied: {result.eens_mwh_per_year} MWh/yr",
-        figures={name: f"{rounded(mwh, 2)} MWh/yr" for name, mwh in eens.head(_FIGURES_SHOWN).items()},
-        discs=eens.to_dict(),
-        disc_title="EENS at the bus",
+        title=f"{title} MWh/yr",
+        figures={name: f"{rounded(mwh, 2)} MWh/yr" for name, mwh in lost.head(_FIGURES_SHOWN).items()},
+        discs=lost.to_dict(),
+        disc_title="undelivered by the generator" if of_delivery else "EENS at the bus",
     )
 
 
 def _of_importance(result: Importance) -> Overlay:
-    shares = _finite(result.table["share_of_eens"].to_dict())
+    column, energy, _ = result._subject
+    shares = _finite(result.table[column].to_dict())
     top = max([0.0, *shares.values()]) or 1.0
     leading = list(shares.items())[:_FIGURES_SHOWN]
     return Overlay(
-        title="Share of the EENS that would go if the component never failed"
+        title=f"Share of the {energy} that would go if the component never failed"
         + ("" if result.bus is None else f", at {result.bus}"),
-        scale=Scale("Share of EENS", 0.0, top, lambda share: f"{rounded(100 * share, 2)}%", "OrRd", (0.25, 1.0)),
+        scale=Scale(f"Share of {energy}", 0.0, top, lambda share: f"{rounded(100 * share, 2)}%", "OrRd", (0.25, 1.0)),
         values=shares,
         figures={name: f"{rounded(100 * share, 2)}%" for name, share in leading if share > 0.02 * top},
     )

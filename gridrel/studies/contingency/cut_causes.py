@@ -89,7 +89,7 @@ def _reach_no_load(network: Network, states: Floats, hour: int) -> Flags:
     """Say which generators are in an island without load."""
     conditions = conditions_of(network, states, np.full(len(states), hour))
     load = sum_by(conditions.island, conditions.load, len(network.ac_buses))
-    return of_group(load, conditions.island[:, network.generators.bus]) == 0
+    return of_group(load, conditions.island[:, network.generators.bus]) <= 0
 
 
 def _with_ideal_returns(grid: Grid, network: Network) -> Grid:

@@ -84,6 +84,11 @@ class Assessment(Result):
     def _of_delivery(self) -> bool:
         return self.delivered_mwh_per_year is not None
 
+    @property
+    def _only_delivery(self) -> bool:
+        """Whether a picture of the load would be empty, where one of delivery need not be."""
+        return self._of_delivery and not self.lolp.value
+
     def _verdict(self) -> list[str]:
         load = f"LOLP {self.lolp}; EENS {self.eens_mwh_per_year} MWh/yr."
         if not self._of_delivery:
@@ -93,7 +98,7 @@ class Assessment(Result):
     def _index_rows(self) -> list[tuple[str, ...]]:
         """The terms of the energy balance have a table of their own."""
         shown = {name: each for name, each in self.indices.items() if name.removesuffix("_mwh_per_year") not in TERMS}
-        if self._of_delivery and not self.lolp.value:
+        if self._only_delivery:
             # Bounds that have all load shed in every state not met would only alarm.
             shown = {name: each for name, each in shown.items() if name in ("delivery_availability", "lolp")}
         # Beside delivery, "energy availability" alone would be taken for that of the link.
@@ -110,15 +115,21 @@ class Assessment(Result):
         shedding = self.by_bus[self.by_bus["eens_mwh_per_year"] > 0]
         worst = shedding.sort_values("eens_mwh_per_year", ascending=False, kind="stable")
         eens = {"eens_mwh_per_year": "EENS, MWh/yr"}
+        return self._of_the_balance() | {
+            title: pd.DataFrame(self._index_rows(), columns=["index", "value", "unit", "meaning"]),
+            "buses that shed": worded(worst, {"lolp": "LOLP", **eens, "system_minutes_per_year": "minutes/yr"}),
+            "causes" + " of lost load" * self._of_delivery: self._causes(
+                "eens_mwh_per_year", "EENS, MWh/yr", "share_of_eens"
+            ),
+            "unsolved states": self.unsolved,
+        }
+
+    def _of_the_balance(self) -> dict[str, pd.DataFrame]:
         terms = {f"{term}_mwh_per_year": term for term in TERMS}
         return {
             "energy balance of the must-take generators": balance_for_people(self.energy_balance),
-            title: pd.DataFrame(self._index_rows(), columns=["index", "value", "unit", "meaning"]),
             "by generator, MWh/yr": worded(self.by_generator, terms) if len(self.by_generator) > 1 else pd.DataFrame(),
             "causes of undelivered energy": self._causes("undelivered_mwh_per_year", "MWh/yr", "share_of_undelivered"),
-            "buses that shed": worded(worst, {"lolp": "LOLP", **eens, "system_minutes_per_year": "minutes/yr"}),
-            "causes" + " of lost load" * self._of_delivery: self._causes(*eens, *eens.values(), "share_of_eens"),
-            "unsolved states": self.unsolved,
         }
 
     def _causes(self, index: str, title: str, share: str) -> pd.DataFrame:

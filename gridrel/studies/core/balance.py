@@ -43,9 +43,7 @@ def balance_fields(
     by_index["delivery_availability"] = spreads["delivery_availability"]
     names = [*np.array(network.generators.names, dtype=object)[must_take.marked], None]
 
-    totals = Spread(
-        *(None if part[0] is None else np.array(part)[:, -1] for part in zip(*energy.values(), strict=True))
-    )  # type: ignore[arg-type]
+    totals = Spread.of(spread.at(-1) for spread in energy.values())
     balance = {"mwh_per_year": totals, "percent": totals.scaled(to_percent[-1])}
     fields: dict[str, Any] = {name: each.at(-1) for name, each in by_index.items() if not np.isnan(each.value[-1])}
     fields["energy_balance"] = table_of(balance, "term", list(TERMS))

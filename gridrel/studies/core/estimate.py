@@ -1,8 +1,8 @@
 """Numbers with their uncertainty, and the running means that give them."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,6 +102,17 @@ class Spread(NamedTuple):
         if f"{name}_std_error" in table:
             return cls.normal(table[name].to_numpy(), table[f"{name}_std_error"].to_numpy())
         return cls(table[name].to_numpy(), None, table[f"{name}_lower"].to_numpy(), table[f"{name}_upper"].to_numpy())
+
+    @classmethod
+    def of(cls, estimates: Iterable[Estimate]) -> "Spread":
+        """Return single estimates as arrays."""
+        value, error, lower, upper = np.array([astuple(each) for each in estimates], dtype=object).T
+        return cls(
+            value.astype(float),
+            None if error[0] is None else error.astype(float),
+            lower.astype(float),
+            upper.astype(float),
+        )
 
     def floored(self) -> "Spread":
         """Return the same without intervals that reach below 0 from a value that is not negative."""

@@ -43,7 +43,7 @@ class Question(NamedTuple):
 
         def of_loss(least: Floats, most: Floats) -> tuple[tuple[Floats, Floats], ...]:
             gain, loss = (over_hours(mw, keepdims=True) for mw in (least, most))
-            return (np.zeros(1), (loss > 0) * 1.0), (0.0 - gain, loss)
+            return (np.zeros(1), np.where(loss > 0, 1.0, 0.0)), (0.0 - gain, loss)
 
         load, of_delivery = network.load_mw(hours := network.every_hour()), None
         if self.must_take:

@@ -27,7 +27,7 @@ class EnumeratedStates(EvaluatedStates):
         self._neighbours = Neighbours(self.space, enumerator.levels())
         self._range = {name: (float(least[0]), float(most[0])) for name, (least, most) in enumerator.ranges.items()}
         shed_mw, solved, share = enumerator.shed_mw(), ~enumerator.unsolved(), enumerator.hours.share
-        hourly = {"lolp": shed_mw > 0, "shed_mw": shed_mw}
+        hourly = {"lolp": np.where(shed_mw > 0, 1.0, 0.0), "shed_mw": shed_mw}
         self._counted = {name: (values * share).sum(axis=1) for name, values in hourly.items()}
         self._solved = {name: (values * solved * share).sum(axis=1) for name, values in hourly.items()}
 

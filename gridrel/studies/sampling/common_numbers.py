@@ -139,7 +139,7 @@ def _differences(of_base: _Run, run: _Run) -> dict[str, Estimate]:
     moments, differing = run.tally.moments["difference"], run.tally.sums["differing"]
     base, own, names = of_base.result.indices, run.result.indices, list(_formulas(run.sampler.study))
     offsets = [[each.offset for each in _formulas(design.sampler.study).values()] for design in (run, of_base)]
-    mean = moments.mean + np.subtract(*offsets)
+    mean = moments.mean + np.subtract(offsets[0], offsets[1])
     most, unseen = np.maximum(_most(of_base.sampler.study), _most(run.sampler.study)), unseen_share(moments.size)
     found = {
         name: _flat(mean[at], (most[at] + abs(moments.mean[at])) * unseen, base[name], own[name])

@@ -92,6 +92,7 @@ class _Simulating(Sampling):
     def _result(self, study: Study, chronology: Chronology, tally: Tally, fields: dict[str, Any]) -> Assessment:
         network, rows = study.network, annual_totals.YearlyRows.of(tally)
         years = annual_totals.yearly_table(network, rows, study.must_take)
+        fields["notes"] += tuple(self._on_delivery(study))
         guarantees = {}
         for name, column in _GUARANTEES.items():
             guarantees[name] = share = getattr(self.settings, name)
@@ -117,7 +118,7 @@ class _Simulating(Sampling):
             _network=network,
             _chronology=chronology,
             **guarantees,
-            **fields | {"notes": (*fields["notes"], *self._on_delivery(study))},
+            **fields,
         )
 
     def _on_delivery(self, study: Study) -> list[str]:

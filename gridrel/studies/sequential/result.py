@@ -107,7 +107,7 @@ class SequentialAssessment(Assessment):
     def _titled(self) -> dict[str, pd.DataFrame]:
         shown, both = super()._titled(), self._of_delivery
         for titles, energy, subject in (_OF_DELIVERY, "undelivered_mwh", "delivery"), (_OF_LOAD, "ens_mwh", "load"):
-            if energy not in self.yearly or (both and subject == "load" and not self.lolp.value):
+            if energy not in self.yearly or (subject == "load" and self._only_delivery):
                 continue
             known = {name: title for name, title in titles.items() if self.over_years[name].notna().any()}
             spread = worded(self.over_years.dropna(subset=energy), known)

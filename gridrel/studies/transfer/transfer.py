@@ -131,9 +131,7 @@ def _by_depth(network: Network, periods: list[_Period], capacity_mw: float) -> t
     """Return the table, and how often each depth is reached or passed. Rounding leaves out a mere rise in losses."""
     forced = [(period.states.shed_mw()[:, 0] - period.planned_mw) / capacity_mw for period in periods]
     steps = [np.floor(100 * share / _DEPTH_STEP_PERCENT + 0.5).astype(np.int64).clip(min=0) for share in forced]
-    time_share = Spread(
-        *(None if part is None else part[1:] for part in _probability(periods, steps, len(_DEPTHS) + 1))
-    )  # type: ignore[arg-type]
+    time_share = Spread.of(map(_probability(periods, steps, len(_DEPTHS) + 1).at, range(1, len(_DEPTHS) + 1)))
     spreads = {"hours_per_year": time_share.scaled(network.hours_per_year)}
     if not space_of(network).without_rates():
         falls, passes = [], []
@@ -155,13 +153,13 @@ def _by_depth(network: Network, periods: list[_Period], capacity_mw: float) -> t
 
 
 def _capacity_table(periods: list[_Period], capacity_mw: float) -> pd.DataFrame:
-    """Capacity out is rounded to about a thousandth of the whole, so that losses do not give each state a row."""
+    """A reduced capacity is rounded to about a thousandth of the whole, or losses would give each state a row."""
     digits = 3 - math.floor(math.log10(capacity_mw))
     out_mw = [period.states.shed_mw()[:, 0] for period in periods]
-    left = [np.where(mw > capacity_mw - 10.0**-digits / 2, 0.0, capacity_mw - mw.round(digits)) for mw in out_mw]
+    left = [np.where(mw > 0, (capacity_mw - mw).round(digits).clip(0, capacity_mw), capacity_mw) for mw in out_mw]
     amounts = np.unique(np.concatenate(left))
     rows = [np.searchsorted(amounts, own) for own in left]
-    columns = {"capacity_mw": amounts.round(6), "capacity": amounts / capacity_mw}
+    columns = {"capacity_mw": amounts + 0.0, "capacity": amounts / capacity_mw}
     columns |= _probability(periods, rows, len(amounts)).columns("probability")
     columns |= _probability(periods, rows, len(amounts), cumulative=True).columns("cumulative_probability")
     return pd.DataFrame(columns).iloc[::-1].reset_index(drop=True)

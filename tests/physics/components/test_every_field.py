@@ -137,6 +137,7 @@ CHANGES = {
         "p_mw": ("local", 50, second_source),
         "max_consumption_mw": ("local", 80, pumping),
         "slack_angle_degree": ("second", 1, second_slack),
+        "must_take": ("local", True, second_source),
     },
     "converter": {
         "in_service": ("in", False),
