@@ -43,8 +43,8 @@ class Controls(NamedTuple):
         return self.holds_voltage | (self.droop > 0)
 
 
-def controls_of(network: Network, conditions: Conditions) -> Controls:
-    """Return the controls, after whatever takeover is needed to hold every voltage."""
+def controls_of(network: Network, conditions: Conditions, losses: Floats | float = 0.0) -> Controls:
+    """Return the controls, after any takeover that a voltage needs. ``losses`` are the converters', if known."""
     converters, size = network.converters, len(network.ac_buses)
     ac_island = conditions.ac_island[:, converters.ac_bus]
     live = conditions.converter > 0
@@ -59,8 +59,9 @@ def controls_of(network: Network, conditions: Conditions) -> Controls:
     ordered = live & converters.where("control", "power", "droop")
     p_set = ordered * converters.values("p_set_mw", 0.0)
     sets_ac = live & converters.where("p_set_side", "ac")
-    p_set, on_ac_side = _with_shares(network, conditions, exchange, p_set, ordered & ~sets_ac, backed & ~ordered)
-    sets_ac |= on_ac_side
+    rest = exchange - sum_by(ac_island, p_set, size)
+    share, on_ac_side = _shares(network, conditions, rest, np.multiply(losses, ordered & ~sets_ac), backed & ~ordered)
+    p_set, sets_ac = p_set + share, sets_ac | on_ac_side
     # An island without generators keeps DC set points only to pass power from one DC island to another.
     p_set *= backed | sets_ac | _joins_dc_islands(network, conditions)
 
@@ -102,22 +103,31 @@ def needed_by_followers(
     return np.where(follows, given + _shared_by_rating(network, conditions, lack, follows), 0.0)
 
 
-def _with_shares(
-    network: Network, conditions: Conditions, exchange: Floats, p_set: Floats, sets_dc: Flags, sharing: Flags
+def awaits_losses(network: Network, conditions: Conditions, controls: Controls) -> bool:
+    """Say whether a share on the AC side depends on the losses of a converter whose set point is on the DC side."""
+    converters, size = network.converters, len(network.ac_buses)
+    if not (sharing := controls.sets_ac & converters.where("control", None)).any():
+        return False
+    ac_island = conditions.ac_island[:, converters.ac_bus]
+    sets_dc = converters.where("control", "power", "droop") & ~controls.sets_ac & (conditions.converter > 0)
+    return bool((sets_dc * of_group(sum_by(ac_island, sharing, size), ac_island)).any())
+
+
+def _shares(
+    network: Network, conditions: Conditions, rest: Floats, others_losses: Floats, sharing: Flags
 ) -> tuple[Floats, Flags]:
-    """Give the ``sharing`` converters the rest of each AC island's exchange, and say whose share is an AC power.
+    """Give the ``sharing`` converters the ``rest`` of each AC island's exchange, and say whose share is an AC power.
 
     It is where no generator is free to make up the station's losses, which then come out of the share.
     """
     converters, units, size = network.converters, network.generators, len(network.ac_buses)
-    ac_island, rating = conditions.ac_island[:, converters.ac_bus], conditions.converter * converters.rating
+    ac_island = conditions.ac_island[:, converters.ac_bus]
     is_free = (units.is_free | units.is_slack) & (conditions.supply > 0)
     is_bound = of_group(sum_by(conditions.ac_island[:, units.bus], is_free, size), ac_island) == 0
-    taken = p_set + is_bound * sets_dc * converters.loss_at(rating, p_set / converters.values("v_set_pu"))
-    share = _shared_by_rating(network, conditions, exchange - sum_by(ac_island, taken, size), sharing)
+    share = _shared_by_rating(network, conditions, rest - sum_by(ac_island, is_bound * others_losses, size), sharing)
     # A rectifier cannot draw its own no-load loss from the DC grid.
-    can_cover = converters.inverts | (share >= converters.loss_a * rating)
-    return p_set + share, sharing & is_bound & can_cover & converters.where("control", None)
+    can_cover = converters.inverts | (share >= converters.loss_a * conditions.converter * converters.rating)
+    return share, sharing & is_bound & can_cover & converters.where("control", None)
 
 
 def _shared_by_rating(network: Network, conditions: Conditions, exchange: Floats, among: Flags) -> Floats:

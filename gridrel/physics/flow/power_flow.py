@@ -21,7 +21,7 @@ from gridrel.model.understood import (
 )
 from gridrel.physics.components.kind import Kind, Limit, Point
 from gridrel.physics.conditions import Conditions
-from gridrel.physics.flow.controls import Controls, controls_of
+from gridrel.physics.flow.controls import Controls, awaits_losses, controls_of
 from gridrel.physics.flow.dc_flow import dc_flows, equations_for
 from gridrel.physics.flow.generation import asked_of_generators, balanced
 from gridrel.physics.flow.runback import Limited, unserved_share, within_limits
@@ -41,6 +41,7 @@ _UNDERSTOOD = Understood(
     BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE, STATED_CONTROLS, _CONTROLS, follows_controls=True
 )
 _LEAST_RUNBACK_MW = 1e-3
+_ROUNDS_FOR_LOSSES = 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -150,6 +151,9 @@ def flows_of(network: Network, states: Floats, hours: Ints, *, limits: bool = Fa
     loaded = conditions._replace(load=conditions.load + sum_by(units.bus, intake, size))
     controls = controls_of(network, loaded)
     free = dc_flows(network, loaded, controls)
+    for _ in range(_ROUNDS_FOR_LOSSES * awaits_losses(network, loaded, controls)):
+        controls = controls_of(network, loaded, np.nan_to_num(free.p_ac - free.p_dc))
+        free = dc_flows(network, loaded, controls)
     dc, asked_dc, asked_ac, runback = (
         within_limits(network, loaded, controls, free) if limits else Limited.nowhere(free)
     )
