@@ -71,7 +71,7 @@ def yearly_spread(result: SequentialAssessment, *, quantity: str = "ens_mwh", ax
 def timeline(result: SequentialAssessment, year: int | None = None, *, top: int = 10, ax: Axes | None = None) -> Axes:
     """Draw the shed through one ``year``, by default the worst, and under it the outages of ``top`` components.
 
-    Those are the components that were out while the most energy was lost, over the year's mean.
+    Those are the components that were out while the most energy was lost: over the year's mean, or with no other out.
 
     >>> import gridrel as gr
     >>> result = gr.assess(gr.load("cigre_b4"), gr.Sequential(years=5, seed=1))
@@ -129,7 +129,8 @@ def _spells(course: pd.DataFrame) -> dict[str, dict[str, list[tuple[float, float
     harm, lost_mw = Counter[str](), course.filter(["shed_mw", "undelivered_mw"]).sum(axis=1)
     # Only the loss above the year's mean counts, or a harmless component that is often out would come first.
     excess_mw = lost_mw - np.average(lost_mw, weights=course["end_hour"] - course["start_hour"])
-    for row, excess in zip(course.itertuples(), excess_mw, strict=True):
+    alone = Counter[str]()
+    for row, excess, mw in zip(course.itertuples(), excess_mw, lost_mw, strict=True):
         start, length = row.start_hour / 24, (row.end_hour - row.start_hour) / 24
         lost = zip(row.out, row.capacity_left, strict=True)
         conditions = {name: "derated" if left else "out" for name, left in lost}
@@ -139,4 +140,6 @@ def _spells(course: pd.DataFrame) -> dict[str, dict[str, list[tuple[float, float
             first = own.pop()[0] if own and np.isclose(sum(own[-1]), start, rtol=0, atol=1e-9) else start
             own.append((first, start + length - first))
             harm.update({name: length * (excess + 1e-6)})
-    return {name: spells[name] for name, _ in harm.most_common()}
+            alone.update({name: length * mw} if len(row.out) == 1 and mw > 0 else {})
+    # In a bad year, even a grave outage can lose less than the mean.
+    return {name: spells[name] for name in sorted(harm, key=lambda name: -max(harm[name], alone.get(name, -np.inf)))}

@@ -61,7 +61,7 @@ class Comparison(Result):
     def summary(self) -> str:
         base, lines = self.assessments[self.base], []
         if self._of_delivery:
-            lines += [self._winner(), *(self._verdict(label, _DELIVERED, "delivers") for label in self.ranking)]
+            lines += [self._winner(), *(self._verdict(label, _DELIVERED, "delivered energy") for label in self.ranking)]
         if self._loses_load or not self._of_delivery:
             lines += [self._verdict(label, _EENS, "EENS") for label in self.assessments]
         effort = "" if self.seed is None else f"{base._effort()} on common random numbers"
