@@ -1,11 +1,13 @@
 """Where the power of must-take generators goes: available = curtailed + undelivered + losses + delivered."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from gridrel.arrays import Flags, Floats
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
+from gridrel.wording import some_of
 
 TERMS = {
     "available": "what the must-take generators could put out",
@@ -69,3 +71,14 @@ def most_losses_mw(network: Network) -> float:
     converters, earths = network.converters, np.nan_to_num(network.dc_buses.values("earth_r_ohm"))
     is_lossy = np.any(converters.losses) or network.dc_branches.impedance.any() or earths.any()
     return float(converters.max_rectifier.sum()) if is_lossy else 0.0
+
+
+def missing_outlet(network: Network, must_take: Flags) -> list[str]:
+    """Say if power may be curtailed only because the AC system that would take it is not stated as a load."""
+    units, advice = network.generators, "To let an AC system take the power, give its bus a load_mw."
+    if (takers := ~must_take & (units.is_slack | (units.max_consumption > 0))).any():
+        names = some_of(itertools.compress(units.names, takers))
+        return [f"Must-take power is curtailed, and it only displaces generation: {names} never takes any in. {advice}"]
+    return (
+        [] if network.ac_buses.load.any() else [f"The grid has no load, so all must-take power is curtailed. {advice}"]
+    )

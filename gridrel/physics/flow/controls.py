@@ -122,7 +122,7 @@ def _shares(
     """
     converters, units, size = network.converters, network.generators, len(network.ac_buses)
     ac_island = conditions.ac_island[:, converters.ac_bus]
-    is_free = (units.is_free | units.is_slack) & (conditions.supply > 0)
+    is_free = (units.is_free | units.is_slack) & ~units.must_take & (conditions.supply > 0)
     is_bound = of_group(sum_by(conditions.ac_island[:, units.bus], is_free, size), ac_island) == 0
     share = _shared_by_rating(network, conditions, rest - sum_by(ac_island, is_bound * others_losses, size), sharing)
     # A rectifier cannot draw its own no-load loss from the DC grid.

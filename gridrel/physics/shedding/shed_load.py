@@ -9,7 +9,7 @@ import pandas as pd
 from gridrel.arrays import Floats
 from gridrel.model.grid import Grid
 from gridrel.physics.components.kind import Point
-from gridrel.physics.energy_balance import TERMS, Delivery
+from gridrel.physics.energy_balance import TERMS, Delivery, missing_outlet
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out, Ratings
 from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits_on, state_fields
 from gridrel.physics.shedding.conflict import conflict_in_words
@@ -82,7 +82,7 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ra
     >>> round(gr.shed_load(gr.load("cigre_b4"), out=["Cb-B2"]).shed_mw, 2)
     742.84
     """
-    network = Network(grid).at_ratings(ratings)
+    network = (normal := Network(grid)).at_ratings(ratings)
     state, formulation = network.state(out), Formulation(network)
     optimum = optimum_of(formulation, state, at := network.hour(hour))
     sheds = formulation.shed_mw(optimum.solution.x).sum() > SHED_THRESHOLD_MW
@@ -90,7 +90,7 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ra
     if (marked := network.generators.marked()) is not None:
         if optimum.solution.status is Status.OPTIMAL:
             optimum = optimum_of(formulation, state, at, marked)
-        balance = _balance(formulation, optimum, state, at)
+        balance = _balance(formulation, optimum, normal, state, at)
         if binding.empty and balance["curtailed_mw"] + balance["undelivered_mw"] > SHED_THRESHOLD_MW:
             binding = (
                 _binding(formulation, optimum, _WORTH_DELIVERY).query("kind != 'generator'").reset_index(drop=True)
@@ -103,6 +103,8 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ra
         point = {name: np.full_like(quantity, np.nan) for name, quantity in point.items()}
     units = network.generators.listed(optimum.minimum_dropped)
     notes = [f"Minimum outputs dropped to 0 because their island cannot take them: {units}."] if units else []
+    if marked is not None and balance["curtailed_mw"] > SHED_THRESHOLD_MW:
+        notes += missing_outlet(network, marked)
     notes += [f"Whatever is shed, {conflict}."] if conflict else []
     return LoadShed(
         **state_fields(network, state, hour, conditions, point, notes),
@@ -161,21 +163,22 @@ def point_of(formulation: Formulation, optimum: Optimum) -> Point:
     return solved | {name: quantity for quantities in own for name, quantity in quantities.items()}
 
 
-def _balance(formulation: Formulation, optimum: Optimum, state: Floats, hour: int) -> dict[str, float]:
-    """Return the terms of the energy balance, which are NaN where they need a state that is unsolved."""
+def _balance(formulation: Formulation, optimum: Optimum, normal: Network, state: Floats, hour: int) -> dict[str, float]:
+    """Return the terms of the energy balance, NaN where a state is unsolved. An outage is set against ``normal``."""
     units = formulation.network.generators
 
-    def delivery(solved: Optimum) -> Delivery:
+    def delivery(formulation: Formulation, solved: Optimum) -> Delivery:
         point, conditions = point_of(formulation, solved), solved.conditions
         found = Delivery.at(
             point["generator_p_mw"], conditions.load - point["shed_mw"], conditions.max_p, units.must_take
         )
         return found if solved.solution.status is Status.OPTIMAL else Delivery(*(mw * np.nan for mw in found))
 
-    own, available = delivery(optimum), units.available(np.array([hour]))[0, units.must_take].sum()
-    intact = (
-        own if (state == 1).all() else delivery(optimum_of(formulation, np.ones_like(state), hour, units.must_take))
-    )
+    own, available = delivery(formulation, optimum), units.available(np.array([hour]))[0, units.must_take].sum()
+    intact = own
+    if (state < 1).any():
+        whole = formulation if formulation.network is normal else Formulation(normal)
+        intact = delivery(whole, optimum_of(whole, np.ones_like(state), hour, units.must_take))
     terms = available, available - intact.output.sum(), own.undelivered(intact)[0, -1], own.losses[0], own.delivered[0]
     return {f"{term}_mw": float(mw) for term, mw in zip(TERMS, terms, strict=True)}
 

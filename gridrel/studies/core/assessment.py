@@ -179,7 +179,7 @@ def _by_cause(network: Network, means: Mapping[str, Spread]) -> pd.DataFrame:
     if "cause_undelivered_mw" in means:
         undelivered = means["cause_undelivered_mw"]
         table = table.assign(**undelivered.scaled(network.hours_per_year).columns("undelivered_mwh_per_year"))
-        table["share_of_undelivered"] = undelivered.value / (means["undelivered_mw"].value[-1] or math.inf)
+        table["share_of_undelivered"] = undelivered.value / (abs(means["undelivered_mw"].value[-1]) or math.inf)
     may_matter = (table.filter(regex="_mwh_per_year(_std_error)?$").fillna(0.0) != 0).any(axis=1)
     return table[table.index.isin(["converter", "line", "generator"]) | may_matter]
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrel.physics.energy_balance import TERMS
+from gridrel.physics.energy_balance import TERMS, missing_outlet
+from gridrel.physics.evaluator import Evaluator
+from gridrel.physics.islands import conditions_of, with_keepable_minimums
 from gridrel.physics.network import Network
 from gridrel.results import cell_text
 from gridrel.studies.core.estimate import Estimate, Spread, table_of, worded
@@ -17,8 +19,9 @@ from gridrel.wording import counted, remark
 
 _NET_OF_GAINS = (
     "The undelivered energy is net of about {gain} MWh/yr that the generators put out in addition during some outages, "
-    "as when the load limits them and they make up for higher losses."
+    "as when the load limits them and they make up for higher losses, or for another generator's minimum output."
 )
+_HOURS_TRIED, _NOTABLE_TRANSIT = 48, 0.1
 
 
 def balance_fields(
@@ -52,7 +55,41 @@ def balance_fields(
     gain = means["overdelivered_mw"].scaled(network.hours_per_year).at()
     if gain.value > 0.01 * abs(energy["undelivered"].value[-1]):
         notes.append(_NET_OF_GAINS.format(gain=cell_text(float(f"{gain.value:.2g}"))))
-    return fields, notes
+    if energy["curtailed"].value[-1] > 0:
+        notes += [note for doubt in missing_outlet(network, must_take.marked) for note in remark(doubt, 4)]
+    return fields, [*notes, *_on_minimums(network), *_on_transit(network, must_take)]
+
+
+def _on_minimums(network: Network) -> list[str]:
+    """Load shedding drops minimum outputs that cannot be kept, which makes room just where there is least."""
+    hours, dropped = network.every_hour(), 0
+    for part in np.array_split(hours, 1 + len(hours) // 256) if network.generators.min_p.any() else ():
+        stated = conditions_of(network, np.ones((len(part), len(network.names))), part)
+        dropped += int((with_keepable_minimums(network, stated).min_p < stated.min_p).any(axis=1).sum())
+    if not dropped:
+        return []
+    when = f" in {counted(dropped, 'row')} of the profiles" * bool(network.hours)
+    return remark(
+        f"With nothing out, the load cannot take the generators' min_p_mw{when}. They are dropped to 0 there, "
+        "so too little is counted as curtailed.",
+        5,
+    )
+
+
+def _on_transit(network: Network, must_take: MustTake) -> list[str]:
+    """Say if much of the losses would be there without the must-take generators, judged from a few hours."""
+    every, converters, state = network.every_hour(), network.converters, network.state()
+    hours = every[np.unique(np.linspace(0, len(every) - 1, _HOURS_TRIED).astype(np.int64))]
+    if not (losses := must_take.intact.losses[hours].mean()):
+        return []
+    state[network.columns["generator"]][must_take.marked] = 0.0
+    without, _ = Evaluator(network).deliveries(np.tile(state, (len(hours), 1)), hours, must_take.marked)
+    if without.losses.mean() - converters.loss_a @ converters.rating < _NOTABLE_TRANSIT * losses:
+        return []
+    return [
+        "Other power crosses the DC grid too. Its losses count in the losses here, and so lower the delivered energy: "
+        f"without the must-take generators, the grid would lose about {without.losses.mean() / losses:.0%} as much."
+    ]
 
 
 def delivery_in_words(indices: Mapping[str, Estimate]) -> list[str]:

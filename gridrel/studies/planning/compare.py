@@ -1,15 +1,17 @@
 """Designs side by side."""
 
 import dataclasses
+import itertools
 import os
 import time
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
+from gridrel.arrays import Flags
 from gridrel.equipment.block import numbered
 from gridrel.errors import InputError, located
 from gridrel.model.grid import Grid
@@ -18,11 +20,12 @@ from gridrel.studies.assess import remarks_on
 from gridrel.studies.core.estimate import Estimate
 from gridrel.studies.core.method import Compared, Method, procedure_of
 from gridrel.studies.core.must_take import MustTake, named_or_marked
-from gridrel.studies.core.state_space import space_of
+from gridrel.studies.core.state_space import StateSpace, space_of
 from gridrel.studies.core.study import Interrupted, Study
 from gridrel.studies.core.workers import Progress, Workers
 from gridrel.studies.planning.comparison import Comparison
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
+from gridrel.wording import remark, some_of
 
 
 def compare(
@@ -62,6 +65,8 @@ def compare(
             spaces[label] = space_of(Network(grid))
             marked[label] = named_or_marked(spaces[label].network, asked)
     remarks = {label: remarks_on(space, procedure) for label, space in spaces.items()}
+    for label, note in _on_marks(spaces, marked):
+        remarks[label] += remark(note)
     with Workers(spaces[base].network, workers, progress) as pool:
         studies = {label: Study(space, pool, started, None, checkpoint) for label, space in spaces.items()}
         if any(own is not None for own in marked.values()):
@@ -74,6 +79,22 @@ def compare(
         if len(compared) < len(designs) or any(own.assessment.stopped_by == "interrupt" for own in compared.values()):
             raise Interrupted(comparison)
     return comparison
+
+
+def _on_marks(
+    spaces: Mapping[Hashable, StateSpace], marked: Mapping[Hashable, Flags | None]
+) -> Iterator[tuple[Hashable, str]]:
+    """Name the generators that a design has and does not mark, although another does."""
+    names = {label: space.network.generators.names for label, space in spaces.items()}
+    own = {
+        label: set() if flags is None else set(itertools.compress(names[label], flags))
+        for label, flags in marked.items()
+    }
+    anywhere = set().union(*own.values())
+    for label in spaces:
+        if unmarked := [name for name in names[label] if name in anywhere - own[label]]:
+            where = f"is must-take in another design and not in {label}"
+            yield label, f"{some_of(unmarked)} {where}, so its output does not count as delivered there."
 
 
 def _comparison(

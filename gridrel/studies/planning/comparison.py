@@ -100,7 +100,10 @@ class Comparison(Result):
             return f"{leads}, the only design that was assessed."
         own, second = (self.differences[label][_DELIVERED] for label in (best, others[0]))
         # Differences are paired with the base alone, whose own is exactly 0.
-        return f"{leads}." if own.lower > second.upper else f"{leads}, which is not surely ahead of {others[0]}."
+        leads += "." if own.lower > second.upper else f", which is not surely ahead of {others[0]}."
+        shed = {label: self.differences[label][_EENS] for label in self.ranking}
+        safest = min(shed, key=lambda label: shed[label].value)
+        return leads + f" But it sheds more load than {safest}." * (shed[best].lower > shed[safest].upper)
 
     def _verdict(self, label: Hashable, index: str, lead: str) -> str:
         figure = f"{lead} {self.assessments[label].indices[index]} MWh/yr"

@@ -127,11 +127,21 @@ class _JointRule(StoppingRule):
         return cls(**vars(batched), designs=rules)
 
     def stopped_by(self, tally: Tally) -> str | None:
-        reasons = {rule.stopped_by(_part_of(tally, number)) for number, rule in enumerate(self.designs)}
+        reasons = {rule.stopped_by(own) for rule, own in self._awaited(tally)}
         return None if None in reasons else "cov" if reasons == {"cov"} else "samples"
 
     def share_done(self, tally: Tally) -> float:
-        return min(rule.share_done(_part_of(tally, number)) for number, rule in enumerate(self.designs))
+        return min(rule.share_done(own) for rule, own in self._awaited(tally))
+
+    def _awaited(self, tally: Tally) -> list[tuple[StoppingRule, Tally]]:
+        """A design with nothing to deliver, beside others that have, is not kept waiting for its first shed."""
+        every = [(rule, _part_of(tally, number)) for number, rule in enumerate(self.designs)]
+        return [(rule, own) for rule, own in every if not _is_idle(own)] or every
+
+
+def _is_idle(tally: Tally) -> bool:
+    undelivered = tally.moments.get("undelivered_mw")
+    return undelivered is not None and len(undelivered.mean) == 1 and not tally.moments["lolp"].mean.any()
 
 
 def _differences(of_base: _Run, run: _Run) -> dict[str, Estimate]:

@@ -72,7 +72,7 @@ def _fields(study: Study, tally: Tally, rule: StoppingRule, stopped_by: str, lar
 def _on_errors(tally: Tally) -> list[str]:
     """Say which errors are not those of a spread among the samples."""
     notes, undelivered = [], tally.moments.get("undelivered_mw")
-    if undelivered and not undelivered.mean[-1]:
+    if undelivered and len(undelivered.mean) > 1 and not undelivered.mean[-1]:
         notes.append("No sample lost must-take output, so the undelivered energy is a 95 % confidence bound, not zero.")
     if not tally.moments["lolp"].mean.any():
         indices = "indices of load" if undelivered else "indices"

@@ -123,8 +123,13 @@ def _mean_of_worst(ascending: Floats) -> tuple[float, float]:
     return edge + float(excess.mean[0]), float(excess.std_error()[0])
 
 
-def chance_below(availability: Floats, guarantee: float) -> Estimate:
-    """Return the share of years below a guarantee, with the exact binomial (Clopper–Pearson) interval."""
+def chance_below(availability: Floats, guarantee: float) -> Estimate | None:
+    """Return the share of years below a guarantee, with the exact binomial (Clopper–Pearson) interval.
+
+    A year in which nothing could be delivered has no availability, and does not count.
+    """
+    if not len(availability := availability[~np.isnan(availability)]):
+        return None
     count, missed = len(availability), int((availability < guarantee - 1e-12).sum())
     if missed in (0, count):
         bound = unseen_share(count)

@@ -96,7 +96,7 @@ class SequentialAssessment(Assessment):
             "energy availability" + " of load" * self._of_delivery: (self.guarantee, self.chance_of_missing_guarantee),
         }
         return [
-            f"The chance that a year's {what} is below {share:.10g}: {chance}."
+            f"The chance that a year's {what} is below {share:.10g}: {chance or 'undefined'}."
             for what, (share, chance) in promises.items()
             if share is not None
         ]

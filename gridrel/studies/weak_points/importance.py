@@ -157,6 +157,8 @@ def importance(
         if not states.means["lolp"].value[0]:
             nothing = f"None of the evaluated states {'loses must-take output' if study.must_take else 'sheds load'}"
             notes += remark(f"{nothing}, so there are no weak points to rank.{advice_on_delivery(study)}")
+        if states.means["shed_mw"].value[0] < 0:
+            notes += remark("On balance, outages raise the must-take output. The shares are of the size of that gain.")
         notes += [*_on_restoration(network, courses, rows), *unseen_remark(unseen, states)]
         # Rounded, so that like components keep their order whatever their last digits.
         rows = rows.iloc[np.argsort(-rows["share_of_eens"].to_numpy(np.float32), kind="stable")]
@@ -198,14 +200,16 @@ def _measures(
     # Its entries add up to 0. Leaving out the largest keeps the digits of a rare outage.
     removed = (actual - up) * ~likeliest
     removed -= removed.sum(axis=1, keepdims=True) * likeliest
+    # Undelivered energy is net of gains. Where it is below zero, a positive share must still mean harm.
+    harm = -1.0 if probability @ shed.value < 0 else 1.0
     return {
         "birnbaum": (lolp.total(down - up), (down - up) * ~likeliest),
         "fussell_vesely": (lolp.ratio(removed, actual), removed * ~likeliest),
         "risk_achievement_worth": (lolp.ratio(down, actual), (down - actual) * ~likeliest),
         "risk_reduction_worth": (lolp.ratio(actual, up), removed * ~likeliest),
-        "share_of_eens": (shed.ratio(removed, actual), removed * ~likeliest),
-        "failure_rate_elasticity": (shed.ratio(by_rate, actual), by_rate * ~likeliest),
-        "repair_time_elasticity": (shed.ratio(by_repair, actual), by_repair * ~likeliest),
+        "share_of_eens": (shed.ratio(harm * removed, actual), removed * ~likeliest),
+        "failure_rate_elasticity": (shed.ratio(harm * by_rate, actual), by_rate * ~likeliest),
+        "repair_time_elasticity": (shed.ratio(harm * by_repair, actual), by_repair * ~likeliest),
     }
 
 

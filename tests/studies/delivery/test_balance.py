@@ -161,3 +161,36 @@ def test_an_hour_that_is_unsolved_with_nothing_out_widens_the_bounds(monkeypatch
             <= mwh
             <= result.indices[f"{term}_mwh_per_year"].upper + 1e-6
         )
+
+
+def test_losses_of_other_power_are_noted_and_a_winner_that_sheds_more_is_qualified():
+    def hybrid(q):
+        return radial(lossy=True, gas={"max_p_mw": 300}).add(
+            gr.ACBus("fjord"),
+            gr.Generator("hydro", bus="fjord", max_p_mw=900),
+            gr.DCBus("c", vn_kv=320, max_v_pu=1),
+            gr.Converter("far", ac_bus="fjord", dc_bus="c", rating_mw=900, loss_c_pu=0.02, unavailability=q),
+            gr.DCLine("transit", from_bus="c", to_bus="b", length_km=500, r_ohm_per_km=0.01),
+        ).update("inverter", rating_mw=900)  # fmt: skip
+
+    result = gr.compare({"sound": hybrid(0.01), "poor": hybrid(0.3)}, gr.Enumeration())
+    assert result.summary().startswith("Most energy is delivered by poor. But it sheds more load than sound.")
+    assert any("Other power crosses" in note for note in result.notes)
+    assert not any("Other power" in note for note in gr.assess(radial(lossy=True)).notes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (
+            {"city": {"load_mw": 50}, "gas": {"slack_angle_degree": 0, "max_consumption_mw": 900}},
+            "gas never takes any in",
+        ),
+        ({"city": {"load_mw": 0}}, "has no load"),
+        ({"gas": {"min_p_mw": 1500, "max_p_mw": 1500}}, "min_p_mw in 6 rows.*too little is counted as curtailed"),
+    ],
+)
+def test_curtailment_that_comes_from_the_model_is_warned_of(changes, words):
+    with pytest.warns(gr.GridrelWarning, match=words):
+        gr.assess(radial(**changes))
+    assert "min_p_mw" in changes.get("gas", {}) or words in gr.shed_load(radial(**changes)).summary()

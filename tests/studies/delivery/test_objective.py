@@ -194,3 +194,40 @@ def test_designs_are_ranked_by_the_energy_that_they_deliver(method):
         assert found.value == approx(gain, rel=1e-6, abs=3.5 * (found.std_error or 0.0))
         own, first = (result.assessments[each].delivered_mwh_per_year.value for each in (label, "base"))
         assert found.value == approx(own - first)
+
+
+def test_a_positive_share_means_harm_even_where_outages_raise_the_output_on_balance():
+    """The gas unit's minimum leaves room for 100 MW of wind, and its outage for 400."""
+    grid = radial(wind=None, city={"load_mw": 400}, gas={"min_p_mw": 300, "unavailability": 0.1})
+    with pytest.warns(gr.GridrelWarning, match="outages raise the must-take output"):
+        shares = gr.importance(grid).table["share_of_undelivered"]
+    net = Q * 100 - (1 - Q) * 0.1 * 300
+    assert shares.to_dict() == approx({"cable": (net + 0.1 * 300) / -net, "gas": (net - Q * 100) / -net}, abs=1e-4)
+    assert gr.assess(grid).by_cause.loc["line", "share_of_undelivered"] > 0
+
+
+def test_a_design_that_delivers_nothing_meets_no_guarantee():
+    result = gr.assess(radial(farm={"in_service": False}), gr.Sequential(5, seed=1, delivery_guarantee=0.98))
+    assert result.chance_of_missing_delivery_guarantee is None and "below 0.98: undefined" in repr(result)
+
+
+def test_a_mark_that_one_design_lacks_is_warned_of_and_holds_up_no_run():
+    with pytest.warns(gr.GridrelWarning, match="farm is must-take in another design and not in b"):
+        result = gr.compare({"a": radial(), "b": radial(farm={"must_take": False})}, cov=0.05, seed=1)
+    assert result.assessments["a"].samples < 20_000
+
+
+def test_at_emergency_ratings_an_outage_is_set_against_the_normal_ones():
+    grid = radial(rectifier={"emergency_rating_pu": 1.2}, inverter={"emergency_rating_pu": 1.2})
+    screened = gr.screen(grid, contingencies=[{"rectifier": 0.5}], ratings="emergency").table["undelivered_mw"][0]
+    assert [screened, gr.shed_load(grid, {"rectifier": 0.5}, ratings="emergency").undelivered_mw] == approx([160] * 2)
+
+
+def test_a_timeline_shows_a_grave_outage_that_loses_less_than_the_years_mean():
+    from matplotlib.figure import Figure
+
+    grid = radial(wind=None, cable={"unavailability": None, "repair_hours": None})
+    windows = [("cable", 0, 400), ("rectifier", 420, 150, 0.5), ("gas", 590, 1, 0.99)]
+    result = gr.assess(grid, gr.Sequential(1, seed=1, maintenance=windows))
+    ax = gr.plot.timeline(result, top=2, ax=Figure().add_subplot())
+    assert [label.get_text() for label in ax.get_yticklabels(minor=True)] == ["cable", "rectifier"]

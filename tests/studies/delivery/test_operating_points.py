@@ -75,3 +75,8 @@ def test_a_share_allows_for_the_losses_of_a_converter_with_a_set_point():
         gr.Converter("second", ac_bus="sea", dc_bus="a", rating_mw=200, loss_c_pu=0.01, control="power", p_set_mw=200)
     )
     assert gr.power_flow(grid).generator.loc["farm", "p_mw"] == approx(400)
+
+
+def test_a_farm_that_is_its_islands_slack_keeps_to_its_maximum():
+    flow = gr.power_flow(radial(lossy=True, farm={"max_p_mw": 400, "slack_angle_degree": 0}))
+    assert flow.generator.loc["farm", "p_mw"] == approx(400) and flow.violations.empty

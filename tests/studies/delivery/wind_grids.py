@@ -68,7 +68,7 @@ def radial_by_hand(lossy, hours=600):
 
 
 def random_hub(seed):
-    """Two farms and a town on a lossy DC triangle. The town's load limits the wind in some hours, and sheds in others."""
+    """Two farms and a town on a lossy DC triangle. Its load limits the wind in some hours, and is shed in others."""
     rng = np.random.default_rng(seed)
 
     def fails():
