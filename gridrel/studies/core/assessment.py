@@ -14,7 +14,7 @@ from gridrel.physics.evaluator import Stage
 from gridrel.physics.network import STATED, Network
 from gridrel.results import Result
 from gridrel.studies.core.balance import balance_fields, balance_for_people, delivery_in_words
-from gridrel.studies.core.estimate import Estimate, Spread, table_of, worded
+from gridrel.studies.core.estimate import Estimate, Spread, index_table, table_of, worded
 from gridrel.studies.core.indices import INDICES, indices_of
 from gridrel.studies.core.quantities import causes_of
 from gridrel.studies.core.state_space import StateSpace
@@ -72,8 +72,7 @@ class Assessment(Result):
         return "\n".join([*self._verdict(), method, settled, *self.notes])
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        indices = pd.DataFrame({name: estimate._as_dict() for name, estimate in self.indices.items()}).T
-        tables = {"indices": indices.rename_axis("index")} | super().tables()
+        tables = {"indices": index_table(self.indices)} | super().tables()
         return {name: table for name, table in tables.items() if name != "energy_balance" or self._of_delivery}
 
     def _content(self) -> dict[str, Any]:

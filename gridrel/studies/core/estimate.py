@@ -144,6 +144,11 @@ class Spread(NamedTuple):
         return {name: self.value, f"{name}_std_error": self.std_error}
 
 
+def index_table(indices: Mapping[str, Estimate]) -> pd.DataFrame:
+    """Return single estimates as a table, a row each."""
+    return pd.DataFrame({name: estimate._as_dict() for name, estimate in indices.items()}).T.rename_axis("index")
+
+
 def table_of(spreads: Mapping[str, Spread], index: str, labels: Any) -> pd.DataFrame:
     """Return estimates by name as a table, with a row for each of the ``labels``."""
     columns = {key: column for name, spread in spreads.items() for key, column in spread.columns(name).items()}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridrel.results import Result
 from gridrel.studies.core.assessment import method_line
-from gridrel.studies.core.estimate import Estimate, worded
+from gridrel.studies.core.estimate import Estimate, index_table, worded
 from gridrel.studies.enumeration.result import effort
 
 _INDICES = {
@@ -62,8 +62,7 @@ class Transfer(Result):
         return "\n".join([*lines, *self.notes])
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        indices = pd.DataFrame({name: estimate._as_dict() for name, estimate in self.indices.items()}).T
-        return {"indices": indices.rename_axis("index")} | super().tables()
+        return {"indices": index_table(self.indices)} | super().tables()
 
     def _content(self) -> dict[str, Any]:
         return {"indices": self.indices} | {
