@@ -12,7 +12,7 @@ from gridrel.cli.process import ERROR, INTERRUPTED, heed_ctrl_c, main
 from gridrel.cli.terminal import say
 from gridrel.errors import GridrelError, GridrelWarning
 from gridrel.formats.files import recording_reads
-from gridrel.wording import using_terms
+from gridrel.wording import ASK_FOR_DELIVERY, ASK_FOR_LOAD, using_terms
 
 # Scripts that were installed with an earlier release start `main` from here.
 __all__ = ["app", "main"]
@@ -41,8 +41,8 @@ _MODULES = {
 _FLAGS = "ac_file bus cov delivery_guarantee guarantee keep_min_p lift_placeholders max_states order topological"
 # The library words its advice for Python.
 _TERMS = {name: flag(name) for name in _FLAGS.split()} | {
-    'of="delivery"': "--of delivery",
-    'of="load"': "--of load",
+    ASK_FOR_DELIVERY: "--of delivery",
+    ASK_FOR_LOAD: "--of load",
     "gridrel.with_outages(grid, 'xie2017')": "--outages xie2017",
     'base="dispatch"': "--base dispatch",
     'hour="all"': "--hour all",

@@ -114,8 +114,7 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object
         if _loses_delivery(result):
             draw, causes = partial(plot.energy_balance, result, by="cause"), result.by_cause[_UNDELIVERED] != 0
             yield "Undelivered energy by cause", "The kinds of component that were out.", draw, rows(causes)
-    sheds = screening.table["shed_mw"] > 0
-    if (harms := sheds if sheds.any() or not of_both else screening.table["undelivered_mw"] > 0).any():
+    if (harms := screening.table["undelivered_mw" if screening._only_delivery else "shed_mw"] > 0).any():
         hint = "Each bar is an outage's own figure, whatever else is out, so bars overlap."
         yield "Worst contingencies", hint, partial(plot.risk_ranking, screening), rows(harms)
     for weak_points in findings.every_importance:
@@ -128,7 +127,7 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object
                 partial(plot.importance, weak_points),
                 rows(known),
             )
-    if sheds.any() and (screening.table["out"].map(len) == 2).any():
+    if (screening.table["shed_mw"] > 0).any() and (screening.table["out"].map(len) == 2).any():
         hint = "A coloured row is an outage that sheds on its own; a lone cell is a pair that sheds together."
         yield "Double outages", hint, partial(plot.n_2_heat_map, screening, top=20), 5.0
     for cuts in (cuts for cuts in findings.every_cut_sets if len(cuts.table)):

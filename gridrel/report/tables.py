@@ -94,7 +94,7 @@ def contingencies(findings: Findings) -> Table:
         "Probability, exactly this out": _numbers(row["probability"] for row in rows),
         "MWh/yr, exactly this out": _numbers(row["eens_mwh_per_year"] for row in rows),
     }
-    if "undelivered_mw" in table and not table["shed_mw"].any():
+    if findings.screening._only_delivery:
         columns = {heading: cells for heading, cells in columns.items() if heading not in _OF_LOAD}
     return _table(rows, columns, [_state(findings.grid, row, row, places) for row in rows], len(table))
 

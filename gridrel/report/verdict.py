@@ -2,6 +2,9 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
 
 from gridrel.model.components import noun
 from gridrel.physics.energy_balance import TERMS
@@ -181,11 +184,9 @@ def _weakest_for_delivery(findings: Findings, cuts: CutSets) -> tuple[str, list[
             "Weakest points, with the share of the undelivered energy that would be saved if each never failed:",
             points,
         )
-    table = cuts.table[cuts.table["cause"] != "unsolved"]
-    rows = table.assign(mildness=-table["undelivered_mw"].round(2)).sort_values(["order", "mildness"], kind="stable")
     points = [
         Statement(out_in_words(row.out, row.capacity_left), f"loses {megawatts(row.undelivered_mw)}.")
-        for row in rows.head(_WEAKEST).itertuples()
+        for row in _smallest_and_worst(cuts.table[cuts.table["cause"] != "unsolved"], "undelivered_mw")
     ]
     if not points:
         return "No outage was found that loses must-take output.", []
@@ -220,14 +221,18 @@ def _by_shed(findings: Findings) -> list[Statement]:
         table = table[table["shed_mw"] > findings.screening.intact["shed_mw"] + 0.01].assign(order=1)
     else:
         table = table[table["cause"] != "unsolved"]
-    rows = table.assign(mildness=-table["shed_mw"].round(2)).sort_values(["order", "mildness"], kind="stable")
     return [
         Statement(
             out_in_words(row.out, row.capacity_left),
             f"sheds {megawatts(row.shed_mw)}, at {buses_in_words(row.shed_by_bus_mw)}.",
         )
-        for row in rows.head(_WEAKEST).itertuples()
+        for row in _smallest_and_worst(table, "shed_mw")
     ]
+
+
+def _smallest_and_worst(outages: pd.DataFrame, lost: str) -> list[Any]:
+    rows = outages.assign(mildness=-outages[lost].round(2)).sort_values(["order", "mildness"], kind="stable")
+    return list(rows.head(_WEAKEST).itertuples())
 
 
 def _by_violation(result: Screening) -> list[Statement]:

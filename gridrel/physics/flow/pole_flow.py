@@ -28,6 +28,7 @@ _SAG_PU = 1e-11
 """Where each pole and the pair of them are all held, this fall at rated current shares the current among the three."""
 
 _Entry = tuple[Ints, Ints, Any]
+"""Rows and columns of the Jacobian, and their values in each state."""
 
 
 class _Places(NamedTuple):
@@ -40,9 +41,6 @@ class _Places(NamedTuple):
     ratio: Ints
     moved: Ints
     bank: Ints
-
-
-"""Rows and columns of the Jacobian, and their values in each state."""
 
 
 class PoleGrid:

@@ -86,7 +86,8 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ra
     state, formulation = network.state(out), Formulation(network)
     optimum = optimum_of(formulation, state, at := network.hour(hour))
     sheds = formulation.shed_mw(optimum.solution.x).sum() > SHED_THRESHOLD_MW
-    binding, balance = _binding(formulation, optimum, _WORTH_SOMETHING if sheds else np.inf), dict[str, Any]()
+    binding = _binding(formulation, optimum, _WORTH_SOMETHING) if sheds else pd.DataFrame([], columns=LIMIT_COLUMNS)
+    balance: dict[str, Any] = {}
     if (marked := network.generators.marked()) is not None:
         if optimum.solution.status is Status.OPTIMAL:
             optimum = optimum_of(formulation, state, at, marked)
@@ -184,9 +185,9 @@ def _balance(formulation: Formulation, optimum: Optimum, normal: Network, state:
 
 
 def _binding(formulation: Formulation, optimum: Optimum, least_price: float) -> pd.DataFrame:
-    records, point = [], point_of(formulation, optimum)
-    if optimum.solution.status is Status.OPTIMAL and least_price < np.inf:
-        for kind, limit in limits_on(formulation.network, optimum.conditions, point):
+    records = []
+    if optimum.solution.status is Status.OPTIMAL:
+        for kind, limit in limits_on(formulation.network, optimum.conditions, point_of(formulation, optimum)):
             price = np.max(
                 [optimum.solution.bound_price[formulation.variables[name]] for name in limit.variables], axis=0
             )

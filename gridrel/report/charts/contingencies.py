@@ -62,7 +62,7 @@ def risk_ranking(
     ['Cb-B1', 'Cb-B2', 'Cm-B3', 'Cm-E1']
     """
     require_type(result, Screening, "risk_ranking", "the result of gridrel.screen")
-    of_delivery = "undelivered_mw" in result.table and not result.table["shed_mw"].any()
+    of_delivery = result._only_delivery
     power, energy, verb, power_title, energy_title = _OF_DELIVERY if of_delivery else _OF_LOAD
     shedding = result.table[result.table[power] > 0]
     has_risk = bool((shedding[energy] > 0).any())

@@ -156,6 +156,11 @@ class Screening(Result):
         return self.table[self.table["out"].map(len) == 1]
 
     @property
+    def _only_delivery(self) -> bool:
+        """Whether a picture of the shed would be empty, where one of delivery need not be."""
+        return "undelivered_mw" in self.table and not self.table["shed_mw"].any()
+
+    @property
     def _covers_n_1(self) -> bool:
         return self._every_single and len(self._singles) > 0
 

@@ -14,7 +14,7 @@ from gridrel.model.outages import outage_of
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sequential.clocks import Changes, Clock, Clocks, side_by_side
 from gridrel.studies.sequential.durations import Distributions, law_for
-from gridrel.studies.sequential.maintenance import Schedule, Window, outside_the_year, windows_for
+from gridrel.studies.sequential.maintenance import Window, outside_the_year, schedules_of, windows_for
 from gridrel.studies.sequential.profile_years import MOMENT, Years
 from gridrel.studies.sequential.trips import ZoneTrips
 
@@ -69,10 +69,7 @@ class Histories:
                 self._sources.append(taken_apart(model, (name,)))
             laws = law_for(failure_times, name, component.kind), law_for(repair_times, name, component.kind)
             clocks += (Clock(*part[1:], *laws) for part in _parts(self._sources[-1]))
-        self._schedules = {
-            network.column[name]: Schedule([window for window in windows if window.name == name])
-            for name in sorted({window.name for window in windows})
-        }
+        self._schedules = {network.column[name]: schedule for name, schedule in schedules_of(windows).items()}
         self._trips = ZoneTrips(network)
         self.width = len(self._sources) + len(self._schedules) + len(self._trips.switched)
         """The number of levels in a row."""

@@ -134,3 +134,9 @@ class Schedule:
         for start, duration, own in zip(self._start, self._duration, self._level, strict=True):
             level = np.maximum(level, own * ((hour + 0.75 * MOMENT - start) % length < duration))
         return Changes(np.repeat(np.arange(len(hour)), hour.shape[1]), hour.ravel(), level.ravel())
+
+
+def schedules_of(windows: Sequence[Window]) -> dict[str, Schedule]:
+    """Return the schedule of each component that has windows, in the order of their names."""
+    names = sorted({window.name for window in windows})
+    return {name: Schedule([window for window in windows if window.name == name]) for name in names}

@@ -17,7 +17,7 @@ from gridrel.physics.network import SHED_THRESHOLD_MW, Network
 from gridrel.studies.core.state_space import StateSpace, space_of
 from gridrel.studies.core.unsolved import why_infeasible
 from gridrel.studies.sequential.clocks import side_by_side
-from gridrel.studies.sequential.maintenance import Schedule, Window, outside_the_year, windows_for
+from gridrel.studies.sequential.maintenance import Window, outside_the_year, schedules_of, windows_for
 from gridrel.studies.sequential.profile_years import Years
 
 
@@ -55,10 +55,9 @@ def planned_states(network: Network, whole: Network, maintenance: Sequence[Windo
     unknown = (f"maintenance: {whole.why_unknown(w.name)}" for w in windows if w.name not in whole.column)
     raise_faults(dict.fromkeys(unknown), error=UnknownNameError)
     raise_faults(outside_the_year(windows, year))
-    names = sorted({window.name for window in windows}.intersection(network.column))
-    if not names:
+    schedules = schedules_of([window for window in windows if window.name in network.column])
+    if not schedules:
         return [(network.state(), 1.0)]
-    schedules = {name: Schedule([window for window in windows if window.name == name]) for name in names}
     one_year = Years(range(1), np.zeros(1, dtype=np.int64), np.array([year]))
     _, start, levels = side_by_side([schedule.changes(one_year) for schedule in schedules.values()])
     hours = Counter[tuple[int, ...]]()
