@@ -21,9 +21,9 @@ GROUPS = (
 def main(groups: list[str]) -> None:
     if unknown := set(groups) - set(GROUPS):
         sys.exit(f"there is no group {min(unknown)!r}; the groups are {', '.join(GROUPS)}")
-    # The targets are for one core. This must come before NumPy is imported.
+    # The figures are for one core. This must come before NumPy is imported.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    print("| What | Measured | Target |\n|---|---|---|")
+    print("| What | Measured |\n|---|---|")
     for group in groups or GROUPS:
         for figure in importlib.import_module(f"benchmarks.{group}").figures():
             print(f"| {' | '.join(figure)} |", flush=True)

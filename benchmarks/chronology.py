@@ -13,12 +13,11 @@ BASELINE_YEARS = 3
 
 
 def figures() -> Iterator[Figure]:
-    """Yield what was measured, its figure and its target."""
     grid = gr.load("cigre_b4")
     # Loads the compiled kernels. Nothing that it solves is kept for the next study.
     gr.assess(grid, gr.Sequential(years=1, seed=0))
     result, seconds = timed(lambda: gr.assess(grid, gr.Sequential(years=YEARS, seed=1)))
-    yield f"CIGRE B4, {YEARS:,} years in sequence", f"{seconds:.1f} s", "under 60 s"
+    yield f"CIGRE B4, {YEARS:,} years in sequence", f"{seconds:.1f} s"
 
     network = Network(grid)
     formulation = Formulation(network)
@@ -32,5 +31,4 @@ def figures() -> Iterator[Figure]:
     yield (
         "The same, against Ipopt on every span with an outage",
         f"{baseline / seconds:,.0f} times as fast",
-        "-",
     )

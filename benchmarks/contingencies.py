@@ -25,16 +25,14 @@ def screening() -> Iterator[Figure]:
     optima, baseline = timed(lambda: [optimum_of(formulation, network.state(out), STATED) for out in sample["out"]])
     sheds = [formulation.shed_mw(optimum.solution.x).sum() for optimum in optima]
     count = len(result.table)
-    yield f"N-2 of mesh_40, {count:,} contingencies", f"{seconds:.1f} s", "under 60 s"
+    yield f"N-2 of mesh_40, {count:,} contingencies", f"{seconds:.1f} s"
     yield (
         "N-2 of mesh_40, against Ipopt on every state",
         f"{baseline / SAMPLED * count / seconds:.0f} times",
-        "-",
     )
     yield (
         "N-2 of mesh_40, largest difference from Ipopt",
         f"{abs(sample['shed_mw'] - sheds).max():.4f} MW",
-        "0.05 MW",
     )
 
 
@@ -57,11 +55,10 @@ def topological_cuts() -> Iterator[Figure]:
     _, baseline = timed(lambda: [parts_without(sampler.sample(edges, 4)) for _ in range(SAMPLED)])
     outages = sum(math.comb(len(edges), size) for size in range(1, 5))
     what = "Topological cut sets of mesh_400 to order 4"
-    yield f"{what}, {len(result.table):,} sets", f"{seconds:.1f} s", "-"
-    yield f"{what}, against trying every outage", f"{baseline / SAMPLED * outages / seconds:.0e} times", "-"
+    yield f"{what}, {len(result.table):,} sets", f"{seconds:.1f} s"
+    yield f"{what}, against trying every outage", f"{baseline / SAMPLED * outages / seconds:.0e} times"
 
 
 def figures() -> Iterator[Figure]:
-    """Yield what was measured, its figure and its target."""
     yield from screening()
     yield from topological_cuts()

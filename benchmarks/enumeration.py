@@ -14,7 +14,6 @@ BASELINE_STATES = 200
 
 
 def figures() -> Iterator[Figure]:
-    """Yield what was measured, the figure in CPU time, and its target."""
     grid = gr.load("cigre_b4")
     gr.assess(grid, gr.Enumeration(max_states=100))  # Imports and compiled kernels are paid for once, here.
     result, seconds = timed(lambda: gr.assess(grid, gr.Enumeration(gap=0.02)))
@@ -22,14 +21,13 @@ def figures() -> Iterator[Figure]:
     yield (
         "CIGRE B4: enumeration to a gap of 0.02",
         f"{seconds:.1f} s for {result.samples:,} states, {gain:.0f} times as fast as a full solve of each",
-        "under 60 s",
     )
     lolp, eens = result.lolp, result.eens_mwh_per_year
-    yield "CIGRE B4: bounds on LOLP", f"{lolp.lower:.5f} to {lolp.upper:.5f}", "around 0.18023"
-    yield "CIGRE B4: bounds on EENS", f"{eens.lower:,.0f} to {eens.upper:,.0f} MWh/yr", "around 960,800"
+    yield "CIGRE B4: bounds on LOLP", f"{lolp.lower:.5f} to {lolp.upper:.5f}"
+    yield "CIGRE B4: bounds on EENS", f"{eens.lower:,.0f} to {eens.upper:,.0f} MWh/yr"
     for study in (gr.importance, gr.diagnose):
         _, own = timed(lambda study=study: study(grid))
-        yield f"CIGRE B4: {study.__name__}", f"{own:.1f} s, {own / seconds:.2f} × that enumeration", "seconds"
+        yield f"CIGRE B4: {study.__name__}", f"{own:.1f} s, {own / seconds:.2f} × that enumeration"
 
 
 def _solving_each(grid: gr.Grid, count: int) -> float:

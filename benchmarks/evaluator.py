@@ -33,7 +33,7 @@ def figures() -> Iterator[Figure]:
         # A process of its own, so that nothing is remembered and the peak memory is this run's.
         with ProcessPoolExecutor(1) as fresh:
             measured = fresh.submit(_measured, source, samples, timed_states).result()
-        yield f"{Path(source).stem}: {samples:,} samples", measured, f"{target}, 0.05 MW"
+        yield f"{Path(source).stem}: {samples:,} samples", measured
 
 
 class _Baseline:

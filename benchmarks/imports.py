@@ -3,7 +3,6 @@
 Set GRIDREL_CASES to a folder that holds PowerModelsACDC's ``case3120sp_acdc.m``, at any depth.
 """
 
-import os
 import subprocess
 import sys
 import warnings
@@ -16,6 +15,7 @@ import pandas as pd
 
 import gridrel as gr
 from benchmarks.measuring import Figure, timed
+from benchmarks.public_cases import NO_CASES, case_path
 
 CASE = "case3120sp_acdc.m"
 
@@ -33,7 +33,6 @@ print(time.process_time() - started, peak_kb)
 
 
 def figures() -> Iterator[Figure]:
-    """Yield what was measured, the figure in CPU time, and its target."""
     yield from profile_figures()
     yield from case_figures()
 
@@ -55,16 +54,14 @@ def profile_figures() -> Iterator[Figure]:
                 yield (
                     f"Ten years of 100 profiles in {file}, as 0{convention['decimal']}5",
                     f"{load_s:.1f} s, {load_s / pandas_s:.0f} × pandas.read_csv; {peak_kb * 1.024e-3:.0f} MB",
-                    "under 15 ×, and 400 MB",
                 )
 
 
 def case_figures() -> Iterator[Figure]:
     """Load the case, and shed load in it."""
-    folder = os.environ.get("GRIDREL_CASES")
-    path = next(Path(folder).rglob(CASE), None) if folder else None
+    path = case_path(CASE)
     if path is None:
-        yield CASE, "skipped: set GRIDREL_CASES to the folder that holds it", "-"
+        yield CASE, NO_CASES
         return
 
     small = gr.load("cigre_b4")
@@ -75,7 +72,7 @@ def case_figures() -> Iterator[Figure]:
         native = Path(scratch) / "case.toml"
         gr.save(grid, native)
         _, native_s = timed(lambda: gr.load(native))
-    yield f"{CASE}: load", f"{load_s:.2f} s, {load_s / native_s:.2f} × the same grid from TOML", "under 5 s"
+    yield f"{CASE}: load", f"{load_s:.2f} s, {load_s / native_s:.2f} × the same grid from TOML"
 
     small_s = timed(lambda: [gr.shed_load(small) for _ in range(10)])[1] / 10
     largest = list(grid.table("generator").query("in_service")["max_p_mw"].nlargest(12).index)
@@ -84,5 +81,4 @@ def case_figures() -> Iterator[Figure]:
         yield (
             f"{CASE}: OLS, {state}",
             f"{shed_s:.2f} s, {shed_s / small_s:.0f} × CIGRE B4's; {result.status}, {result.shed_mw:.1f} MW shed",
-            "under 30 s",
         )

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
 
-Figure = tuple[str, str, str]
-"""What was measured, the measurement and its target."""
+Figure = tuple[str, str]
+"""What was measured, and the measurement."""
 
 Answer = TypeVar("Answer")
 

@@ -16,7 +16,7 @@ WHAT = "mesh_40: N-1 power flows, against `pandapower.runpp`"
 
 def figures() -> Iterator[Figure]:
     if not importlib.util.find_spec("pandapower"):
-        yield WHAT, "skipped: pandapower is not installed", "100 times"
+        yield WHAT, "skipped: pandapower is not installed"
         return
     import pandapower
 
@@ -38,4 +38,4 @@ def figures() -> Iterator[Figure]:
     converged, seconds = min((timed(ours) for _ in range(10)), key=lambda run: run[1])
     each = seconds / len(outages)
     measured = f"{theirs / each:.0f} times ({1000 * each:.2f} ms against {1000 * theirs:.0f} ms)"
-    yield WHAT, f"{measured}; {converged} of {len(outages)} converge", "100 times"
+    yield WHAT, f"{measured}; {converged} of {len(outages)} converge"

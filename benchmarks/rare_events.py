@@ -16,17 +16,17 @@ def figures() -> Iterator[Figure]:
     rts = gr.load("ieee_rts79")
     for name, rating_mw in rts.table("ac_line")["rating_mw"].items():
         rts.update(name, rating_mw=0.8 * rating_mw)
-    yield from _compared("RTS-79, ratings at 80 %", rts, "under 30 s")
+    yield from _compared("RTS-79, ratings at 80 %", rts)
 
     mesh = gr.load(REFERENCE / "mesh_40.toml")
     for part in mesh:
         if isinstance(part, gr.Converter | gr.DCLine):
             unset = {field: None for field in OUTAGE_FIELDS if hasattr(part, field)}
             mesh.update(part.name, **unset | {"unavailability": outage_of(part).probability[1] / 100})
-    yield from _compared("mesh_40, unavailabilities over 100", mesh, "30 times fewer samples, less time")
+    yield from _compared("mesh_40, unavailabilities over 100", mesh)
 
 
-def _compared(name: str, grid: gr.Grid, target: str) -> Iterator[Figure]:
+def _compared(name: str, grid: gr.Grid) -> Iterator[Figure]:
     """Plain sampling is run in part, and scaled by the square of its coefficient of variation."""
     weighted, seconds = timed(lambda: gr.assess(grid, gr.ImportanceSampling(cov=COV, seed=1)))
     plain, plain_seconds = timed(lambda: gr.assess(grid, gr.MonteCarlo(samples=PLAIN_SAMPLES, seed=1)))
@@ -36,10 +36,8 @@ def _compared(name: str, grid: gr.Grid, target: str) -> Iterator[Figure]:
         f"{name}: importance sampling to 1 %",
         f"{seconds:.1f} s; {scale * PLAIN_SAMPLES / samples:.0f} times fewer samples than plain sampling, "
         f"{scale * plain_seconds / seconds:.0f} times as fast",
-        target,
     )
     yield (
         f"{name}: EENS in MWh/yr, weighted and plain",
         f"{weighted.eens_mwh_per_year} and {plain.eens_mwh_per_year}",
-        "equal",
     )

@@ -10,17 +10,16 @@ from pathlib import Path
 import gridrel as gr
 from benchmarks.measuring import Figure, timed
 
-TARGETS = {"cigre_b4": ("under 30 s", "under 5 MB"), "continental_overlay": ("-", "-")}
+GRIDS = ("cigre_b4", "continental_overlay")
 
 
 def figures() -> Iterator[Figure]:
-    """Yield what was measured, its figure and its target."""
     # Compiles the kernels, which happens once after installing.
     gr.assess(gr.load("cigre_b4"), gr.MonteCarlo(samples=100, seed=0))
-    for name, (time_target, size_target) in TARGETS.items():
+    for name in GRIDS:
         seconds, size = _report(name)
-        yield f"gridrel report {name}, from start to exit", f"{seconds:.1f} s", time_target
-        yield "The size of that report", f"{size / 1e6:.2f} MB", size_target
+        yield f"gridrel report {name}, from start to exit", f"{seconds:.1f} s"
+        yield "The size of that report", f"{size / 1e6:.2f} MB"
 
 
 def _report(name: str) -> tuple[float, int]:

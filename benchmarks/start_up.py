@@ -15,16 +15,15 @@ ASSESS = ("-m", "gridrel", "assess", "cigre_b4")
 
 def figures() -> Iterator[Figure]:
     bare = min(_seconds("-c", "pass") for _ in range(5))
-    for arguments, target in ((("-m", "gridrel", "--help"), "under 0.5 s"), (ASSESS, "under 5 s")):
+    for arguments in (("-m", "gridrel", "--help"), ASSESS):
         seconds = sorted(_seconds(*arguments) for _ in range(5))[2]
         yield (
             f"`{' '.join(arguments[1:])}`",
             f"{seconds:.2f} s, {seconds / bare:.0f} times bare Python",
-            target,
         )
     with tempfile.TemporaryDirectory() as empty:
         seconds = _seconds(*ASSESS, NUMBA_CACHE_DIR=empty)
-    yield "The same on its first run, which compiles", f"{seconds:.1f} s", "-"
+    yield "The same on its first run, which compiles", f"{seconds:.1f} s"
 
 
 def _seconds(*arguments: str, **variables: str) -> float:

@@ -16,4 +16,4 @@ def figures() -> Iterator[Figure]:
     together, two = timed(lambda: gr.assess(grid, method, workers=2), time.perf_counter)
     verdict = "the same" if alone.indices == together.indices else "OTHER"
     measured = f"{one / two:.2f} times ({one:.0f} s to {two:.0f} s), {verdict} indices"
-    yield f"continental_overlay, {SAMPLES:,} samples: two workers", measured, "1.6 times"
+    yield f"continental_overlay, {SAMPLES:,} samples: two workers", measured
