@@ -29,7 +29,7 @@ CASES: list[tuple[str | Path, int, int, str]] = [
 
 
 def figures() -> Iterator[Figure]:
-    for source, samples, timed_states, target in CASES:
+    for source, samples, timed_states, _ in CASES:
         # A process of its own, so that nothing is remembered and the peak memory is this run's.
         with ProcessPoolExecutor(1) as fresh:
             measured = fresh.submit(_measured, source, samples, timed_states).result()

@@ -11,19 +11,20 @@ from gridrel.physics.conditions import Conditions
 from gridrel.physics.energy_balance import Delivery
 from gridrel.physics.islands import conditions_of, with_keepable_minimums
 from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
+from gridrel.physics.remembered import UNKNOWN, Remembered
 from gridrel.physics.return_transfer import best_of, choices_in, merit
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.physics.shedding.solver_interface import Status
 from gridrel.physics.shortcuts.interior_point import InteriorPoint
 from gridrel.physics.shortcuts.merged_converters import MergedConverters
-from gridrel.physics.shortcuts.preliminary import Preliminary
+from gridrel.physics.shortcuts.pole_preliminary import PolePreliminary
+from gridrel.physics.shortcuts.redispatch import Redispatch
 
 _CELLS_AT_ONCE = 1_000_000
 # Smaller arrays stay in the processor's cache, and the allocator reuses them.
 _PARTS_OF_A_BATCH = 6
 _PROGRAMMES_AT_ONCE = 200
-_REMEMBERED_BYTES = 150 * 2**20
 
 
 class Stage(IntEnum):
@@ -73,11 +74,9 @@ class Evaluator:
         """How often each stage has settled a state, without the repeats."""
         _, first, kind = np.unique(network.multipliers, axis=0, return_index=True, return_inverse=True)
         self._first_alike = first[kind.ravel()]
-        self._remembered: dict[bytes | None, dict[bytes, tuple[Floats, int]]] = {}
+        self._remembered: dict[bytes | None, Remembered] = {}
         self._intact_sheds = np.full(len(network.multipliers), -1, dtype=np.int8)
         self._merged = MergedConverters(network)
-        intact = self._conditions(np.ones((1, len(network.names))), np.array([STATED]))
-        self._preliminary = Preliminary(self._merged.network, intact)
 
     def evaluate(self, states: Floats, hours: Ints | int = STATED) -> Outcomes:
         """Return the least shed of each state, at its hour."""
@@ -99,31 +98,19 @@ class Evaluator:
     def _answers(self, states: Floats, hours: Ints | int, must_take: Flags | None) -> tuple[Floats, Ints]:
         hours = self._first_alike[np.broadcast_to(hours, len(states))]
         width = len(self.network.ac_buses) if must_take is None else int(must_take.sum()) + 1
-        remembered = self._remembered.setdefault(None if must_take is None else must_take.tobytes(), {})
-        answers, stage = np.zeros((len(states), width)), np.zeros(len(states), dtype=np.int64)
-        keys = state_keys(states, hours)
-        first_row: dict[bytes, int] = {}
-        first_of = np.array([first_row.setdefault(key, row) for row, key in enumerate(keys)], dtype=np.int64)
-        for key in [key for key in first_row if key in remembered]:
-            row = first_row.pop(key)
-            answers[row], stage[row] = remembered[key]
-
-        new = np.fromiter(first_row.values(), dtype=np.int64, count=len(first_row))
+        question = None if must_take is None else must_take.tobytes()
+        remembered = self._remembered.get(question) or self._remembered.setdefault(question, Remembered(width))
+        entries = remembered.entries_of(states, hours)
+        new = np.flatnonzero(remembered.stage[entries] == UNKNOWN)
+        new = new[np.unique(entries[new], return_index=True)[1]]
         at_once = max(self.batch_size // _PARTS_OF_A_BATCH, _PROGRAMMES_AT_ONCE)
         for start in range(0, len(new), at_once):
             rows = new[start : start + at_once]
-            found = np.zeros((len(rows), width))
-            stage[rows] = self._settle(states[rows], hours[rows], must_take, found)
-            answers[rows] = found
-        if len(remembered) * (8 * width + 400) > _REMEMBERED_BYTES:
-            remembered.clear()
-        # The preliminary analysis is too quick to be worth the memory.
-        for row in new[stage[new] != Stage.PRELIMINARY].tolist():
-            remembered[keys[row]] = answers[row].copy(), stage[row]
-        return answers[first_of], stage[first_of]
+            remembered.keep(entries[rows], *self._settle(states[rows], hours[rows], must_take))
+        return remembered.answers(entries), remembered.stage[entries].astype(np.int64)
 
-    def _settle(self, states: Floats, hours: Ints, must_take: Flags | None, answers: Floats) -> Ints:
-        """Fill in the answers by the cheapest stage that can prove each, and return the stages."""
+    def _settle(self, states: Floats, hours: Ints, must_take: Flags | None) -> tuple[Floats, Ints]:
+        """Return the answers of the cheapest stage that can prove each, and the stages."""
         conditions = self._conditions(states, hours)
         found, stage = self._by_shortcuts(conditions, must_take)
         if self.network.has_poles and self.network.wiring.transfers.any():
@@ -141,17 +128,16 @@ class Evaluator:
             shed, generation = np.hsplit(found, [len(self.network.ac_buses)])
             found = np.column_stack(Delivery.at(generation, conditions.load - shed, conditions.max_p, must_take))
             found[stage == Stage.UNSOLVED] = 0.0
-        answers[:] = found
-        return stage
+        return found, stage
 
     def _by_shortcuts(self, conditions: Conditions, must_take: Flags | None) -> tuple[Floats, Ints]:
         """Return what the compiled stages find, and which of them did. The other states are still unsolved."""
         stage = np.full(len(conditions.load), Stage.UNSOLVED)
-        if must_take is None:
+        if must_take is None and self._preliminary:
             found, settled = self._preliminary.settle(conditions)
             stage[settled] = Stage.PRELIMINARY
         else:
-            found = np.zeros((len(stage), len(self.network.ac_buses) + len(must_take)))
+            found = np.zeros((len(stage), len(self.network.ac_buses) + (0 if must_take is None else len(must_take))))
         left = np.flatnonzero(stage == Stage.UNSOLVED)
         for start in range(0, len(left), _PROGRAMMES_AT_ONCE):
             rows, (formulation, method) = left[start : start + _PROGRAMMES_AT_ONCE], self._interior_point
@@ -184,7 +170,14 @@ class Evaluator:
         stated = conditions_of(self.network, states, hours, given_up=given_up)
         return self._merged.conditions(with_keepable_minimums(self.network, stated))
 
-    # The programmes are built only when a state needs them.
+    # Each stage is built only when a state needs it.
+
+    @functools.cached_property
+    def _preliminary(self) -> Redispatch | PolePreliminary | None:
+        network = self._merged.network
+        if Redispatch.suits(network):
+            return Redispatch(network, self._conditions(np.ones((1, len(network.names))), np.array([STATED])))
+        return PolePreliminary(network) if PolePreliminary.suits(network) else None
 
     @functools.cached_property
     def _interior_point(self) -> tuple[Formulation, InteriorPoint]:
@@ -200,13 +193,3 @@ def _found(formulation: Formulation, x: Floats, must_take: Flags | None) -> Floa
     """Return the shed by bus and, with must-take generators, then the output of every generator."""
     shed = formulation.shed_mw(x)
     return shed if must_take is None else np.concatenate([shed, formulation.value(x, "generator_p_mw")], axis=-1)
-
-
-def state_keys(states: Floats, hours: Ints) -> list[bytes]:
-    """Return a short key for each state at its hour, equal only for equal states and hours."""
-    reduced = states < 1
-    packed = np.hstack([np.packbits(reduced, axis=1), hours.astype(np.int32)[:, None].view(np.uint8)])
-    keys: list[bytes] = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel().tolist()
-    for row in np.flatnonzero((reduced & (states > 0)).any(axis=1)).tolist():
-        keys[row] += states[row, reduced[row]].tobytes()
-    return keys

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrel.arrays import Floats, Ints
-from gridrel.physics.evaluator import Stage, state_keys
+from gridrel.physics.evaluator import Stage
+from gridrel.physics.remembered import state_keys
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.indices import WATCHED
@@ -53,7 +54,7 @@ class _Choosing(Procedure):
         _, states, hours, weights = space.draw(seed, range(_TRIAL_START, _TRIAL_START + _TRIAL_SAMPLES))
         figures, stage = headline(study.workers.evaluator, states, hours, study.must_take)
         per_state = _effort(stage)
-        per_sample = _DRAWING + per_state * len(set(state_keys(states, hours))) / _TRIAL_SAMPLES
+        per_sample = _DRAWING + per_state * len(np.unique(state_keys(states, hours), axis=0)) / _TRIAL_SAMPLES
         # What a grid sheds in most samples is no event: it says nothing of the spread.
         amounts = figures[:, 1:]
         seen = (~np.isclose(amounts, np.median(amounts, axis=0), rtol=1e-6)).sum(axis=0).min() >= _LEAST_EVENTS

@@ -191,3 +191,37 @@ def controlled_grid(seed):
         if hasattr(part, "emergency_rating_pu"):
             grid.update(part.name, emergency_rating_pu=rng.choice([1, 1, 1.15]))
     return grid
+
+
+def congested_grid(seed, buses=30):
+    """An AC mesh whose ratings are near its flows, with phase shifters, ties and radial loads, and often a DC ring."""
+    rng, grid = np.random.default_rng(seed), gr.Grid(f"congested {seed}")
+    load = rng.uniform(20, 200, buses) * (rng.random(buses) < 0.8)
+    most = rng.uniform(1, 4, buses) * ((rng.random(buses) < 0.3) | (np.arange(buses) < 2))
+    most *= rng.uniform(1.1, 1.6) * load.sum() / most.sum()
+    costly = rng.random() < 0.3
+    for n in range(buses):
+        grid.add(gr.ACBus(f"A{n}", load_mw=load[n], shed_cost=int(rng.integers(1, 4)) if costly else 1))
+        if most[n]:
+            grid.add(gr.Generator(f"G{n}", bus=f"A{n}", max_p_mw=most[n], min_p_mw=most[n] / 5 * (rng.random() < 0.1)))
+    ends = [(int(rng.integers(max(n - 4, 0), n)), n) for n in range(1, buses)]
+    ends += [(n, n + int(rng.integers(1, 7))) for n in rng.integers(buses - 6, size=2 * buses // 3)]
+    x_pu, incidence = rng.uniform(0.01, 0.1, len(ends)), np.eye(buses)[ends, :].transpose(1, 0, 2)
+    weighted = (incidence[0] - incidence[1]) / x_pu[:, None]
+    flows = (
+        weighted @ np.linalg.pinv((incidence[0] - incidence[1]).T @ weighted) @ (most * load.sum() / most.sum() - load)
+    )
+    for k, (one, other) in enumerate(ends):
+        line = {"x_pu": x_pu[k], "rating_mw": abs(flows[k]) * rng.uniform(0.9, 1.8) + 30}
+        if k >= buses - 1:
+            shifts = [{}, {"shift_degree": rng.uniform(-1, 1)}, {"min_shift_degree": -3, "max_shift_degree": 2}]
+            line |= rng.choice([*shifts, {"x_pu": None}, {"rating_mw": None}], p=[0.6, 0.1, 0.2, 0.05, 0.05])
+        grid.add(gr.ACLine(f"T{k}", from_bus=f"A{one}", to_bus=f"A{other}", **line))
+    stations = rng.choice(buses, rng.choice([0, 2, 3, 4]), replace=False)
+    for n, bus in enumerate(stations):
+        losses = {"loss_a_pu": 0.002, "loss_b_pu": 0.003 * (seed % 2), "loss_c_pu": 0.008}
+        grid.add(gr.DCBus(f"D{n}", vn_kv=200))
+        grid.add(gr.Converter(f"C{n}", ac_bus=f"A{bus}", dc_bus=f"D{n}", rating_mw=rng.uniform(80, 300), **losses))
+        cable = {"length_km": rng.uniform(50, 400), "r_ohm_per_km": 0.02, "max_i_ka": rng.uniform(0.2, 0.8)}
+        grid.add(gr.DCLine(f"L{n}", from_bus=f"D{n}", to_bus=f"D{(n + 1) % len(stations)}", **cable))
+    return grid

@@ -33,7 +33,7 @@ def test_heavy_outages_on_larger_grids_equal_the_general_solvers(grid):
     outcomes = Evaluator(network).evaluate(states)
     full = np.array([formulation.shed_mw(optimum_of(formulation, state, -1).solution.x) for state in states])
     assert outcomes.by_bus == approx(full, abs=0.05)
-    assert (outcomes.stage == Stage.INTERIOR_POINT).any()
+    assert outcomes.sheds.any() and outcomes.stage.max() == (Stage.INTERIOR_POINT if len(network.converters) else 0)
 
 
 def test_an_answer_does_not_depend_on_what_else_is_evaluated():

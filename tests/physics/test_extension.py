@@ -17,7 +17,7 @@ from gridrel.model.fields import Name, Number, Positive, declared, spec
 from gridrel.physics.components import PHYSICS
 from gridrel.physics.components.ac_line import ACLines
 from gridrel.physics.components.branch import LineKind
-from gridrel.physics.shortcuts import preliminary
+from gridrel.physics.shortcuts import redispatch
 from tests.physics.components import test_every_field as every_field
 
 SHIFT_RAD = 0.04
@@ -187,7 +187,7 @@ def test_the_walk_over_the_fields_finds_each_half_done_job(extend, monkeypatch):
         walk()
     extend(physics=ShiftingLines)
     walk()
-    monkeypatch.setattr(preliminary._UNDERSTOOD, "covers", lambda components: True)
+    monkeypatch.setattr(redispatch._UNDERSTOOD, "covers", lambda components: True)
     with pytest.raises(AssertionError, match="the evaluator and shed_load differ"):
         walk()
 

@@ -39,6 +39,9 @@ class ACLines(LineKind):
     def offset(self) -> Floats:
         return np.radians(self._shift)
 
+    def offset_range(self) -> Floats:
+        return np.radians([self._min_shift, self._max_shift])
+
     def set_points(self) -> tuple[Floats, Floats]:
         return np.ones(len(self)), self.values("p_set_mw")
 

@@ -33,6 +33,10 @@ class BranchKind(Kind):
         """Return the drop along each branch when nothing flows: a phase shift in radians, at its stated value."""
         return np.zeros(len(self))
 
+    def offset_range(self) -> Floats:
+        """Return the least and the most to which load shedding may set that drop, a row each."""
+        return np.zeros((2, len(self)))
+
     def set_points(self) -> tuple[Floats, Floats]:
         """Return, for the power flow, the ratio to hold, and the power to deliver instead or else NaN."""
         return np.ones(len(self)), np.full(len(self), np.nan)
@@ -77,6 +81,7 @@ class Branches:
         self.limit = np.concatenate([kind.limit for kind in self.kinds])
         self.flow_limit = np.concatenate([kind.flow_limit() for kind in self.kinds])
         self.offset = np.concatenate([kind.offset() for kind in self.kinds])
+        self.offset_range = np.hstack([kind.offset_range() for kind in self.kinds])
         self.ratio: Floats
         self.ratio, self.delivery = np.hstack([kind.set_points() for kind in self.kinds])
 

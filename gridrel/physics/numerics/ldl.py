@@ -106,3 +106,25 @@ def substitute(pattern: Pattern, factors: Floats, vector: Floats) -> None:
         put(vector, place, get(vector, place) * get(factors, place))
     for slot in pattern.slot_by_row[::-1]:
         put(vector, column_of[slot], get(vector, column_of[slot]) - get(factors, slot) * get(vector, row_of[slot]))
+
+
+@subroutine
+def add_rank_one(pattern: Pattern, factors: Floats, zeros: Floats, first: int, weight: float) -> None:
+    """Turn the factors into those of the matrix plus ``weight · w · wᵀ`` (Gill et al. 1974, method C1).
+
+    ``zeros`` holds w, whose entries are at ``first`` and in that column of L. It is left all zero again.
+    """
+    column_start, row_of = pattern.column_start, pattern.row_of
+    column = np.uint32(first)
+    while True:
+        entry, zeros[column] = zeros[column], 0.0
+        pivot = 1.0 / factors[column]
+        factors[column] = 1.0 / (pivot + weight * entry * entry)
+        gain = weight * entry * factors[column]
+        weight *= pivot * factors[column]
+        for slot in range(column_start[column], column_start[column + 1]):
+            zeros[row_of[slot]] -= entry * factors[slot]
+            factors[slot] += gain * zeros[row_of[slot]]
+        if column_start[column] == column_start[column + 1]:
+            return
+        column = row_of[column_start[column]]

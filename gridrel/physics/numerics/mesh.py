@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Floats, Ints
-from gridrel.physics.numerics.kernel import subroutine
-from gridrel.physics.numerics.ldl import Pattern, Places, factorise, pattern_of, substitute
+from gridrel.physics.numerics.kernel import kernel, subroutine
+from gridrel.physics.numerics.ldl import Pattern, Places, add_rank_one, factorise, pattern_of, substitute
 
 _PERFECT = 1e-7
-_TO_GROUND = 1e6
+TO_GROUND = 1e6
+_MOST_UPDATES = 24
 
 
 class Mesh(NamedTuple):
@@ -40,20 +41,69 @@ def mesh_of(nodes: int, one: Ints, other: Ints, impedance: Floats, offset: Float
 
 
 @subroutine
-def factorise_mesh(mesh: Mesh, capacity: Floats, label: Ints) -> None:
-    """Factorise the nodal matrix, with the first node of each island, and each dead node, tied to ground."""
+def assemble_mesh(mesh: Mesh, capacity: Floats, label: Ints) -> None:
+    """Set up the nodal matrix, with the first node of each island, and each dead node, tied to ground."""
     matrix = mesh.matrix
     for slot in range(len(matrix)):
         matrix[slot] = 0.0
     for node, place in enumerate(mesh.pattern.place):
         if label[node] == node or label[node] < 0:
-            matrix[place] = _TO_GROUND
+            matrix[place] = TO_GROUND
     for branch in range(len(capacity)):
         conductance = capacity[branch] * mesh.conductance[branch]
         matrix[mesh.one[branch]] += conductance
         matrix[mesh.other[branch]] += conductance
         matrix[mesh.slot[branch]] -= conductance
-    factorise(mesh.pattern, matrix, mesh.zeros)
+
+
+@subroutine
+def factorise_mesh(mesh: Mesh, capacity: Floats, label: Ints) -> None:
+    """Set up the nodal matrix, and factorise it."""
+    assemble_mesh(mesh, capacity, label)
+    factorise(mesh.pattern, mesh.matrix, mesh.zeros)
+
+
+class Factorised(NamedTuple):
+    """The factors of a mesh in one state, from which those with less capacity follow."""
+
+    capacity: Floats
+    label: Ints
+    factors: Floats
+
+    @classmethod
+    def of(cls, mesh: Mesh, capacity: Floats, label: Ints) -> "Factorised":
+        """Factorise a mesh."""
+        _factorise_once(mesh, capacity, label)
+        return cls(capacity.copy(), label.copy(), mesh.matrix.copy())
+
+
+@kernel
+def _factorise_once(mesh: Mesh, capacity: Floats, label: Ints) -> None:
+    factorise_mesh(mesh, capacity, label)
+
+
+@subroutine
+def refactorise_mesh(mesh: Mesh, base: Factorised, capacity: Floats, label: Ints) -> None:
+    """Factorise a mesh that has lost some capacity, by an update of rank one for each new island and each branch."""
+    changes, place = 0, mesh.pattern.place
+    for branch in range(len(capacity)):
+        changes += capacity[branch] != base.capacity[branch]
+    if changes > _MOST_UPDATES:
+        factorise_mesh(mesh, capacity, label)
+        return
+    for slot in range(len(base.factors)):
+        mesh.matrix[slot] = base.factors[slot]
+    # The grounds come first, or the matrix would be singular on the way.
+    for node in range(len(label) if changes else 0):
+        if label[node] == node and base.label[node] != node:
+            mesh.zeros[place[node]] = 1.0
+            add_rank_one(mesh.pattern, mesh.matrix, mesh.zeros, place[node], TO_GROUND)
+    for branch in range(len(capacity) if changes else 0):
+        if capacity[branch] != base.capacity[branch]:
+            one, other = mesh.one[branch], mesh.other[branch]
+            mesh.zeros[one], mesh.zeros[other] = 1.0, -1.0
+            change = (capacity[branch] - base.capacity[branch]) * mesh.conductance[branch]
+            add_rank_one(mesh.pattern, mesh.matrix, mesh.zeros, min(one, other), change)
 
 
 @subroutine

@@ -11,6 +11,10 @@ from gridrel.physics.shedding.solver_interface import Solution, SolverInput, Sta
 _TIED = 1e-7
 """A variable with a smaller reduced cost can move without raising the cost."""
 
+_LARGE = 1000
+"""Beyond so many variables presolving pays, and the tie-break is left to Ipopt. HiGHS's active-set method starts it
+from nothing and keeps dense factors, so that on a national grid it runs for minutes and then gives up."""
+
 
 def solve(problem: SolverInput) -> Solution:
     """Return the least-cost solution that is least in the quadratic term."""
@@ -22,6 +26,8 @@ def solve(problem: SolverInput) -> Solution:
     x, price = np.array(answer.col_value), np.abs(answer.col_dual)
     movable = price <= _TIED
     if (movable & (problem.curvature > 0)).sum() > 1 and x[problem.curvature > 0].max() > 0:
+        if movable.sum() > _LARGE:
+            return problem.whole(Solution(Status.FAILED, x, price))
         status, x = _evened(solver, problem, np.where(movable, problem.lower, x), np.where(movable, problem.upper, x))
     return problem.whole(Solution(status, x, price))
 
@@ -38,7 +44,7 @@ def _loaded(problem: SolverInput) -> Any:
     lp.a_matrix_.value_ = problem.jacobian(problem.start)[by_column]
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("presolve", "off")
+    solver.setOptionValue("presolve", "on" if problem.size > _LARGE else "off")
     solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
     solver.setOptionValue("qp_iteration_limit", 20 * problem.size + 100)
     solver.passModel(lp)

@@ -20,7 +20,9 @@ _RESIDUAL = 1e-9
 _COMPLEMENTARITY = 1e-12
 # Damping of the variables and of the multipliers lets the factors exist without pivoting. It changes the steps, and
 # not the point at which they end. Too little drowns in rounding and too much crawls, so a state gets several tries.
-_DAMPINGS = ((1e-8, 3e-9), (1e-8, 3e-8), (3e-9, 1e-8), (1e-7, 1e-8))
+_DAMPINGS = ((1e-8, 3e-9), (1e-7, 1e-8), (1e-9, 1e-6), (1e-8, 3e-8), (3e-9, 1e-8))
+# Angles have no bounds, and generators far from a bottleneck have tiny prices. Both need the multipliers damped more.
+_DAMPINGS_WITH_ANGLES = (_DAMPINGS[2], *_DAMPINGS[:2], *_DAMPINGS[3:])
 
 
 class Layout(NamedTuple):
@@ -94,6 +96,9 @@ class InteriorPoint:
     def __init__(self, formulation: Formulation) -> None:
         self._formulation = formulation
         self._pattern, self._layout = _layout_of(formulation)
+        self._dampings = (
+            _DAMPINGS if np.isnan(formulation.network.ac_branches.impedance).all() else _DAMPINGS_WITH_ANGLES
+        )
         size, places = len(self._pattern.place), formulation.size + formulation.rows
         self._scratch = (
             Iterate(*lane_arrays(places, *[size] * 8, len(self._pattern.row_of))),
@@ -124,7 +129,7 @@ class InteriorPoint:
         formulation, count = self._formulation, len(instances.start)
         x, multipliers = np.zeros_like(instances.start), np.zeros((count, formulation.rows))
         optimal = np.zeros(count, dtype=bool)
-        for dampings in _DAMPINGS:
+        for dampings in self._dampings:
             _solve_each(self._pattern, self._layout, *self._scratch, instances, *dampings, x, multipliers, optimal)
         # Where a converter's losses would help, the programme is not convex there and may have other optima.
         losses_help = multipliers[:, formulation.equations["converter_balance"]] < -WASTE_PRICE / 2

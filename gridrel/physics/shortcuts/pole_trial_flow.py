@@ -10,25 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.physics.components.converter import ConverterArrays
+from gridrel.physics.components.converter import ConverterArrays, current_at
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.network import Network
 from gridrel.physics.numerics.kernel import kernel, subroutine
 from gridrel.physics.numerics.ldl import Pattern, Places, factorise, pattern_of, substitute
 from gridrel.physics.numerics.mesh import Mesh, carries, factorise_mesh, mesh_of
-from gridrel.physics.shortcuts.trial_flow import (
-    MAX_ROUNDS,
+from gridrel.physics.shortcuts.pro_rata import (
     TOLERANCE_MW,
-    TOLERANCE_PU,
     Balance,
     Dispatch,
-    compiled_current_at,
     find_level,
     is_allowed,
     limit_for,
     pro_rata,
 )
 
+_TOLERANCE_PU, _MAX_ROUNDS = 1e-7, 25
+_current_at = subroutine(current_at)
 # Weights in the least squares, in which a converter that is idle has 1 for the largest rating.
 _FREE_FLOW, _AT_A_LIMIT, _DAMPING = 1e3, 1e-7, 1e-10
 
@@ -172,7 +171,7 @@ def _balance_nets(
     for k, bus in enumerate(converters.ac_bus):
         if capacity[k] > 0:
             a, b, c, u = converters.loss_a[k], converters.loss_b[k], converters.loss_c[k], _u(circuit, v, k)
-            current[k] = compiled_current_at(a, b, c, capacity[k] * converters.rating[k], p_ac[k], u)[0]
+            current[k] = _current_at(a, b, c, capacity[k] * converters.rating[k], p_ac[k], u)[0]
             loss[island[bus]] += p_ac[k]
             surplus[island[bus]] += current[k]
             total_room[island[bus]] += room[k]
@@ -234,7 +233,7 @@ def _update_voltages(circuit: Circuit, conductors: Mesh, capacity: Floats, net: 
             v[node] = drop[place[node]] + (
                 side[node] * lift[own] if top[own] == -np.inf else -(top[own] + bottom[own]) / 2
             )
-            settled &= abs(v[node] - before) < TOLERANCE_PU
+            settled &= abs(v[node] - before) < _TOLERANCE_PU
     return settled
 
 
@@ -252,10 +251,10 @@ def _holds(
     """Check a settled flow against Kirchhoff's law and every DC limit."""
     met, v = True, scratch.v
     for node in range(len(v)):
-        met &= net[node] < 0 or circuit.min_v[node] - TOLERANCE_PU <= v[node] <= circuit.max_v[node] + TOLERANCE_PU
+        met &= net[node] < 0 or circuit.min_v[node] - _TOLERANCE_PU <= v[node] <= circuit.max_v[node] + _TOLERANCE_PU
     for k in range(len(capacity)):
         if capacity[k] > 0:
-            met &= circuit.min_u[k] <= _u(circuit, v, k) <= circuit.max_u[k] + TOLERANCE_PU
+            met &= circuit.min_u[k] <= _u(circuit, v, k) <= circuit.max_u[k] + _TOLERANCE_PU
             met &= is_allowed(converters, k, capacity[k], p_ac[k], scratch.current[k])
     _inject(circuit, conductors, scratch.current, scratch.top)
     return met and carries(conductors, closed, circuit.limit, scratch.top, TOLERANCE_MW)
@@ -295,7 +294,7 @@ def _attempt_each(
         factorise_mesh(conductors, own, net)
 
         met = False
-        for rounds in range(MAX_ROUNDS):
+        for rounds in range(_MAX_ROUNDS):
             if not find_level(balance, row, island, dispatch):
                 break
             for k, bus in enumerate(converters.ac_bus):

@@ -1,4 +1,4 @@
-"""The preliminary analysis (after Xie et al. 2017, section 3.1): settle a state without optimising.
+"""The preliminary stage of a grid with poles (after Xie et al. 2017, section 3.1): settle a state without optimising.
 
 An AC island must shed at least its load less its generation and its converters' ratings. If a simple dispatch
 serves all the rest within every limit, that bound is the optimum. If not, nothing is concluded.
@@ -16,7 +16,7 @@ from gridrel.physics.network import Network
 from gridrel.physics.numerics.kernel import kernel
 from gridrel.physics.numerics.mesh import Mesh, carries, factorise_mesh, mesh_of, solve_mesh
 from gridrel.physics.shortcuts.pole_trial_flow import PoleTrialFlow
-from gridrel.physics.shortcuts.trial_flow import TOLERANCE_MW, Balance, TrialFlow
+from gridrel.physics.shortcuts.pro_rata import TOLERANCE_MW, Balance
 
 _UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE)
 
@@ -32,27 +32,27 @@ class _ACSide(NamedTuple):
     ac_line: Floats
 
 
-class Preliminary:
-    """The analysis, set up for one network. It settles nothing in a grid that it does not understand."""
+class PolePreliminary:
+    """The analysis, set up for one network that it :meth:`suits`."""
 
-    def __init__(self, network: Network, intact: Conditions) -> None:
-        self._network, self._trial = network, (PoleTrialFlow if network.has_poles else TrialFlow)(network)
-        self._applies = _UNDERSTOOD.covers(network.contents) and not (network.has_poles and len(network.dcdcs))
+    @staticmethod
+    def suits(network: Network) -> bool:
+        """Say whether it understands the grid."""
+        return network.has_poles and not len(network.dcdcs) and _UNDERSTOOD.covers(network.contents)
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._trial = network, PoleTrialFlow(network)
         lines, buses = network.ac_branches, len(network.ac_buses)
         # Any flow suits a controllable tie, so it may as well be the one that a reactance would give.
         self._ac = mesh_of(buses, lines.from_bus, lines.to_bus, np.nan_to_num(lines.impedance, nan=1e-3), lines.offset)
         self._merit_order = np.argsort(network.ac_buses.cost, kind="stable")
         self._scratch = np.zeros((2, buses))
-        if isinstance(self._trial, TrialFlow) and intact.converter.any() and self.settle(intact)[1].all():
-            self._trial.start_from_the_last_flow()
 
     def settle(self, conditions: Conditions) -> tuple[Floats, Flags]:
         """Return each state's lower bound on the shed by bus, and whether a feasible operating point meets it."""
         network, units, converters = self._network, self._network.generators.bus, self._network.converters.arrays
         load, limit = conditions.load, network.ac_branches.limit
         shed, settled = np.zeros_like(load), np.zeros(len(load), dtype=bool)
-        if not self._applies:
-            return shed, settled
         capacity = conditions.converter, network.ac_branches.capacity(conditions.capacity)
         side = _ACSide(load, conditions.min_p, conditions.max_p, conditions.ac_island, *capacity)
         balance = Balance(*np.zeros((5, *load.shape)))
