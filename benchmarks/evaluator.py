@@ -9,31 +9,48 @@ from loky import ProcessPoolExecutor
 
 import gridrel as gr
 from benchmarks.measuring import REFERENCE, Figure, timed
+from benchmarks.public_cases import NO_CASES, case_path, public_case, with_a_dc_ring
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import STATED, Network
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.studies.core.state_space import StateSpace
 
-_IN_POLES = " in poles"
-# A grid, its samples, the states on which the baseline is timed, and the target.
-CASES: list[tuple[str | Path, int, int, str]] = [
+_IN_POLES, _WITH_LINKS = " in poles", " with a DC ring"
+# A grid, its samples, and the states on which the baseline is timed.
+CASES: list[tuple[str | Path, int, int]] = [
+    ("case67.m", 100_000, 300),
+    ("case24_7_jb.m", 100_000, 300),
+    ("case3120sp_acdc.m", 20_000, 100),
+    (f"case1888rte{_WITH_LINKS}", 20_000, 100),
+    (f"case2869pegase{_WITH_LINKS}", 10_000, 50),
     *(
-        (source, samples, 300, target)
+        (source, samples, 300)
         for source in (REFERENCE / "mesh_40.toml", "continental_overlay")
-        for samples, target in ((10_000, "100 times"), (1_000_000, "500 times, 1 GB"))
+        for samples in (10_000, 1_000_000)
     ),
-    (f"continental_overlay{_IN_POLES}", 10_000, 300, "150 times"),
-    (REFERENCE / "mesh_400.toml", 2000, 200, "20 times, 2 GB"),
+    (f"continental_overlay{_IN_POLES}", 10_000, 300),
+    (REFERENCE / "mesh_400.toml", 2000, 100),
+    (REFERENCE / "mesh_400.toml", 20_000, 100),
 ]
 
 
 def figures() -> Iterator[Figure]:
-    for source, samples, timed_states, _ in CASES:
-        # A process of its own, so that nothing is remembered and the peak memory is this run's.
-        with ProcessPoolExecutor(1) as fresh:
-            measured = fresh.submit(_measured, source, samples, timed_states).result()
+    for source, samples, timed_states in CASES:
+        measured = NO_CASES
+        if not str(source).endswith(".m") or case_path(str(source)):
+            # A process of its own, so that nothing is remembered and the peak memory is this run's.
+            with ProcessPoolExecutor(1) as fresh:
+                measured = fresh.submit(_measured, source, samples, timed_states).result()
         yield f"{Path(source).stem}: {samples:,} samples", measured
+
+
+def _grid(source: str) -> gr.Grid:
+    if source.endswith(_IN_POLES):
+        return gr.split_poles(gr.load(source.removesuffix(_IN_POLES)))
+    if source.endswith(_WITH_LINKS):
+        return with_a_dc_ring(public_case(source.removesuffix(_WITH_LINKS)))
+    return public_case(source) if source.endswith(".m") else gr.load(source)
 
 
 class _Baseline:
@@ -60,8 +77,8 @@ def _measured(source: str | Path, samples: int, timed_states: int) -> str:
     # Another grid, so that imports and loading the compiled loops are not timed.
     in_poles = str(source).endswith(_IN_POLES)
     for other in ("cigre_b4", *["zhangbei_poles"] * in_poles):
-        gr.assess(gr.load(other), gr.MonteCarlo(samples=100, seed=1))
-    grid = gr.split_poles(gr.load(str(source).removesuffix(_IN_POLES))) if in_poles else gr.load(source)
+        gr.assess(gr.load(other), gr.MonteCarlo(samples=1000, seed=1))
+    grid = _grid(str(source))
     baseline = _Baseline(grid, timed_states)
     _, seconds = timed(lambda: gr.assess(grid, gr.MonteCarlo(samples=samples, seed=1), progress=baseline.keep_up))
     seconds -= baseline.seconds

@@ -36,3 +36,18 @@ def with_typical_outages(grid: gr.Grid) -> gr.Grid:
             rate, hours = _TYPICAL[part.kind]
             grid.update(part.name, failure_rate_per_year=rate, repair_hours=hours)
     return grid
+
+
+def with_a_dc_ring(grid: gr.Grid) -> gr.Grid:
+    """Add a ring of six 1,000 MW stations, at the buses of the three largest generators and the three largest loads."""
+    by_bus = grid.table("generator").groupby("bus")["max_p_mw"].sum(), grid.table("ac_bus")["load_mw"]
+    buses = [bus for pair in zip(*(mw.nlargest(3).index for mw in by_bus), strict=True) for bus in pair]
+    station = {"rating_mw": 1000, "loss_a_pu": 0.001, "loss_b_pu": 0.003, "loss_c_pu": 0.006}
+    cable = {"length_km": 300, "r_ohm_per_km": 0.011, "max_i_ka": 1.0}
+    for n, bus in enumerate(buses):
+        grid.add(
+            gr.DCBus(f"ring {n}", vn_kv=400),
+            gr.Converter(f"station {n}", ac_bus=bus, dc_bus=f"ring {n}", **station),
+            gr.DCLine(f"cable {n}", from_bus=f"ring {n}", to_bus=f"ring {(n + 1) % len(buses)}", **cable),
+        )
+    return with_typical_outages(grid)

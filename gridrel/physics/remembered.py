@@ -23,6 +23,11 @@ _BYTES_AN_ENTRY = 48
 class Remembered:
     """A hash table with open addressing. Each entry has a ``stage``, and answers of all zeros share one row."""
 
+    stage: NDArray[np.int8]
+    _row: NDArray[np.int32]
+    _rows: int
+    _answers: Floats
+
     def __init__(self, width: int) -> None:
         self._width = width
         self._forget()

@@ -65,11 +65,11 @@ class Scratch(NamedTuple):
 def programme_of(variables: int, rows: int) -> tuple[Variables, Rows, Scratch]:
     """Return the space for a programme of at most this size."""
     numbers = np.zeros(rows, dtype=np.int64), np.zeros(variables, dtype=np.uint32)
-    shapes = rows, rows, rows, (rows, rows), (rows, rows), (rows, variables), variables, variables
+    amounts = *np.zeros((3, rows)), *np.zeros((2, rows, rows)), np.zeros((rows, variables)), *np.zeros((2, variables))
     return (
         Variables(*np.zeros((7, variables))),
         Rows(np.zeros((rows, variables)), *np.zeros((6, rows))),
-        Scratch(*numbers, *map(np.zeros, shapes)),
+        Scratch(*numbers, *amounts),
     )
 
 

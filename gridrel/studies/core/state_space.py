@@ -4,8 +4,8 @@ import functools
 import hashlib
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from gridrel.studies.core.restoration import restorations, restored
 
 HOUR_STREAM = ""
 """The name of the random stream that picks hours. No component has an empty name."""
+
+_DRAWS_AT_ONCE = 30_000
 
 
 class Draws(NamedTuple):
@@ -74,6 +76,7 @@ class StateSpace:
         }
         """The columns that a member keeps out, for each level at which it does."""
         self.trippable: Ints = np.array(sorted(set().union(*self.tripped.values())), dtype=np.int64)
+        self._open: tuple[int | None, int, list[np.random.Generator]] = None, 0, []
 
     def states(self, levels: Ints) -> Floats:
         """Return the states for rows of levels."""
@@ -137,11 +140,26 @@ class StateSpace:
         # Small numbers are the worst levels, so that a less reliable variant fails whenever this one does.
         at_or_below = np.cumsum(tables[..., ::-1], axis=2)[..., ::-1]
         levels = np.zeros((len(self.names), count), dtype=np.int16)
-        for member, (name, outage) in enumerate(zip(self.names, self.varying, strict=True)):
-            draws = uniforms(seed, name, start, count)
-            for level in range(1, len(outage.capacity)):
-                levels[member] += draws < at_or_below[table_of, member, level]
+        for members, draws in self._uniforms(seed, start, count):
+            for level in range(1, max(len(outage.capacity) for outage in self.varying[members])):
+                levels[members] += draws < at_or_below[np.atleast_1d(table_of), members, level].T
         return levels.T.astype(np.int64, order="C")
+
+    def _uniforms(self, seed: int, start: int, count: int) -> Iterator[tuple[slice, Floats]]:
+        """Yield :func:`uniforms` for some members at a time. Streams stay open, as opening costs thousands of draws."""
+        # They are put back only at the end, so that an interruption cannot leave them out of step.
+        (own_seed, position, streams), self._open = self._open, (None, 0, [])
+        if own_seed != seed:
+            position, streams = 0, [np.random.Generator(random_bits(seed, name)) for name in self.names]
+        size = 1 + _DRAWS_AT_ONCE // (count + 1)
+        for first in range(0, len(streams), size):
+            draws = np.empty((len(some := streams[first : first + size]), count))
+            for stream, row in zip(some, draws, strict=True):
+                if start != position:
+                    cast(np.random.PCG64, stream.bit_generator).advance((start - position) % 2**128)
+                stream.random(out=row)
+            yield slice(first, first + len(some)), draws
+        self._open = seed, start + count, streams
 
     @staticmethod
     def _padded(rows: list[Floats]) -> Floats:
