@@ -17,7 +17,15 @@ from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.method import Method, Procedure, procedure_of
 from gridrel.studies.core.quantities import ceilings, headline
 from gridrel.studies.core.study import Study
-from gridrel.studies.enumeration.method import DEFAULT_MAX_STATES, Enumeration, evaluations_needed, is_small
+from gridrel.studies.enumeration.enumerator import usual_cost
+from gridrel.studies.enumeration.method import (
+    DEFAULT_MAX_STATES,
+    FEW_EVALUATIONS,
+    Enumerating,
+    Enumeration,
+    evaluations_needed,
+    is_small,
+)
 from gridrel.studies.sampling.checkpoint import saved_method
 from gridrel.studies.sampling.importance_sampling import PILOT_ROUND, ImportanceSampling, WeightedSampling
 from gridrel.studies.sampling.loop import seed_for
@@ -28,7 +36,6 @@ from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
 _DRAWING, _OPTIMISING = 0.2, 20.0
 _TRIAL_SAMPLES = 1000
 _TRIAL_START = 2**61
-_EXACT_EVALUATIONS = 20_000
 _LEAST_EVENTS = 20
 _PILOT_ROUNDS = 3
 _GAP_PER_COV = 2.0
@@ -37,13 +44,17 @@ _GAP_PER_COV = 2.0
 
 class _Choosing(Procedure):
     def assess(self, study: Study) -> Assessment:
-        result = self._best(study, self.settings.cov or DEFAULT_COV, seed_for(study, self.settings.seed)).assess(study)
+        cov, result = self.settings.cov or DEFAULT_COV, None
+        seed = seed_for(study, self.settings.seed)
+        if study.checkpoint is None:
+            result = Enumerating(Enumeration()).if_convolution_closes(study, _GAP_PER_COV * cov)
+        chosen = result or self._best(study, cov, seed).assess(study)
         note = "The method was chosen as the quickest for this grid and accuracy."
-        return dataclasses.replace(result, notes=(note, *result.notes))
+        return dataclasses.replace(chosen, notes=(note, *chosen.notes))
 
     def _best(self, study: Study, cov: float, seed: int) -> Procedure:
-        space, can_enumerate = study.space, study.checkpoint is None
-        if can_enumerate and is_small(space, _EXACT_EVALUATIONS):
+        space, can_enumerate, cost = study.space, study.checkpoint is None, usual_cost(study)
+        if can_enumerate and is_small(space, FEW_EVALUATIONS, cost):
             return procedure_of(Enumeration())
         importance = WeightedSampling(ImportanceSampling(cov=cov, seed=seed))
         by_name = {"importance": importance, "monte-carlo": procedure_of(MonteCarlo(cov=cov, seed=seed))}
@@ -77,7 +88,7 @@ class _Choosing(Procedure):
             shares = np.abs(weights @ figures) / len(weights) / np.maximum(worst, 1e-9)
             # Of load and delivery, the gap is asked only of what is lost at all.
             tolerable = _GAP_PER_COV * cov * (shares[shares > 0].min() if shares.any() else 0.0)
-            if evaluations_needed(space, float(tolerable), budget) is not None:
+            if evaluations_needed(space, float(tolerable), budget, cost) is not None:
                 return procedure_of(Enumeration(gap=_GAP_PER_COV * cov))
         return by_name["importance" if weighted < plain else "monte-carlo"]
 

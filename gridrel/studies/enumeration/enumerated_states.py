@@ -5,8 +5,8 @@ import numpy as np
 from gridrel.arrays import Floats, Ints
 from gridrel.studies.core.conditional import Bounded
 from gridrel.studies.core.evaluated_states import EvaluatedStates
-from gridrel.studies.enumeration.enumerator import ROUNDING, Enumerator
-from gridrel.studies.enumeration.state_order import Neighbours
+from gridrel.studies.enumeration.enumerator import Enumerator
+from gridrel.studies.enumeration.state_order import ROUNDING, Neighbours
 
 
 class EnumeratedStates(EvaluatedStates):
@@ -26,10 +26,10 @@ class EnumeratedStates(EvaluatedStates):
         self._probability, self._exhausted = enumerator.probability(), enumerator.exhausted
         self._neighbours = Neighbours(self.space, enumerator.levels())
         self._range = {name: (float(least[0]), float(most[0])) for name, (least, most) in enumerator.ranges.items()}
-        shed_mw, solved, share = enumerator.shed_mw(), ~enumerator.unsolved(), enumerator.hours.share
-        hourly = {"lolp": np.where(shed_mw > 0, 1.0, 0.0), "shed_mw": shed_mw}
-        self._counted = {name: (values * share).sum(axis=1) for name, values in hourly.items()}
-        self._solved = {name: (values * solved * share).sum(axis=1) for name, values in hourly.items()}
+        knots = enumerator.knots()
+        hourly = {"lolp": np.where(knots.shed_mw > 0, 1.0, 0.0), "shed_mw": knots.shed_mw}
+        self._counted = {name: knots.means(values) for name, values in hourly.items()}
+        self._solved = {name: knots.means(values * ~knots.unsolved) for name, values in hourly.items()}
 
     def by_case(self, name: str, cases: Ints, probability: Floats) -> Bounded:
         visited, solved, counted = (

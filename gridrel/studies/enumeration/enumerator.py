@@ -1,228 +1,153 @@
-"""The loop of an enumeration: states from the likeliest down, each at every distinct hour."""
+"""Enumeration state by state: the evaluator settles each, at every hour that is needed."""
 
 import functools
-import math
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from gridrel.arrays import Flags, Floats, Ints
 from gridrel.errors import InputError
 from gridrel.physics.evaluator import Evaluator, Outcomes, Stage
 from gridrel.studies.core.assessment import unsolved_table
 from gridrel.studies.core.estimate import Spread
-from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.quantities import Quantities
 from gridrel.studies.core.state_space import Hours
 from gridrel.studies.core.study import Study
-from gridrel.studies.enumeration.state_order import LikeliestFirst, probability_of, state_count
-
-ROUNDING = 4e-15
-"""Added to a probability that is found as what is left of 1, so that rounding cannot break a bound."""
-
-_SMALLEST_BATCH = 256
+from gridrel.studies.enumeration.knots import Knots, weights_of
+from gridrel.studies.enumeration.linear_spans import USUAL_KNOTS, has_linear_spans, knots_of, levels_of
+from gridrel.studies.enumeration.shed_tables import Amounts
+from gridrel.studies.enumeration.state_order import probability_of
+from gridrel.studies.enumeration.transitions import Onsets, changes_of_hour, weighed_onsets
+from gridrel.studies.enumeration.walk import SMALLEST_BATCH, Batch, Ranges, Walk
 
 Measure = Callable[[Evaluator, Floats, Ints], tuple[Quantities, Outcomes]]
 """Evaluates states at their hours. The quantities include ``lolp`` and ``shed_mw``. It must pickle."""
 
-Ranges = Mapping[str, tuple[Floats, Floats]]
-"""The least and the most that each quantity can be in any state, on average over the hours."""
+_Job = tuple[csr_array, Floats, Floats]
 
 
-class _Batch(NamedTuple):
-    """``sums`` has two rows for each quantity: weighed over all the states, and over the solved ones."""
-
-    levels: csr_array
-    probability: Floats
-    shed_mw: Floats
-    unsolved: Flags
-    stages: Ints
-    sums: Quantities
+def usual_cost(study: Study) -> int:
+    """Return about how many evaluations a state takes. Delivery is not linear between hours, so it takes them all."""
+    hours = Hours.of(study.network)
+    return USUAL_KNOTS if study.must_take is None and has_linear_spans(study.network, hours) else len(hours.distinct)
 
 
-class Enumerator:
-    """The states visited so far, and the bounds that they give.
-
-    Nothing is assumed of the others: each may shed all load, or none. For the ``value`` between the bounds,
-    the last quarter of the states visited stands in for them.
-    """
+class Enumerator(Walk[Knots]):
+    """A walk through all the states of a study."""
 
     def __init__(self, study: Study, measure: Measure, ranges: Ranges, most_evaluations: int) -> None:
-        self.study, self.ranges = study, ranges
-        self.hours = Hours.of(study.network)
-        self._most = min(most_evaluations // len(self.hours.distinct), state_count(study.space))
-        if not self._most:
-            raise InputError(
-                f"max_states is {most_evaluations:,}, but one state alone takes "
-                f"{len(self.hours.distinct):,}: it counts once for each distinct hour of the profiles"
-            )
-        self._task = functools.partial(_evaluate, measure, self.hours)
-        self._order = LikeliestFirst(study.space)
-        self._sums: Quantities
-        self._start_from([])
-
-    def run(self, gap: float | None, watched: Iterable[str]) -> str:
-        """Visit states until the ``watched`` quantities are within ``gap``, and return what stopped it."""
-        try:
-            for batch in self.study.workers.map(self._task, self._work()):
-                self._add(batch)
-                reached = self.gap(watched)
-                if gap is not None and reached <= gap and not self.exhausted:
-                    return "gap"
-                self.study.workers.progress(max(self.count / self._most, gap / max(reached, gap) if gap else 0.0))
-        except KeyboardInterrupt:
-            if not self._batches:
-                raise
-            # Ctrl-C may have come half way through counting a batch.
-            self._start_from(self._batches)
-            return "interrupt"
-        return "exhausted" if self.exhausted else "max_states"
+        super().__init__(study, study.space, ranges, most_evaluations, usual_cost(study))
+        self._by_spans = self.usual_cost < len(self.hours.distinct)
+        self._task = functools.partial(_evaluate, measure, self.hours, self._by_spans)
+        if not self._most_states():
+            raise self._too_few(len(self.hours.distinct))
 
     def add_missing_levels(self) -> None:
         """Visit the likeliest state at each level that no state has had yet, as far as the budget goes."""
-        missing, levels = self.study.space.level_probability > 0, self.levels()
+        missing, levels = self.space.level_probability > 0, self.levels()
         missing[levels.indices, levels.data] = False
         missing[:, 0] &= np.bincount(levels.indices, minlength=len(missing)) == self.count
-        rows = self._order.single_moves(*np.nonzero(missing))[: self._most - self.count]
-        size = max(1, _SMALLEST_BATCH // len(self.hours.distinct))
-        work = (self._job(rows[at : at + size]) for at in range(0, len(rows), size))
-        for batch in self.study.workers.map(self._task, work):
+        rows = self._order.single_moves(*np.nonzero(missing))[: self._most_states() - self.count]
+        size = max(1, SMALLEST_BATCH // self.usual_cost)
+        for batch in self._visit(rows[at : at + size] for at in range(0, len(rows), size)):
             self._add(batch, is_next=False)
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether every state has been visited."""
-        return self.count == state_count(self.study.space)
-
-    @property
-    def evaluations(self) -> int:
-        """The number of states visited, each counted once for every distinct hour."""
-        return self.count * len(self.hours.distinct)
-
-    @property
-    def unvisited(self) -> float:
-        """The probability of all the other states."""
-        return 0.0 if self.exhausted else min(max(1 - math.fsum(self._masses), 0.0) + ROUNDING, 1.0)
-
-    def mean(self, name: str) -> Spread:
-        """Return the mean of a quantity over all states and hours, with bounds."""
-        (least, most), (counted, solved), unvisited = self.ranges[name], self._sums[name], self.unvisited
-        unknown = unvisited + self._unsolved_mass
-        lower = solved + unknown * least
-        upper = np.maximum(solved + unknown * most, counted + unvisited * most)
-        value = counted + self._stand_in() * sum(batch.sums[name][0] for batch in self._latest)
-        lower, upper = np.clip(lower, least, most), np.clip(upper, least, most)
-        return Spread(np.clip(value, lower, upper), None, lower, upper)
-
-    def gap(self, watched: Iterable[str]) -> float:
-        """Return the largest (upper − lower) / lower among the totals of some quantities.
-
-        Once any of them is above zero, those that are not no longer count: no gap would ever close on them.
-        """
-        means = [self.mean(name).at(-1) for name in watched]
-        counted = [mean for mean in means if mean.value > 0] or means
-        unsure = (mean for mean in counted if mean.upper > mean.lower)
-        return max(((m.upper - m.lower) / m.lower if m.lower > 0 else math.inf for m in unsure), default=0.0)
-
-    def levels(self) -> csr_array:
-        """Return the levels of the states, a row each."""
-        return vstack([batch.levels for batch in self._batches], format="csr")
-
-    def probability(self) -> Floats:
-        """Return the probability of each state."""
-        return np.concatenate([batch.probability for batch in self._batches])
-
-    def weights(self) -> Floats:
-        """Return each state's probability, plus that of the unvisited states that it stands in for."""
-        weights = self.probability()
-        weights[-sum(len(batch.probability) for batch in self._latest) :] *= 1 + self._stand_in()
-        return weights
+    def knots(self) -> Knots:
+        """Return the evaluations of all the states."""
+        return Knots.joined([batch.found for batch in self._batches])
 
     def shed_mw(self) -> Floats:
-        """Return the shed, a row a state and a column a distinct hour."""
-        return np.concatenate([batch.shed_mw for batch in self._batches])
+        """Return the shed in a grid without profiles: a row a state, and one column."""
+        return self.knots().shed_mw.reshape(self.count, 1)
 
     def unsolved(self) -> Flags:
-        """Return where the shed could not be found."""
-        return np.concatenate([batch.unsolved for batch in self._batches])
+        """Return where that shed could not be found."""
+        return self.knots().unsolved.reshape(self.count, 1)
 
-    def stages(self) -> Ints:
-        """Return how many evaluations each stage settled."""
-        return np.asarray(np.sum([batch.stages for batch in self._batches], axis=0))
+    def amounts(self) -> Iterator[Amounts]:
+        knots, weights, probability = self.knots(), self.weights(), self.probability()
+        for knot, shed_mw, time in knots.amounts(levels_of(self.study.network, self.hours), self.hours.share):
+            state = knots.state[knot]
+            yield Amounts(shed_mw, weights[state] * time, probability[state] * time * ~knots.unsolved[knot])
+
+    def onsets_of_shedding(self, onsets: Onsets) -> Spread:
+        band, sheds, unsolved = self.knots().by_band(len(self.hours.distinct))
+        share, by_state = np.bincount(band, self.hours.share), onsets.into(sheds, unsolved)
+        changes, surely = changes_of_hour(self.study.network, band[self.hours.sequence]), sheds & ~unsolved
+        by_hour = (
+            weighed_onsets(self.weights(), sheds, sheds, *changes),
+            weighed_onsets(self.probability(), sheds, surely, *changes),
+            weighed_onsets(self.probability(), surely, sheds, *changes) + self.unvisited * self._most_onsets_by_hour(),
+        )
+        value, lower, upper = (
+            np.array([(of_band[: len(share)] * share).sum() + added])
+            for of_band, added in zip((by_state.value, by_state.lower, by_state.upper), by_hour, strict=True)
+        )
+        return Spread(np.clip(value, lower, upper), None, lower, upper)
+
+    def stages(self) -> dict[str, int]:
+        counts = np.bincount(self.knots().stage, minlength=len(Stage))
+        return {stage.name.lower(): int(counts[stage]) for stage in Stage}
 
     def unsolved_table(self) -> pd.DataFrame:
-        """List the unsolved states, once for every hour of the profiles at which they are."""
-        rows, hours = np.nonzero(self.unsolved())
+        knots = self.knots()
+        rows, hours = knots.state[knots.unsolved], knots.hour[knots.unsolved]
         if len(rows) and self.study.network.hours:
-            distinct = np.unique(rows)
-            at, hours = np.nonzero(self.unsolved()[distinct][:, self.hours.sequence])
+            distinct, row = np.unique(rows, return_inverse=True)
+            unsolved = np.zeros((len(distinct), len(self.hours.distinct)), dtype=bool)
+            unsolved[row, hours] = True
+            at, hours = np.nonzero(unsolved[:, self.hours.sequence])
             rows = distinct[at]
         else:
             hours = self.hours.distinct[hours]
-        space = self.study.space
-        return unsolved_table(space, np.column_stack([hours, space.states(self.levels()[rows].toarray())]))
+        return unsolved_table(self.space, np.column_stack([hours, self.space.states(self.levels()[rows].toarray())]))
 
-    def _work(self) -> Iterator[tuple[csr_array, Floats, Floats]]:
-        """Yield batches that grow with the run, so that it overshoots its gap by an eighth at most."""
-        done, cost = 0, len(self.hours.distinct)
-        largest = self.study.workers.evaluator.batch_size
-        while done < self._most:
-            evaluations = min(max(done * cost // 8, _SMALLEST_BATCH), largest)
-            levels = self._order.take(min(max(evaluations // cost, 1), self._most - done))
-            done += len(levels)
-            yield self._job(levels)
+    def _visit(self, work: Iterator[Ints]) -> Iterator[Batch[Knots]]:
+        workers = self.study.workers
+        for batch in workers.map(self._task, map(self._job, work)):
+            if batch.evaluations <= (left := self._most - self.evaluations):
+                yield batch
+                continue
+            if fitting := int(batch.found.state[left]):
+                yield self._task(workers.evaluator, self._job(batch.levels[:fitting].toarray()))
+            elif not self.count:
+                raise self._too_few(int(np.sum(batch.found.state == 0)))
+            return
 
-    def _job(self, levels: Ints) -> tuple[csr_array, Floats, Floats]:
-        space = self.study.space
-        return csr_array(levels.astype(np.int32)), probability_of(space, levels), space.states(levels)
+    def _most_states(self) -> int:
+        return self._most if self._by_spans else self._most // self.usual_cost
 
-    def _add(self, batch: _Batch, *, is_next: bool = True) -> None:
-        """Count a batch. One that is out of its turn does not push the others out of the last quarter."""
-        self.count += len(batch.probability)
-        self._masses.append(math.fsum(batch.probability))
-        self._unsolved_mass += float((batch.probability[:, None] * batch.unsolved * self.hours.share).sum())
-        self._sums = {name: total + batch.sums[name] for name, total in self._sums.items()}
-        self._latest.append(batch)
-        while is_next and 4 * sum(len(later.probability) for later in list(self._latest)[1:]) >= self.count:
-            self._latest.popleft()
-        means = (self.mean(name).at(-1) for name in WATCHED if name in self.ranges)
-        self.history.append([self.evaluations, *(x for m in means for x in (m.value, m.lower, m.upper))])
-        self._batches.append(batch)
+    def _job(self, levels: Ints) -> _Job:
+        return csr_array(levels.astype(np.int32)), probability_of(self.space, levels), self.space.states(levels)
 
-    def _start_from(self, batches: list[_Batch]) -> None:
-        self.count = 0
-        self.history: list[list[float]] = []
-        """After each batch: the evaluations, then the value and bounds of each watched quantity."""
-        self._batches: list[_Batch] = []
-        self._latest: deque[_Batch] = deque()
-        self._masses: list[float] = []
-        self._unsolved_mass = 0.0
-        self._sums = {name: np.zeros((2, len(most))) for name, (_, most) in self.ranges.items()}
-        for batch in batches:
-            self._add(batch)
-
-    def _stand_in(self) -> float:
-        latest = sum(self._masses[-len(self._latest) :])
-        return self.unvisited / latest if latest > 1e-300 else 0.0
+    def _too_few(self, cost: int) -> InputError:
+        return InputError(
+            f"max_states is {self._most:,}, but one state alone takes {cost:,}: it counts once for each distinct "
+            "hour of the profiles at which it is evaluated"
+        )
 
 
-def _evaluate(measure: Measure, hours: Hours, evaluator: Evaluator, job: tuple[csr_array, Floats, Floats]) -> _Batch:
+def _evaluate(measure: Measure, hours: Hours, by_spans: bool, evaluator: Evaluator, job: _Job) -> Batch[Knots]:
     levels, probability, states = job
-    shape = len(states), len(hours.distinct)
-    shed_mw, stage = np.zeros(shape), np.zeros(shape, dtype=np.int64)
+    if by_spans:
+        state, hour = knots_of(evaluator, hours, states)
+    else:
+        state, hour = np.divmod(np.arange(len(states) * len(hours.distinct)), len(hours.distinct))
+    weight = weights_of(hour, levels_of(evaluator.network, hours), hours.share)
+    shed_mw, stage = np.zeros(len(state)), np.zeros(len(state), dtype=np.int64)
     sums: Quantities = {}
-    for start in range(0, shed_mw.size, evaluator.batch_size):
-        rows, columns = np.divmod(np.arange(start, min(start + evaluator.batch_size, shed_mw.size)), shape[1])
-        quantities, outcomes = measure(evaluator, states[rows], hours.distinct[columns])
-        shed_mw[rows, columns], stage[rows, columns] = quantities["shed_mw"][:, 0], outcomes.stage
-        weights = probability[rows] * hours.share[columns]
+    for start in range(0, len(state), evaluator.batch_size):
+        part = slice(start, start + evaluator.batch_size)
+        quantities, outcomes = measure(evaluator, states[state[part]], hours.distinct[hour[part]])
+        shed_mw[part], stage[part] = quantities["shed_mw"][:, 0], outcomes.stage
+        weights = probability[state[part]] * weight[part]
         for name, values in quantities.items():
             # Not a matrix product, whose last bits depend on the number of threads.
             both = [np.einsum("i,ij->j", w, values) for w in (weights, weights * ~outcomes.unsolved)]
             sums[name] = sums.get(name, 0.0) + np.array(both)
-    stages = np.bincount(stage.ravel(), minlength=len(Stage))
-    return _Batch(levels, probability, shed_mw, stage == Stage.UNSOLVED, stages, sums)
+    knots = Knots(state, hour, weight, shed_mw, stage, stage == Stage.UNSOLVED)
+    return Batch(
+        levels, probability, len(state), float((probability[state] * weight)[knots.unsolved].sum()), sums, knots
+    )

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,24 +17,51 @@ from gridrel.studies.core.method import Compared, Method, Procedure
 from gridrel.studies.core.quantities import OF_DELIVERY, causes_of, ceilings, measure, possible_causes
 from gridrel.studies.core.state_space import Hours, StateSpace
 from gridrel.studies.core.study import Study
+from gridrel.studies.enumeration.convolution import Convolution
 from gridrel.studies.enumeration.enumerated_states import EnumeratedStates
-from gridrel.studies.enumeration.enumerator import Enumerator, Measure, Ranges
+from gridrel.studies.enumeration.enumerator import Enumerator, Measure, usual_cost
 from gridrel.studies.enumeration.result import EnumeratedAssessment, assessment_of
 from gridrel.studies.enumeration.state_order import LikeliestFirst, probability_of, state_count
+from gridrel.studies.enumeration.walk import Ranges, Walk
 from gridrel.wording import remark, term
 
 DEFAULT_GAP = 0.01
 DEFAULT_MAX_STATES = 1_000_000
 SMALL_GRID_STATES = 2**14
+FEW_EVALUATIONS = 20_000
+"""So many take no time to speak of."""
+
+_NEARLY_NOTHING = 1e-5
+_OR_SAMPLE = ", or sample instead"
 
 
 class Enumerating(Procedure):
     """The procedure of :class:`Enumeration`."""
 
     def assess(self, study: Study) -> EnumeratedAssessment:
-        quantities = functools.partial(measure, must_take=study.must_take)
         ranges = _ranges(study)
-        return assessment_of(*self.run(study, quantities, ranges, [name for name in WATCHED if name in ranges]))
+        watched = [name for name in WATCHED if name in ranges]
+        if (pooled := self._convolution(study)) is not None:
+            stopped_by = self._walk(pooled, watched)
+            # Many islands with finely stepped capacities can cost more than the states themselves.
+            if stopped_by != "max_states" or not evaluations_needed(
+                study.space, pooled.unvisited, self._most, usual_cost(study)
+            ):
+                return assessment_of(pooled, stopped_by, self._notes(pooled, stopped_by, watched))
+        return assessment_of(*self.run(study, functools.partial(measure, must_take=study.must_take), ranges, watched))
+
+    def if_convolution_closes(self, study: Study, gap: float) -> EnumeratedAssessment | None:
+        """Return the indices if convolution soon brings them within the gap, and exact if it can."""
+        walk = self._convolution(study)
+        if walk is None or not evaluations_needed(walk.space, _NEARLY_NOTHING, FEW_EVALUATIONS, walk.usual_cost):
+            return None
+        watched = "lolp", "shed_mw"
+        stopped_by = walk.run(None if is_small(walk.space, self._most, walk.usual_cost) else gap, watched)
+        if stopped_by != "interrupt" and walk.gap(watched) > gap:
+            return None
+        return assessment_of(
+            walk, stopped_by, self._notes(walk, stopped_by, watched) if stopped_by == "interrupt" else []
+        )
 
     def side_by_side(self, studies: Mapping[Hashable, Study]) -> dict[Hashable, Compared]:
         """Enumerate the designs in turn. After Ctrl-C, return those that have bounds so far."""
@@ -68,31 +96,46 @@ class Enumerating(Procedure):
         quantities: Measure,
         ranges: Ranges,
         watched: Iterable[str],
-        otherwise: str = ", or sample instead",
+        otherwise: str = _OR_SAMPLE,
     ) -> tuple[Enumerator, str, list[str]]:
         """Enumerate, and return the states, what stopped the run, and what the user should know of that."""
-        if study.checkpoint is not None:
+        enumerator = Enumerator(study, quantities, ranges, self._most)
+        stopped_by = self._walk(enumerator, watched)
+        return enumerator, stopped_by, self._notes(enumerator, stopped_by, watched, otherwise)
+
+    def _convolution(self, study: Study) -> Convolution | None:
+        return None if is_small(study.space, FEW_EVALUATIONS) else Convolution.of(study, _ranges(study), self._most)
+
+    @property
+    def _most(self) -> int:
+        return self.settings.max_states or DEFAULT_MAX_STATES
+
+    @property
+    def _gap(self) -> float | None:
+        return self.settings.gap or (None if self.settings.max_states else DEFAULT_GAP)
+
+    def _walk(self, walk: Walk[Any], watched: Iterable[str]) -> str:
+        if walk.study.checkpoint is not None:
             raise InputError(
                 "an enumeration cannot use a checkpoint, which is for sampling runs. "
                 f"{term('max_states')} limits the run, and Ctrl-C gives the bounds so far"
             )
-        gap, most = self.settings.gap, self.settings.max_states
-        if gap is None and most is None and not is_small(study.space, DEFAULT_MAX_STATES):
-            gap = DEFAULT_GAP
-        enumerator = Enumerator(study, quantities, ranges, most or DEFAULT_MAX_STATES)
-        stopped_by, notes = enumerator.run(gap, watched), []
-        if stopped_by == "interrupt":
-            notes.append("Interrupted: these are the bounds so far.")
-        elif stopped_by == "max_states" and gap is not None:
-            reached = enumerator.gap(watched)
-            short = f"The gap is {reached:.3g}, short of {gap:g}" if reached < math.inf else "A lower bound is 0"
-            notes += remark(
-                f"{short}: the states ran out, so rely on the bounds and not on the values between them. "
-                f"Raise {term('max_states')}{otherwise}."
-            )
-        elif stopped_by == "max_states":
-            notes.append("Stopped at max_states: rely on the bounds, and not on the values between them.")
-        return enumerator, stopped_by, notes
+        by_default = self.settings.gap is None and self.settings.max_states is None
+        in_full = by_default and is_small(walk.space, DEFAULT_MAX_STATES, walk.usual_cost)
+        return walk.run(None if in_full else self._gap, watched)
+
+    def _notes(
+        self, walk: Walk[Any], stopped_by: str, watched: Iterable[str], otherwise: str = _OR_SAMPLE
+    ) -> list[str]:
+        if stopped_by != "max_states":
+            return ["Interrupted: these are the bounds so far."] * (stopped_by == "interrupt")
+        if self._gap is None or (reached := walk.gap(watched)) <= self._gap:
+            return ["Stopped at max_states: rely on the bounds, and not on the values between them."]
+        short = f"The gap is {reached:.3g}, short of {self._gap:g}" if reached < math.inf else "A lower bound is 0"
+        return remark(
+            f"{short}: the states ran out, so rely on the bounds and not on the values between them. "
+            f"Raise {term('max_states')}{otherwise}."
+        )
 
 
 @dataclass(frozen=True)
@@ -101,8 +144,10 @@ class Enumeration(Method[EnumeratedAssessment]):
 
     It stops when LOLP and EENS both have (upper − lower) / lower within ``gap``, or at ``max_states``, which
     is a million unless given. With must-take generators the gap holds for undelivered energy too, and for load
-    only if some is lost. With profiles, a state counts once for each distinct hour. With neither
+    only if some is lost. With profiles, a state counts once for each hour at which it is evaluated. With neither
     setting, a grid of up to 16,384 states is solved exactly, and a larger one to a gap of 0.01.
+
+    In an AC grid whose lines have no limits the generators are convolved, so their states cost next to nothing.
 
     >>> import gridrel as gr
     >>> grid = gr.Grid("town").add(
@@ -120,15 +165,20 @@ class Enumeration(Method[EnumeratedAssessment]):
     _procedure = Enumerating
 
 
-def is_small(space: StateSpace, most: int) -> bool:
-    """Return whether a grid has few enough states to visit them all, within ``most`` evaluations."""
+def is_small(space: StateSpace, most: int, cost: int | None = None) -> bool:
+    """Return whether a grid has few enough states to visit them all, within ``most`` evaluations.
+
+    A state takes ``cost`` of them, or else one for each distinct hour.
+    """
     count = state_count(space)
-    return count <= SMALL_GRID_STATES and count * len(Hours.of(space.network).distinct) <= most
+    return count <= SMALL_GRID_STATES and count * (cost or len(Hours.of(space.network).distinct)) <= most
 
 
-def evaluations_needed(space: StateSpace, unvisited_probability: float, most: int) -> int | None:
+def evaluations_needed(
+    space: StateSpace, unvisited_probability: float, most: int, cost: int | None = None
+) -> int | None:
     """Return how many evaluations leave no more than this probability unvisited, or None if over ``most``."""
-    cost, count = len(Hours.of(space.network).distinct), state_count(space)
+    cost, count = cost or len(Hours.of(space.network).distinct), state_count(space)
     if unvisited_probability <= 0:
         return count * cost if count * cost <= most else None
     order, budget, done, left = LikeliestFirst(space), min(most // cost, count), 0, 1.0

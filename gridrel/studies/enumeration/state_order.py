@@ -11,6 +11,9 @@ from scipy.sparse import csr_array
 from gridrel.arrays import Floats, Ints
 from gridrel.studies.core.state_space import StateSpace
 
+ROUNDING = 4e-15
+"""Added to a probability that is found as what is left of 1, so that rounding cannot break a bound."""
+
 
 def state_count(space: StateSpace) -> int:
     """Return how many states there are."""

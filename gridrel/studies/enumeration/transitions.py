@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from gridrel.arrays import Flags, Floats, Ints
+from gridrel.arrays import Floats, Ints
 from gridrel.equipment.levels import RATE_HOURS
+from gridrel.physics.network import Network
 from gridrel.studies.core.estimate import Spread
-from gridrel.studies.enumeration.enumerator import ROUNDING, Enumerator
-from gridrel.studies.enumeration.state_order import Neighbours
+from gridrel.studies.core.state_space import StateSpace
+from gridrel.studies.enumeration.state_order import ROUNDING, Neighbours
 
 Bits = NDArray[np.uint8]
 """A row a state, with a condition in each bit, as ``numpy.packbits`` gives them."""
@@ -32,14 +33,34 @@ def weighed_bits(weights: Floats, bits: Bits) -> Floats:
     return total
 
 
+def changes_of_hour(network: Network, sequence: Ints) -> tuple[Ints, Ints, Floats]:
+    """Return each change in a sequence of kinds of hour: from which, to which, and how often a year.
+
+    The profiles repeat, so their last hour leads to their first.
+    """
+    kinds, following = int(sequence.max()) + 1, np.roll(sequence, -1)
+    changes, count = np.unique((sequence * kinds + following)[sequence != following], return_counts=True)
+    return changes // kinds, changes % kinds, count * network.hours_per_year / network.step_hours / len(sequence)
+
+
+def weighed_onsets(weights: Floats, had: Bits, has: Bits, before: Ints, after: Ints, per_year: Floats) -> float:
+    """Return how often a change of the hour leads from a bit that is not set in ``had`` to one that is in ``has``."""
+    rows = np.flatnonzero(has.any(axis=1))
+    patterns, which = np.unique(np.hstack([had[rows], has[rows]]), axis=0, return_inverse=True)
+    weights, total = np.bincount(which.ravel(), weights[rows], len(patterns)), 0.0
+    for part in np.array_split(np.arange(len(patterns)), 1 + len(patterns) * len(per_year) // _CELLS_AT_ONCE):
+        was, becomes = np.hsplit(np.unpackbits(patterns[part], axis=1), 2)
+        total += float(np.einsum("i,ij,j", weights[part], was[:, before] < becomes[:, after], per_year))
+    return total
+
+
 class Onsets:
     """The transitions a year among the visited states, and to and from the others. It needs every rate."""
 
-    def __init__(self, enumerator: Enumerator) -> None:
-        self._enumerator, self._space = enumerator, enumerator.study.space
-        self._probability, levels = enumerator.probability(), enumerator.levels()
+    def __init__(self, space: StateSpace, levels: csr_array, probability: Floats, *, exhausted: bool) -> None:
+        self._space, self._probability = space, probability
         self._neighbours = Neighbours(self._space, levels)
-        per_year = enumerator.study.network.hours_per_year / RATE_HOURS
+        per_year = space.network.hours_per_year / RATE_HOURS
         self._frequency = [per_year * np.asarray(outage.frequency) for outage in self._space.varying]
         self._total = sum(float(frequency.sum()) for frequency in self._frequency)
         # In the steady state, each state is entered as often as it is left.
@@ -50,7 +71,7 @@ class Onsets:
             leaving[source] -= flow
             arriving[target] -= flow
             self._among_visited += float(flow.sum())
-        truncated = not enumerator.exhausted
+        truncated = not exhausted
         self._leaving, self._arriving = (np.maximum(flow, 0.0) * truncated for flow in (leaving, arriving))
         beyond = max(self._total - entries.sum() - self._arriving.sum(), 0.0) + ROUNDING * self._total
         self._among_unvisited = beyond * truncated
@@ -66,51 +87,21 @@ class Onsets:
             lower = self._crossings(before & ~doubtful, holds & ~doubtful)
             upper = self._crossings(before | doubtful, holds | doubtful)
         upper = upper + weighed_bits(self._leaving, before | doubtful) + weighed_bits(self._arriving, holds | doubtful)
-        upper += self._among_unvisited
+        return self._spread(value, lower, upper)
+
+    def into_nested(self, chance: Floats) -> Spread:
+        """Return how often a condition sets in that has only a ``chance`` in each state.
+
+        Of two neighbours, one must have the condition whenever the other has.
+        """
+        rises = (flow * np.maximum(chance[target] - chance[source], 0.0) for source, target, flow in self._flows())
+        counted = np.array([sum(rise.sum() for rise in rises)], dtype=np.float64)
+        return self._spread(counted, counted, counted + (self._leaving * (1 - chance) + self._arriving * chance).sum())
+
+    def _spread(self, value: Floats, lower: Floats, upper: Floats) -> Spread:
+        upper = upper + self._among_unvisited
         scale = self._total / self._among_visited if self._among_visited else 1.0
         return Spread(np.clip(value * scale, lower, upper), None, lower, upper)
-
-    def loss_of_load(self) -> Spread:
-        """Return how often shedding sets in, by a change of state or of the hour."""
-        sheds, unsolved, share = (
-            self._enumerator.shed_mw() > 0,
-            self._enumerator.unsolved(),
-            self._enumerator.hours.share,
-        )
-        by_state = self.into(np.packbits(sheds, axis=1), np.packbits(unsolved, axis=1))
-        by_hour = self._hour_to_hour(sheds, sheds & ~unsolved)
-        value, lower, upper = (
-            np.array([(of_hour[: len(share)] * share).sum() + added])
-            for of_hour, added in zip((by_state.value, by_state.lower, by_state.upper), by_hour, strict=True)
-        )
-        return Spread(np.clip(value, lower, upper), None, lower, upper)
-
-    def _hour_to_hour(self, sheds: Flags, surely: Flags) -> tuple[float, float, float]:
-        """Return the value and the bounds. The profiles repeat, so their last hour leads to their first."""
-        sequence = self._enumerator.hours.sequence
-        steps, count = np.unique(np.array([sequence, np.roll(sequence, -1)]), axis=1, return_counts=True)
-        changes = steps[0] != steps[1]
-        network = self._enumerator.study.network
-        steps, per_year = (
-            steps[:, changes],
-            count[changes] * network.hours_per_year / network.step_hours / len(sequence),
-        )
-
-        def onsets(weights: Floats, before: Flags, after: Flags) -> float:
-            rows = np.flatnonzero(before.any(axis=1) & after.any(axis=1))
-            parts = np.array_split(rows, 1 + len(rows) * len(per_year) // _CELLS_AT_ONCE)
-            return sum(
-                float(np.einsum("i,ij,j", weights[p], before[p][:, steps[0]] & after[p][:, steps[1]], per_year))
-                for p in parts
-            )
-
-        # Shedding must end before it can set in again, so at most every other change starts it.
-        unvisited = self._enumerator.unvisited * per_year.sum() / 2
-        return (
-            onsets(self._enumerator.weights(), ~sheds, sheds),
-            onsets(self._probability, ~sheds, surely),
-            onsets(self._probability, ~surely, sheds) + unvisited,
-        )
 
     def _crossings(self, before: Bits, after: Bits) -> Floats:
         total = np.zeros(8 * before.shape[1])

@@ -10,29 +10,20 @@ shift can overload a line at zero load, so the set need not hold that, and the l
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
-from gridrel.model.understood import BALANCED_GRID, LIMITS_BY_DIRECTION, PHASE_SHIFTS, Understood
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.islands import capacities
 from gridrel.physics.network import Network
-
-_UNDERSTOOD = Understood(BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION)
+from gridrel.studies.enumeration.linear_spans import is_linear, load_profiles
 
 
 def can_prove(network: Network) -> bool:
     """Say whether the proof holds. Under two load profiles, the corners of their range are not hours."""
-    running = network.in_service > 0
-    return bool(
-        network.hours
-        and _UNDERSTOOD.covers(network.contents)
-        and not running[network.columns["converter"]].any()
-        and not network.generators.min_p[running[network.columns["generator"]]].any()
-        and len(_load_profiles(network) - {-1}) <= 1
-    )
+    return bool(network.hours and is_linear(network) and len(load_profiles(network) - {-1}) <= 1)
 
 
 def proved_safe(evaluator: Evaluator, states: Floats, first: Ints, last: Ints) -> tuple[Flags, Ints]:
     """Return which states shed nothing from hour ``first`` to ``last``, and the stages of the evaluations."""
-    network, profiles = evaluator.network, _load_profiles(evaluator.network)
+    network, profiles = evaluator.network, load_profiles(evaluator.network)
     load = network.multipliers[:-1, max(profiles, default=-1)]
     low_too = len(profiles) > 1 or network.ac_branches.offset.any()
     corners = [_highest(load, first, last), *([_highest(-load, first, last)] if low_too else [])]
@@ -40,10 +31,6 @@ def proved_safe(evaluator: Evaluator, states: Floats, first: Ints, last: Ints) -
     doubtful = np.any([corner.sheds | corner.unsolved for corner in outcomes], axis=0)
     # An unsolved corner settles nothing: its span is evaluated hour by hour.
     return ~doubtful, np.concatenate([corner.stage[~corner.unsolved] for corner in outcomes])
-
-
-def _load_profiles(network: Network) -> set[int]:
-    return set(network.ac_buses.profile[network.ac_buses.load > 0].tolist())
 
 
 def _weakest(network: Network, states: Floats, hours: Ints, first: Ints, last: Ints) -> Floats:

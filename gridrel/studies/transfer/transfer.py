@@ -22,7 +22,6 @@ from gridrel.studies.core.unsolved import unsolved_remark
 from gridrel.studies.core.workers import Progress, Workers
 from gridrel.studies.enumeration.enumerator import Enumerator
 from gridrel.studies.enumeration.method import Enumerating, Enumeration
-from gridrel.studies.enumeration.transitions import Onsets
 from gridrel.studies.sequential.maintenance import checked_windows
 from gridrel.studies.transfer.corridor import corridor_of, planned_states, space_during
 from gridrel.studies.transfer.result import Transfer
@@ -136,7 +135,7 @@ def _by_depth(network: Network, periods: list[_Period], capacity_mw: float) -> t
     if not space_of(network).without_rates():
         falls, passes = [], []
         for period, step in zip(periods, steps, strict=True):
-            onsets, depth = Onsets(period.states), _DEPTH_STEP_PERCENT * step[:, None]
+            onsets, depth = period.states.onsets(), _DEPTH_STEP_PERCENT * step[:, None]
             doubtful, exactly, deeper = (
                 np.packbits(flags, axis=1)
                 for flags in (period.states.unsolved() & (_DEPTHS > 0), depth == _DEPTHS, depth >= _DEPTHS)

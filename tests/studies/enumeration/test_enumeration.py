@@ -35,6 +35,12 @@ def enumerated(grid, **settings):
     return gr.assess(grid, gr.Enumeration(**settings))
 
 
+def behind_a_line(count, load_mw, unavailability=0.05):
+    """A limit that binds elsewhere keeps the units from being convolved."""
+    line = gr.ACLine("spur", from_bus="town", to_bus="spare", rating_mw=1)
+    return units(count, load_mw, unavailability).add(gr.ACBus("spare"), line)
+
+
 def exact(estimate):
     assert estimate.lower == estimate.value == estimate.upper
     return estimate.value
@@ -190,7 +196,7 @@ def test_a_terminal_needs_a_partner_at_another_bus():
 def test_a_larger_grid_stops_at_its_gap():
     lolp = binom.sf(2, 20, 0.02)
     lolf = binom.pmf(3, 20, 0.02) * 3 * 8760 / 20
-    result = enumerated(units(20, 175, 0.02), gap=0.2)
+    result = enumerated(behind_a_line(20, 175, 0.02), gap=0.2)
     assert result.stopped_by == "gap"
     assert within(lolp, result.lolp.lower, result.lolp.upper)
     assert within(lolf, result.lolf_per_year.lower, result.lolf_per_year.upper)
@@ -201,7 +207,7 @@ def test_a_larger_grid_stops_at_its_gap():
 
 def test_a_gap_that_is_missed_warns():
     with pytest.warns(gr.GridrelWarning, match="short of 0.001"):
-        result = enumerated(units(30, 295), gap=0.001, max_states=300)
+        result = enumerated(behind_a_line(30, 295), gap=0.001, max_states=300)
     assert (result.stopped_by, result.samples) == ("max_states", 300)
 
 
@@ -242,8 +248,8 @@ def test_undelivered_wind():
 
 
 def test_the_budget_counts_distinct_hours():
-    grid = units(12, 100, profile="load")
-    grid.profiles = {"load": np.tile(np.linspace(0.5, 1.15, 50), 3)}
+    grid = behind_a_line(12, 100).update("town", profile="load").update("G0", profile="wind")
+    grid.profiles = {"load": np.tile(np.linspace(0.5, 1.15, 50), 3), "wind": np.tile([0.5, 1], 75)}
     assert enumerated(grid, max_states=520).samples == 500
     with pytest.raises(gr.InputError, match="one state alone takes 50"):
         enumerated(grid, max_states=49)
@@ -270,7 +276,7 @@ def test_a_grid_in_which_nothing_fails():
 
 
 def test_workers_change_nothing():
-    grid, method = units(20, 185), gr.Enumeration(max_states=1500)
+    grid, method = behind_a_line(20, 185), gr.Enumeration(max_states=1500)
     with ThreadPoolExecutor(2) as pool:
         results = [gr.assess(grid, method, workers=workers).to_dict() for workers in (1, pool)]
     assert results[0] | {"elapsed_s": 0} == results[1] | {"elapsed_s": 0}
@@ -283,7 +289,7 @@ def test_on_processes():
 
 def test_ctrl_c_gives_the_bounds_so_far():
     with pytest.raises(KeyboardInterrupt) as caught:
-        gr.assess(units(20, 185), gr.Enumeration(), progress=interrupt)
+        gr.assess(behind_a_line(20, 185), gr.Enumeration(), progress=interrupt)
     result = caught.value.result
     assert result.stopped_by == "interrupt"
     assert result.lolp.lower < binom.sf(1, 20, 0.05) < result.lolp.upper
