@@ -2,13 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
-from numpy.typing import NDArray
-
 import gridrel as gr
 from benchmarks.validation.figures import Figure, Tables, comparison, scaled
-from benchmarks.validation.studies import SEED, sampled
-from gridrel import equipment as eq
+from benchmarks.validation.studies import SEED, enumerated, sampled
 
 SAMPLES = 1_000_000
 # Most years shed nothing and a few a great deal, so a few hundred years give an unsteady standard error.
@@ -23,16 +19,13 @@ def tables() -> Tables:
 
 
 def _without_network() -> list[Figure]:
-    rts = gr.load("ieee_rts79")
-    peak_mw = rts.table("ac_bus")["load_mw"].sum()
-    units = [replace(unit, bus="system") for unit in rts if isinstance(unit, gr.Generator)]
-    grid = gr.Grid(hours_per_year=rts.hours_per_year, profiles=rts.profiles)
-    grid.add(gr.ACBus("system", load_mw=peak_mw, profile="load"), *units)
-
-    lole, eens = _by_convolution(units, peak_mw * rts.profiles["load"].to_numpy())
+    grid = _one_bus()
+    exact, larger = enumerated(grid), enumerated(_one_bus(scale=10_000))
+    threshold = "A deficit of up to 0.01 MW does not count here"
     figures = [
-        Figure("No network, exact: LOLE, h/yr", KNOWN, "9.39418", lole),
-        Figure("No network, exact: EENS, MWh/yr", KNOWN, "1,176", eens),
+        Figure("No network, enumeration: LOLE, h/yr", KNOWN, "9.39418", exact.lole_hours_per_year, threshold),
+        Figure("The same with every MW times 10,000", KNOWN, "9.39418", larger.lole_hours_per_year),
+        Figure("No network, enumeration: EENS, MWh/yr", KNOWN, "1,176", exact.eens_mwh_per_year),
     ]
     for method, result in {
         "Monte Carlo": sampled(grid, SAMPLES),
@@ -43,18 +36,13 @@ def _without_network() -> list[Figure]:
     return figures
 
 
-def _by_convolution(units: list[gr.Generator], hourly_mw: NDArray[np.float64]) -> tuple[float, float]:
-    """Return LOLE and EENS from the capacity table of all units in parallel."""
-    ratings = [unit.max_p_mw for unit in units]
-    blocks = [eq.Unit(u.name, unavailability=u.unavailability, repair_hours=u.repair_hours or 0) for u in units]
-    table = eq.Parallel("generation", blocks, ratings=ratings).capacity_table[::-1]
-    capacity_mw, probability = (
-        np.round(sum(ratings) * table["capacity"].to_numpy()),
-        table["probability"].to_numpy(),
+def _one_bus(scale: float = 1.0) -> gr.Grid:
+    rts = gr.load("ieee_rts79")
+    units = (unit for unit in rts if isinstance(unit, gr.Generator))
+    return gr.Grid(hours_per_year=rts.hours_per_year, profiles=rts.profiles).add(
+        gr.ACBus("system", load_mw=scale * rts.table("ac_bus")["load_mw"].sum(), profile="load"),
+        *(replace(unit, bus="system", max_p_mw=scale * unit.max_p_mw) for unit in units),
     )
-    short = np.searchsorted(capacity_mw, np.round(hourly_mw, 9)) - 1
-    chance, mean_mw = probability.cumsum()[short], (probability * capacity_mw).cumsum()[short]
-    return float(chance.sum()), float((chance * hourly_mw - mean_mw).sum())
 
 
 def _with_network() -> list[Figure]:

@@ -1,7 +1,6 @@
 """What islands shed when no line limits them: each its load less its generation, whatever the others do."""
 
-import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +40,10 @@ class Island:
 
 def any_of(chances: Sequence[Floats]) -> Floats | float:
     """Return the chance of at least one of some independent events, without losing a small one to rounding."""
-    return functools.reduce(lambda either, one: either + one * (1 - either), chances, 0.0)
+    either: Floats | float = 0.0
+    for chance in chances:
+        either = either + chance * (1 - either)
+    return either
 
 
 def falls_into_shedding(islands: Sequence[Island]) -> Floats | float:
@@ -85,15 +87,10 @@ def amounts_of(islands: Sequence[Island], share: Floats, coarse_mw: float | None
     *others, main = sorted(islands, key=lambda island: len(island.table.probability))
     cases = _Cases(np.arange(len(share)), np.zeros(len(share)), share, share)
     for island in others:
-        found: list[_Cases] = []
-        for part in _with_island(cases, island):
-            found.append(part)
-            if sum(len(each.hour) for each in found) > 4 * _MOST_CASES:
-                found = [_likeliest(_joined(found), 0.0)]
-        cases = _likeliest(_joined(found), negligible / len(others))
+        cases = _likeliest(_with_island(cases, island, 10 * _MOST_CASES), negligible / len(others))
     unplaced = float((cases.weight - cases.probability).sum())
     if coarse_mw is None:
-        cases = _joined(_with_island(cases, main))
+        cases = _with_island(cases, main, _MOST_LISTED)
         return Amounts(cases.shed_mw, cases.weight, cases.probability, unplaced)
 
     least_mw = main.table.step_mw * np.argmax(main.table.probability.cumsum() > negligible)
@@ -140,28 +137,33 @@ def _levels_short(island: Island) -> tuple[Ints, Ints]:
     return levels, np.searchsorted(levels, island.table.steps_below(island.need_mw))
 
 
-def _with_island(cases: _Cases, island: Island) -> Iterator[_Cases]:
-    """Yield, in parts, every case with nothing shed in one more island, and with each level at which that sheds."""
-    safe = 1 - island.lolp[cases.hour]
-    yield cases._replace(probability=cases.probability * safe, weight=cases.weight * safe).take(np.flatnonzero(safe))
+def _with_island(cases: _Cases, island: Island, most: int) -> _Cases:
+    """Return every case with nothing shed in one more island, and with each level at which that sheds.
+
+    If those are over ``most``, a case's lowest levels are left out, and the next one up stands in for them.
+    """
     levels, short = _levels_short(island)
-    count = short[cases.hour]
-    for own in np.split(np.arange(len(count)), np.flatnonzero(np.diff(count.cumsum() // _CELLS_AT_ONCE)) + 1):
-        part = cases.take(np.repeat(own, count[own]))
-        level = levels[np.arange(len(part.hour)) - np.repeat(count[own].cumsum() - count[own], count[own])]
-        deficit, chance = island.demand_mw[part.hour] - level * island.table.step_mw, island.table.probability[level]
-        yield _Cases(part.hour, part.shed_mw + deficit, part.probability * chance, part.weight * chance)
-
-
-def _joined(parts: Iterable[_Cases]) -> _Cases:
-    return _Cases(*map(np.concatenate, zip(*parts, strict=True)))
+    stop, chance = short[cases.hour], island.table.probability[levels]
+    start, up_to, floor = np.zeros_like(stop), chance.cumsum(), 1e-20
+    while (stop - start).sum() > max(most, len(stop)):
+        too_rare = np.searchsorted(up_to, floor / np.maximum(cases.weight, 1e-200))
+        start, floor = np.minimum(too_rare, np.maximum(stop - 1, 0)), 10 * floor
+    count = stop - start
+    case = np.repeat(np.arange(len(count)), count)
+    level, part = start[case] + np.arange(len(case)) - (count.cumsum() - count)[case], cases.take(case)
+    shed_mw = part.shed_mw + island.demand_mw[part.hour] - levels[level] * island.table.step_mw
+    weight = part.weight * np.where(level == start[case], up_to[level], chance[level])
+    safe = 1 - island.lolp[cases.hour]
+    kept = cases._replace(probability=cases.probability * safe, weight=cases.weight * safe).take(np.flatnonzero(safe))
+    shedding = _Cases(part.hour, shed_mw, part.probability * chance[level], weight)
+    return _Cases(*map(np.concatenate, zip(kept, shedding, strict=True)))
 
 
 def _likeliest(cases: _Cases, negligible: float) -> _Cases:
     """Keep every case that sheds nothing, and of the others the likeliest."""
     shedding = np.flatnonzero(cases.shed_mw)
-    rising = shedding[np.argsort(cases.probability[shedding], kind="stable")]
-    too_many = max(len(rising) - _MOST_CASES, int(np.searchsorted(cases.probability[rising].cumsum(), negligible)))
+    rising = shedding[np.argsort(cases.weight[shedding], kind="stable")]
+    too_many = max(len(rising) - _MOST_CASES, int(np.searchsorted(cases.weight[rising].cumsum(), negligible)))
     if not (dropped := min(too_many, len(rising) - 1)) > 0:
         return cases
     weight = cases.weight.copy()

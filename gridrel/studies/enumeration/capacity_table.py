@@ -42,9 +42,9 @@ class CapacityTable:
                 probability[at : at + size] += chance * before[0]
                 falling[at : at + size] += chance * before[1] + net * before[0]
         self.step_mw, self.probability = step_mw, probability
-        self._below = np.minimum(np.append(0.0, probability.cumsum()), 1.0)
+        self._below: Floats = np.minimum(np.append(0.0, probability.cumsum()), 1.0)
         self._short_by = np.append(0.0, self._below[:-1].cumsum()) * step_mw
-        self._falls = np.maximum(np.append(0.0, falling.cumsum()), 0.0)
+        self._falls: Floats = np.maximum(np.append(0.0, falling.cumsum()), 0.0)
         self._below[-1], self._falls[-1] = 1.0, 0.0
 
     def steps_below(self, mw: Floats) -> Ints:

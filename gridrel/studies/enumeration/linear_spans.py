@@ -56,7 +56,7 @@ def has_linear_spans(network: Network, hours: Hours) -> bool:
 
 def levels_of(network: Network, hours: Hours) -> Floats:
     """Return the first profile's level in each distinct hour. They come in rising order."""
-    return network.multipliers[hours.distinct, 0]
+    return np.asarray(network.multipliers[hours.distinct, 0])
 
 
 def knots_of(evaluator: Evaluator, hours: Hours, states: Floats) -> tuple[Ints, Ints]:
@@ -92,7 +92,7 @@ def _traced(evaluator: Evaluator, hours: Hours, states: Floats) -> tuple[Ints, F
         found = (evaluator.evaluate(states[part // count], hours.distinct[part % count]) for part in parts)
         return Outcomes(*map(np.concatenate, zip(*found, strict=True)))
 
-    keys = (np.arange(len(states))[:, None] * count + [0, count - 1]).ravel()
+    keys: Ints = np.add.outer(count * np.arange(len(states)), [0, count - 1]).ravel()
     known, starts = at(keys), np.arange(0, len(keys), 2)
     while True:
         starts = starts[keys[starts + 1] - keys[starts] > 1]

@@ -47,10 +47,10 @@ def weighed_onsets(weights: Floats, had: Bits, has: Bits, before: Ints, after: I
     """Return how often a change of the hour leads from a bit that is not set in ``had`` to one that is in ``has``."""
     rows = np.flatnonzero(has.any(axis=1))
     patterns, which = np.unique(np.hstack([had[rows], has[rows]]), axis=0, return_inverse=True)
-    weights, total = np.bincount(which.ravel(), weights[rows], len(patterns)), 0.0
+    of_pattern, total = np.bincount(which.ravel(), weights[rows], len(patterns)), 0.0
     for part in np.array_split(np.arange(len(patterns)), 1 + len(patterns) * len(per_year) // _CELLS_AT_ONCE):
         was, becomes = np.hsplit(np.unpackbits(patterns[part], axis=1), 2)
-        total += float(np.einsum("i,ij,j", weights[part], was[:, before] < becomes[:, after], per_year))
+        total += float(np.einsum("i,ij,j", of_pattern[part], was[:, before] < becomes[:, after], per_year))
     return total
 
 
