@@ -30,9 +30,12 @@ _ON_THE_LINE_MW = 1e-4
 
 def is_linear(network: Network) -> bool:
     """Say whether every state is a linear programme, in which generators can go down to nothing."""
-    running = network.in_service > 0
+    running, lines = network.in_service > 0, network.of_kind["ac_line"]
+    shifts = any(line.shift_degree or line.min_shift_degree or line.max_shift_degree for line in lines)
     return bool(
         _UNDERSTOOD.covers(network.contents)
+        # An island with no load or no generation is dead, which hides what a phase shift drives round a loop.
+        and not (shifts and (network.multipliers == 0).any())
         and not running[network.columns["converter"]].any()
         and not network.generators.min_p[running[network.columns["generator"]]].any()
     )
@@ -47,11 +50,7 @@ def has_linear_spans(network: Network, hours: Hours) -> bool:
     """Say whether the proof holds, and is worth its while."""
     if len(network.profile_position) != 1 or len(hours.distinct) <= USUAL_KNOTS or network.restores:
         return False
-    # An island with no load or no generation is dead, so it hides what a phase shift drives round a loop.
-    hides = any(
-        line.shift_degree or line.min_shift_degree or line.max_shift_degree for line in network.of_kind["ac_line"]
-    )
-    return is_linear(network) and len(load_profiles(network)) <= 1 and not (hides and levels_of(network, hours)[0] == 0)
+    return is_linear(network) and len(load_profiles(network)) <= 1
 
 
 def levels_of(network: Network, hours: Hours) -> Floats:

@@ -6,7 +6,9 @@ from pytest import approx
 
 import gridrel as gr
 from benchmarks.adequacy_cases import rbts
+from gridrel.physics.network import Network
 from gridrel.studies.enumeration import enumerator
+from gridrel.studies.sequential.safe_spans import can_prove
 from tests.studies.enumeration.in_full import assert_bounded, assert_same, cumulative_at, in_full
 from tests.studies.every_state import fail_to_solve
 
@@ -80,6 +82,21 @@ def test_importance_takes_the_same_hours(monkeypatch):
 def test_it_steps_aside(name, change):
     result = gr.assess(congested_grid(0).update(name, **change), gr.Enumeration(max_states=HOURS + 5))
     assert result.samples == HOURS and result.unvisited_probability > 0
+
+
+def test_a_phase_shift_at_no_load_proves_nothing():
+    """The shift overloads the loop until the load is high enough, but with no load at all the grid is dead."""
+    grid = gr.Grid("loop", profiles={"level": np.linspace(0, 1, 41)}).add(
+        gr.ACBus("A"),
+        gr.ACBus("B", load_mw=100, profile="level"),
+        gr.Generator("G", bus="A", max_p_mw=200),
+        gr.ACLine("shifter", from_bus="A", to_bus="B", x_pu=0.1, shift_degree=10, rating_mw=60),
+        gr.ACLine("plain", from_bus="A", to_bus="B", x_pu=0.1),
+    )
+    # 87.3 MW circulate, and half the load runs against that in the shifter: it needs over 54.5 MW.
+    with pytest.warns(gr.GridrelWarning):
+        assert gr.assess(grid, gr.Enumeration()).unsolved["hour"].tolist() == list(range(1, 22))
+    assert not can_prove(Network(grid))
 
 
 def test_the_budget_is_kept_whatever_the_workers():

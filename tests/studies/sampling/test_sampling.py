@@ -187,6 +187,9 @@ def test_bad_settings(settings):
 )
 def test_without_a_method_it_picks_one_that_suits(case, chosen):
     grid, _, eens = plant(*case)
+    assert gr.assess(grid).eens_mwh_per_year.lower == approx(eens, rel=1e-9)
+    # A line with a limit rules out convolution.
+    grid.add(gr.ACBus("spare"), gr.ACLine("spur", from_bus="town", to_bus="spare", rating_mw=1))
     result = gr.assess(grid, seed=1)
     assert result.method == chosen and result.eens_mwh_per_year.value == approx(eens, rel=0.08)
 
