@@ -156,7 +156,7 @@ def _with_island(cases: _Cases, island: Island, most: int) -> _Cases:
     safe = 1 - island.lolp[cases.hour]
     kept = cases._replace(probability=cases.probability * safe, weight=cases.weight * safe).take(np.flatnonzero(safe))
     shedding = _Cases(part.hour, shed_mw, part.probability * chance[level], weight)
-    return _Cases(*map(np.concatenate, zip(kept, shedding, strict=True)))
+    return _Cases._make(map(np.concatenate, zip(kept, shedding, strict=True)))
 
 
 def _likeliest(cases: _Cases, negligible: float) -> _Cases:
