@@ -99,7 +99,9 @@ class Evaluator:
         hours = self._first_alike[np.broadcast_to(hours, len(states))]
         width = len(self.network.ac_buses) if must_take is None else int(must_take.sum()) + 1
         question = None if must_take is None else must_take.tobytes()
-        remembered = self._remembered.get(question) or self._remembered.setdefault(question, Remembered(width))
+        if question not in self._remembered or self._remembered[question].is_full:
+            self._remembered[question] = Remembered(width)
+        remembered = self._remembered[question]
         entries = remembered.entries_of(states, hours)
         new = np.flatnonzero(remembered.stage[entries] == UNKNOWN)
         new = new[np.unique(entries[new], return_index=True)[1]]

@@ -16,62 +16,58 @@ Keys = NDArray[np.uint64]
 UNKNOWN = -1
 """The stage of an entry that has no answer yet."""
 
-_MOST_BYTES = 200 * 2**20
-_BYTES_AN_ENTRY = 48
+_MOST_BYTES = 150 * 2**20
+_BYTES_AN_ENTRY, _BYTES_A_VALUE = 48, 16
 
 
 class Remembered:
-    """A hash table with open addressing. Each entry has a ``stage``, and answers of all zeros share one row."""
-
-    stage: NDArray[np.int8]
-    _row: NDArray[np.int32]
-    _rows: int
-    _answers: Floats
+    """A hash table with open addressing. Each entry has a ``stage``, and a span of the values that are not zero."""
 
     def __init__(self, width: int) -> None:
-        self._width = width
-        self._forget()
+        self._width, self._used = width, 0
+        # The count is an array, so that Ctrl-C cannot come between the making of entries and their counting.
+        self._counted, self._slots = np.zeros(1, dtype=np.int64), np.zeros(0, dtype=np.int32)
+        self._keys: Keys = np.zeros((0, 2), dtype=np.uint64)
+        self._spans: NDArray[np.int32] = np.zeros((0, 2), dtype=np.int32)
+        self._columns: NDArray[np.int32] = np.zeros(0, dtype=np.int32)
+        self._values: Floats = np.zeros(0)
+        self.stage: NDArray[np.int8] = np.zeros(0, dtype=np.int8)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether it has used up its memory, so that a new one should take its place."""
+        return int(self._counted[0]) * _BYTES_AN_ENTRY + self._used * _BYTES_A_VALUE > _MOST_BYTES
 
     def entries_of(self, states: Floats, hours: Ints) -> Ints:
-        """Return the entry of each state at its hour, which holds until the next call."""
-        if self._count * _BYTES_AN_ENTRY + self._rows * self._width * 8 > _MOST_BYTES:
-            self._forget()
-        if self._count + len(states) > len(self.stage):
-            self._grow(self._count + len(states))
+        """Return the entry of each state at its hour."""
+        if (needed := int(self._counted[0]) + len(states)) > len(self.stage):
+            self._grow(2 ** needed.bit_length())
         entries = np.empty(len(states), dtype=np.int64)
         _enter(state_keys(states, hours), self._slots, self._keys, self._counted, entries)
         return entries
 
     def keep(self, entries: Ints, answers: Floats, stage: Ints) -> None:
         """Store the answers of some entries."""
-        rows = np.flatnonzero(answers.any(axis=1))
-        first, self._rows = self._rows, self._rows + len(rows)
-        if self._rows > len(self._answers):
-            self._answers = _extended(self._answers, self._rows + self._rows // 2, 0)
-        self._answers[first : self._rows] = answers[rows]
-        self._row[entries[rows]] = np.arange(first, self._rows)
+        first = self._used
+        self._used += int(np.count_nonzero(answers))
+        if self._used > len(self._values):
+            self._columns, self._values = (
+                _extended(old, 3 * self._used // 2, 0) for old in (self._columns, self._values)
+            )
+        _pack(np.ascontiguousarray(answers), entries, first, self._spans, self._columns, self._values)
         self.stage[entries] = stage
 
     def answers(self, entries: Ints) -> Floats:
         """Return the answers of some entries."""
-        return self._answers.take(self._row[entries], axis=0)
+        answers = np.zeros((len(entries), self._width))
+        _unpack(entries, self._spans, self._columns, self._values, answers)
+        return answers
 
-    @property
-    def _count(self) -> int:
-        return int(self._counted[0])
-
-    def _forget(self) -> None:
-        # The count is an array, so that Ctrl-C cannot come between the making of entries and their counting.
-        self._counted, self._rows, self._answers = np.zeros(1, dtype=np.int64), 1, np.zeros((1, self._width))
-        self._slots, self._keys = np.zeros(0, dtype=np.int32), np.zeros((0, 2), dtype=np.uint64)
-        self.stage, self._row = np.zeros(0, dtype=np.int8), np.zeros(0, dtype=np.int32)
-
-    def _grow(self, least: int) -> None:
-        size, known = 2 ** least.bit_length(), self._keys[: self._count]
+    def _grow(self, size: int) -> None:
+        known, spans = self._keys[: self._counted[0]], _extended(self._spans, size, 0)
         slots, keys = np.full(2 * size, -1, dtype=np.int32), np.zeros((size, 2), dtype=np.uint64)
         _enter(known, slots, keys, np.zeros(1, dtype=np.int64), np.empty(len(known), dtype=np.int64))
-        self._slots, self._keys = slots, keys
-        self._row, self.stage = _extended(self._row, size, 0), _extended(self.stage, size, UNKNOWN)
+        self._slots, self._keys, self._spans, self.stage = slots, keys, spans, _extended(self.stage, size, UNKNOWN)
 
 
 def state_keys(states: Floats, hours: Ints) -> Keys:
@@ -121,3 +117,24 @@ def _enter(wanted: Keys, slots: NDArray[np.int32], keys: Keys, counted: Ints, en
             slots[slot], keys[counted[0], 0], keys[counted[0], 1] = counted[0], one, other
             counted[0] += 1
         entries[row] = slots[slot]
+
+
+@kernel
+def _pack(
+    answers: Floats, entries: Ints, used: int, spans: NDArray[np.int32], columns: NDArray[np.int32], values: Floats
+) -> None:
+    for row, entry in enumerate(entries):
+        spans[entry, 0] = used
+        for column in range(answers.shape[1]):
+            if answers[row, column] != 0:
+                columns[used], values[used], used = column, answers[row, column], used + 1
+        spans[entry, 1] = used
+
+
+@kernel
+def _unpack(
+    entries: Ints, spans: NDArray[np.int32], columns: NDArray[np.int32], values: Floats, answers: Floats
+) -> None:
+    for row, entry in enumerate(entries):
+        for at in range(spans[entry, 0], spans[entry, 1]):
+            answers[row, columns[at]] = values[at]

@@ -13,7 +13,7 @@ def test_entries_are_equal_only_for_equal_states_and_hours():
     assert len(set(seen.values())) == len(seen)
 
 
-def test_answers_outlast_growth_and_are_forgotten_when_memory_is_full(monkeypatch):
+def test_answers_outlast_growth_and_count_against_the_memory(monkeypatch):
     memory, states = Remembered(2), np.zeros((500, 1))
     memory.keep(memory.entries_of(states[:2], np.arange(2)), np.array([[0.0, 0], [0, 7]]), np.array([0, 3]))
     entries = memory.entries_of(states, np.arange(500))[:3]
@@ -22,6 +22,6 @@ def test_answers_outlast_growth_and_are_forgotten_when_memory_is_full(monkeypatc
         3,
         UNKNOWN,
     ]
+    assert not memory.is_full
     monkeypatch.setattr(remembered, "_MOST_BYTES", 1000)
-    entries = memory.entries_of(states[:2], np.arange(2))
-    assert memory.stage[entries].tolist() == [UNKNOWN] * 2
+    assert memory.is_full

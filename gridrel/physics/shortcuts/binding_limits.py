@@ -12,7 +12,6 @@ from gridrel.physics.numerics.ldl import substitute
 from gridrel.physics.numerics.mesh import Factorised, Mesh, refactorise_mesh
 from gridrel.physics.shedding.formulation import WASTE_PRICE
 from gridrel.physics.shortcuts.linear_grid import (
-    PU_PER_UNIT,
     Layout,
     State,
     Tangents,
@@ -26,18 +25,17 @@ from gridrel.physics.shortcuts.linear_grid import (
     watch_dc,
     watch_islands,
 )
+from gridrel.physics.shortcuts.next_tangents import move_tangents, rein_in
 from gridrel.physics.shortcuts.set_points import PULL, Batch, Start, load_state, load_variables
 
 HIGHEST_PRICE = 1e9
 """No shed costs this much, so a price that reaches it means that no point fits."""
 
-_BEYOND_MW = 2e-5
-# How closely Kirchhoff's law must hold, and how closely where an error would go into the shed.
-_MISMATCH_MW, _PRICED_MISMATCH_MW = 5e-4, 2e-5
+# How closely limits must hold, and Kirchhoff's law. An error in that must not move the shed by more than the first.
+_BEYOND_MW, _MISMATCH_MW = 2e-5, 5e-4
 # An optimum's tangents are within this of its point, at a price of 1. No variable then gains more than the other.
 _DRIFT_MW, _STATIONARY = 1e-2, 1e-6
-_NO_PRICE = 100 * PULL
-_ROWS_A_ROUND, _MOST_ROUNDS, _MOST_TANGENTS = 8, 150, 16
+_ROWS_A_ROUND, _MOST_ROUNDS, _MOST_TANGENTS = 12, 150, 24
 
 
 class Terms(NamedTuple):
@@ -55,12 +53,13 @@ class Terms(NamedTuple):
 
 
 class Book(NamedTuple):
-    """Which ``quantity`` each row is and which ``row`` each quantity, or -1, and space for a list of the broken."""
+    """Which ``quantity`` each row is and which ``row`` each quantity, or -1. The rest is scratch space."""
 
     quantity: Ints
     row: Ints
     broken: Ints
     excess: Floats
+    dc_price: Floats
 
 
 @kernel
@@ -112,16 +111,18 @@ def settle_each(
                 above_the_bound = False
                 for j in range(layout.first_shed, len(layout.bus)):
                     above_the_bound |= x[j] > variables.low[j]
-                price = _price_dc(layout, dc, book, rows, height, watched.by_dc_place) if above_the_bound else 0.0
-                drift, losses_help = _recentre(
-                    layout, terms, converters, state, dc, tangents, watched, variables, size, price
-                )
+                weight = min(_price_dc(layout, converters, dc, book, rows, height * above_the_bound, watched), 1.0)
+                is_near = weight * move_tangents(layout, state, watched, tangents) <= _DRIFT_MW
+                is_near &= rein_in(converters, state, terms.resistance, book.dc_price, laid, tangents, variables)
+                for first, end in ((zero, layout.first_shed), (len(layout.bus), size)):
+                    for j in range(first, end):
+                        variables.centre[j] = x[j]
                 mismatch = dc_mismatch(layout, converters, state, dc, watched)
-                fits = mismatch <= (_PRICED_MISMATCH_MW if price else _MISMATCH_MW) and drift <= _DRIFT_MW
+                fits = is_near and mismatch <= _MISMATCH_MW and weight * mismatch <= _BEYOND_MW
                 if fits and (not above_the_bound or is_stationary(variables, rows, scratch, size, height, _STATIONARY)):
                     is_least = not above_the_bound or _prices_prove(layout, terms, book, variables, rows, height)
                     is_feasible = ac_mismatch(state, ac, watched) <= _MISMATCH_MW
-                    settled[at] = is_feasible and is_least and not losses_help
+                    settled[at] = is_feasible and is_least
                     break
                 if laid == _MOST_TANGENTS:
                     break
@@ -192,60 +193,30 @@ def _vacant(book: Book, rows: Rows, height: int) -> int:
 
 
 @subroutine
-def _price_dc(layout: Layout, dc: Mesh, book: Book, rows: Rows, height: int, price: Floats) -> float:
-    """Find the shed that a current into each DC bus would save. Return the highest price of a DC limit, if any."""
-    highest = 0.0
-    for place in range(len(price)):
-        price[place] = 0.0
+def _price_dc(
+    layout: Layout, converters: ConverterArrays, dc: Mesh, book: Book, rows: Rows, height: int, watched: Watched
+) -> float:
+    """Find the shed that more current from each converter would save, and return the highest price of a DC limit."""
+    highest, by_place = 0.0, watched.by_dc_place
+    for place in range(len(by_place)):
+        by_place[place] = 0.0
     for row in range(height):
         if layout.dc_surplus <= book.quantity[row] < layout.ac_flow:
-            seed_dc(layout, dc, book.quantity[row], -rows.price[row], price)
+            seed_dc(layout, dc, book.quantity[row], -rows.price[row], by_place)
             highest = max(highest, abs(rows.price[row]))
-    substitute(dc.pattern, dc.matrix, price)
-    return highest if highest > _NO_PRICE else 0.0
-
-
-@subroutine
-def _recentre(
-    layout: Layout,
-    terms: Terms,
-    converters: ConverterArrays,
-    state: State,
-    dc: Mesh,
-    tangents: Tangents,
-    watched: Watched,
-    variables: Variables,
-    size: int,
-    price: float,
-) -> tuple[float, bool]:
-    """Move the centres and the tangents' points to the present point. Return how far, weighed by the DC price.
-
-    Say too if losses help anywhere, for then the programme is not convex, and may have other optima.
-    """
-    drift, losses_help = 0.0, False
+    if highest > 0:
+        substitute(dc.pattern, dc.matrix, by_place)
     for k, bus in enumerate(converters.dc_bus):
-        if state.rating[k] > 0:
-            own, j = watched.by_dc_place[dc.pattern.place[bus]] if price else 0.0, state.converter_variable[k]
-            drift, tangents.p[k] = max(drift, abs(watched.p[k] - tangents.p[k])), watched.p[k]
-            losses_help |= own < -WASTE_PRICE / 2
-            if j >= 0:
-                # Tangents lack the bend of the losses. This guess at it changes the steps, and not where they end.
-                bend = max(own, 0.0) * (2 * converters.loss_c[k] / state.rating[k] + 1.5 * terms.resistance[bus])
-                variables.give[j] = 1 / (PULL / (variables.high[j] - variables.low[j]) + bend)
-    for bus in range(len(tangents.v)):
-        if state.dc_island[bus] >= 0:
-            v = 1 + PU_PER_UNIT * watched.value[layout.dc_voltage + bus]
-            drift, tangents.v[bus] = max(drift, abs(v - tangents.v[bus]) / PU_PER_UNIT), v
-    for first, end in ((np.intp(0), layout.first_shed), (len(layout.bus), size)):
-        for j in range(first, end):
-            variables.centre[j] = variables.x[j]
-    return drift * min(price, 1.0), losses_help
+        book.dc_price[k] = by_place[dc.pattern.place[bus]]
+    return highest
 
 
 @subroutine
 def _prices_prove(layout: Layout, terms: Terms, book: Book, variables: Variables, rows: Rows, height: int) -> bool:
-    """Check that only limits of the true model hold the shed up."""
+    """Check that only limits of the true model hold the shed up. Where losses help, there may be other optima."""
     met = True
+    for price in book.dc_price:
+        met &= price >= -WASTE_PRICE / 2
     for row in range(height):
         met &= not terms.inexact[book.quantity[row]] or abs(rows.price[row]) <= 10 * PULL
     for number, is_tie in enumerate(terms.is_tie):

@@ -63,9 +63,8 @@ class Redispatch:
                 *(np.zeros(size, dtype=np.int64) for size in (dc_count, ac_count, converters, dc_count)),
             ]
         )
-        self._book = Book(
-            np.zeros(rows, dtype=np.int64), np.full(quantities, -1), np.full(quantities, -1), np.zeros(quantities)
-        )
+        row_of, broken = np.full((2, quantities), -1)
+        self._book = Book(np.zeros(rows, dtype=np.int64), row_of, broken, np.zeros(quantities), np.zeros(converters))
         self._find_start(first)
 
     def settle(self, conditions: Conditions) -> tuple[Floats, Flags]:

@@ -72,6 +72,14 @@ def load_state(converters: ConverterArrays, batch: Batch, at: int, state: State)
 
 
 @subroutine
+def power_range(converters: ConverterArrays, k: int, rating: float) -> tuple[float, float, float]:
+    """Return the least AC power of a converter with this much rating left, that at no current, and the most."""
+    idle = rating * converters.loss_a[k]
+    least = -rating * converters.max_inverter[k] if converters.inverts[k] else idle
+    return least, idle, min(rating * converters.max_rectifier[k], np.inf if converters.rectifies[k] else idle)
+
+
+@subroutine
 def load_variables(
     layout: Layout,
     start: Start,
@@ -105,9 +113,8 @@ def load_variables(
         j, works = first_push + number, state.ac_capacity[branch] > 0
         low[j], high[j], centre[j] = works * start.least_push[number], works * start.most_push[number], start.point[j]
     for k, bus in enumerate(converters.ac_bus):
-        rating, island, idle = state.rating[k], state.island[bus], state.rating[k] * converters.loss_a[k]
-        least = -rating * converters.max_inverter[k] if converters.inverts[k] else idle
-        most = min(rating * converters.max_rectifier[k], np.inf if converters.rectifies[k] else idle)
+        rating, island = state.rating[k], state.island[bus]
+        least, _, most = power_range(converters, k, rating)
         tangents.p[k], state.converter_variable[k] = min(max(scale * start.point[first_converter + k], least), most), -1
         supply[island], outlet[island] = supply[island] - least, outlet[island] + most
         if state.taker[island] == k:

@@ -90,6 +90,8 @@ class StateSpace:
 
     def probability(self, states: Floats) -> Floats:
         """Return the probability of exactly each state: 0 for one that the outage data does not allow."""
+        if not len(states):
+            return np.zeros(0)
         by_tripped = {frozenset[int](): np.ones(len(states))}
         for column, outage in enumerate(self.outages):
             fits = np.isclose(np.abs(states[:, [column]]), outage.capacity, rtol=0, atol=1e-9)
