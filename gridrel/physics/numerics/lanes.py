@@ -20,7 +20,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from gridrel.arrays import Floats
 
-LANES = 4
+LANES = 8
 
 Lanes = Any
 """A number for each lane. Arithmetic mixes it with plain numbers."""
