@@ -84,10 +84,13 @@ class Evaluator:
         shed[shed.sum(axis=1) <= SHED_THRESHOLD_MW] = 0.0
         return Outcomes(shed, stage)
 
-    def deliveries(self, states: Floats, hours: Ints | int, must_take: Flags) -> tuple[Delivery, Ints]:
-        """Return what the must-take generators deliver at the least shed, and the stages. Unsolved, it is nothing."""
+    def deliveries(self, states: Floats, hours: Ints | int, must_take: Flags) -> tuple[Delivery, Ints, Flags]:
+        """Return what the must-take generators deliver at the least shed, the stages, and where all load is served.
+
+        Unsolved, they deliver nothing.
+        """
         answers, stage = self._answers(states, hours, must_take)
-        return Delivery(answers[:, :-1], answers[:, -1]), stage
+        return Delivery(answers[:, :-2], answers[:, -2]), stage, (answers[:, -1] == 0) & (stage != Stage.UNSOLVED)
 
     def sheds_when_intact(self, hours: Ints) -> Flags:
         """Say at which of the hours the grid sheds with nothing out."""
@@ -97,7 +100,7 @@ class Evaluator:
 
     def _answers(self, states: Floats, hours: Ints | int, must_take: Flags | None) -> tuple[Floats, Ints]:
         hours = self._first_alike[np.broadcast_to(hours, len(states))]
-        width = len(self.network.ac_buses) if must_take is None else int(must_take.sum()) + 1
+        width = len(self.network.ac_buses) if must_take is None else int(must_take.sum()) + 2
         question = None if must_take is None else must_take.tobytes()
         if question not in self._remembered or self._remembered[question].is_full:
             self._remembered[question] = Remembered(width)
@@ -128,15 +131,16 @@ class Evaluator:
         self.solves += np.bincount(stage, minlength=len(Stage))
         if must_take is not None:
             shed, generation = np.hsplit(found, [len(self.network.ac_buses)])
-            found = np.column_stack(Delivery.at(generation, conditions.load - shed, conditions.max_p, must_take))
+            delivery = Delivery.at(generation, conditions.load - shed, conditions.max_p, must_take)
+            found = np.column_stack([*delivery, shed.any(axis=1)])
             found[stage == Stage.UNSOLVED] = 0.0
         return found, stage
 
     def _by_shortcuts(self, conditions: Conditions, must_take: Flags | None) -> tuple[Floats, Ints]:
         """Return what the compiled stages find, and which of them did. The other states are still unsolved."""
         stage = np.full(len(conditions.load), Stage.UNSOLVED)
-        if must_take is None and self._preliminary:
-            found, settled = self._preliminary.settle(conditions)
+        if self._preliminary and self._preliminary.answers(must_take):
+            found, settled = self._preliminary.settle(conditions, must_take)
             stage[settled] = Stage.PRELIMINARY
         else:
             found = np.zeros((len(stage), len(self.network.ac_buses) + (0 if must_take is None else len(must_take))))

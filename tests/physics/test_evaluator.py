@@ -80,6 +80,6 @@ def test_deliveries_displace_other_generators_and_share_a_bottleneck_pro_rata():
     grid.add(gr.Generator("G2", bus="plant", max_p_mw=200), gr.Generator("gas", bus="city", max_p_mw=900))
     network = Network(grid)
     states = states_of(network, [[], {"send": 0.4}, ["line"]])
-    (output, losses), stage = Evaluator(network).deliveries(states, -1, np.array([True, True, False]))
+    (output, losses), stage, serves_all = Evaluator(network).deliveries(states, -1, np.array([True, True, False]))
     assert output == approx(np.array([[600, 200], [300, 100], [0, 0]]), abs=1e-3)
-    assert not losses.any() and Stage.UNSOLVED not in stage
+    assert not losses.any() and Stage.UNSOLVED not in stage and serves_all.all()

@@ -23,7 +23,7 @@ WASTE_PRICE = 1e-3
 
 # With must-take generators the aims rank: shed, other generation, losses, and an even share of what is curtailed.
 # Each price is far below the one before. Must-take output has one too, or burning it in losses would be free.
-SHED_FIRST, OTHERS_PRICE, _MUST_TAKE_PRICE, _EVEN_OUTPUT = 100.0, 0.1, 2e-3, 2e-6
+SHED_FIRST, OTHERS_PRICE, MUST_TAKE_PRICE, EVEN_OUTPUT = 100.0, 0.1, 2e-3, 2e-6
 _WASTE_BESIDE_THEM = 0.01
 
 MAX_WASTE_MW = 1e-4
@@ -118,8 +118,8 @@ class Formulation:
                 for name in ONE_WAY_CURRENTS:
                     term[:, self.variables[name]] *= _WASTE_BESIDE_THEM
             available = np.where(conditions.max_p > 0, conditions.max_p, np.inf)
-            cost[:, self.variables["generator_p_mw"]] = np.where(must_take, _MUST_TAKE_PRICE, OTHERS_PRICE)
-            curvature[:, self.variables["generator_p_mw"]] = _EVEN_OUTPUT * must_take * self.base_mw / available
+            cost[:, self.variables["generator_p_mw"]] = np.where(must_take, MUST_TAKE_PRICE, OTHERS_PRICE)
+            curvature[:, self.variables["generator_p_mw"]] = EVEN_OUTPUT * must_take * self.base_mw / available
         holding = {name: own for kind in live for name, own in kinds[kind].active(conditions, live[kind]).items()}
         if self.as_in_a_flow is not None:
             holding["even_poles"] |= self.as_in_a_flow[0]

@@ -26,7 +26,7 @@ from gridrel.physics.shortcuts.linear_grid import (
     watch_islands,
 )
 from gridrel.physics.shortcuts.next_tangents import move_tangents, rein_in
-from gridrel.physics.shortcuts.set_points import PULL, Batch, Start, load_state, load_variables
+from gridrel.physics.shortcuts.set_points import PULL, Aim, Batch, Start, load_state, load_variables
 
 HIGHEST_PRICE = 1e9
 """No shed costs this much, so a price that reaches it means that no point fits."""
@@ -66,6 +66,7 @@ class Book(NamedTuple):
 def settle_each(
     layout: Layout,
     start: Start,
+    aim: Aim,
     terms: Terms,
     converters: ConverterArrays,
     ac: Mesh,
@@ -79,15 +80,16 @@ def settle_each(
     rows: Rows,
     scratch: Scratch,
     batch: Batch,
-    shed: Floats,
+    found: Floats,
     settled: Flags,
 ) -> None:
-    """Find each state's shed by bus, and say whether it is proved to be the least."""
+    """Find each state's shed by bus and, if there is room, then its generation. Say whether that is an optimum."""
     # Not a plain zero, for which Numba would compile the subroutines a second time.
     x, zero = variables.x, int(np.intp(0))
-    for at in range(len(shed)):
+    slack = _STATIONARY * aim.least_price + 100 * PULL
+    for at in range(len(found)):
         islands = load_state(converters, batch, at, state)
-        size = load_variables(layout, start, converters, batch, at, state, islands, tangents, watched, variables)
+        size = load_variables(layout, start, aim, converters, batch, at, state, islands, tangents, watched, variables)
         refactorise_mesh(ac, intact, state.ac_capacity, batch.ac_island[at])
         lay_tangents(converters, state, dc, tangents)
         height = laid = zero
@@ -108,18 +110,19 @@ def settle_each(
                 met &= abs(residual_of(rows, row)) <= _BEYOND_MW
             if met:
                 # A feasible point that sheds only what its islands' balances demand needs no further proof.
-                above_the_bound = False
+                above_the_bound = not aim.is_shed_alone
                 for j in range(layout.first_shed, len(layout.bus)):
                     above_the_bound |= x[j] > variables.low[j]
-                weight = min(_price_dc(layout, converters, dc, book, rows, height * above_the_bound, watched), 1.0)
+                price = _price_dc(layout, converters, dc, book, rows, height * above_the_bound, watched)
+                weight = min(price / aim.least_price, 1.0)
                 is_near = weight * move_tangents(layout, state, watched, tangents) <= _DRIFT_MW
                 is_near &= rein_in(converters, state, terms.resistance, book.dc_price, laid, tangents, variables)
-                for first, end in ((zero, layout.first_shed), (len(layout.bus), size)):
-                    for j in range(first, end):
+                for j in range(size):
+                    if j >= len(layout.bus) or aim.evenness[j] == 0:
                         variables.centre[j] = x[j]
                 mismatch = dc_mismatch(layout, converters, state, dc, watched)
                 fits = is_near and mismatch <= _MISMATCH_MW and weight * mismatch <= _BEYOND_MW
-                if fits and (not above_the_bound or is_stationary(variables, rows, scratch, size, height, _STATIONARY)):
+                if fits and (not above_the_bound or is_stationary(variables, rows, scratch, size, height, slack)):
                     is_least = not above_the_bound or _prices_prove(layout, terms, book, variables, rows, height)
                     is_feasible = ac_mismatch(state, ac, watched) <= _MISMATCH_MW
                     settled[at] = is_feasible and is_least
@@ -148,7 +151,9 @@ def settle_each(
             book.row[book.quantity[row]] = -1
         for j in range(layout.first_shed, len(layout.bus)):
             if x[j] != 0:
-                shed[at, layout.bus[j]] = x[j]
+                found[at, layout.bus[j]] = x[j]
+        for j in range(found.shape[1] - len(state.load)):
+            found[at, len(state.load) + j] = x[j]
 
 
 @subroutine

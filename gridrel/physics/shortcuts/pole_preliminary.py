@@ -48,7 +48,11 @@ class PolePreliminary:
         self._merit_order = np.argsort(network.ac_buses.cost, kind="stable")
         self._scratch = np.zeros((2, buses))
 
-    def settle(self, conditions: Conditions) -> tuple[Floats, Flags]:
+    def answers(self, must_take: Flags | None) -> bool:
+        """Say whether it is worth trying for this question: it knows nothing of delivery."""
+        return must_take is None
+
+    def settle(self, conditions: Conditions, _: Flags | None = None) -> tuple[Floats, Flags]:
         """Return each state's lower bound on the shed by bus, and whether a feasible operating point meets it."""
         network, units, converters = self._network, self._network.generators.bus, self._network.converters.arrays
         load, limit = conditions.load, network.ac_branches.limit

@@ -8,7 +8,6 @@ from gridrel.arrays import Floats, Ints
 from gridrel.physics.components.converter import ConverterArrays
 from gridrel.physics.numerics.few_rows import Variables
 from gridrel.physics.numerics.kernel import subroutine
-from gridrel.physics.shedding.formulation import EVENNESS
 from gridrel.physics.shortcuts.linear_grid import PU_PER_UNIT, Layout, State, Tangents, Watched
 
 PULL = 1e-9
@@ -38,11 +37,23 @@ class Start(NamedTuple):
 
     point: Floats
     load: float
-    shed_cost: Floats
     least_push: Floats
     most_push: Floats
     least_v: Floats
     most_v: Floats
+
+
+class Aim(NamedTuple):
+    """The objective: for each generator and shed, ``cost · x + evenness · x² / 2`` over its greatest x.
+
+    A generator without evenness is drawn to its start instead. An error in the losses counts in full at the
+    ``least_price``. If the aim ``is_shed_alone``, any point that sheds no more than it must is an optimum.
+    """
+
+    cost: Floats
+    evenness: Floats
+    least_price: float
+    is_shed_alone: bool
 
 
 @subroutine
@@ -83,6 +94,7 @@ def power_range(converters: ConverterArrays, k: int, rating: float) -> tuple[flo
 def load_variables(
     layout: Layout,
     start: Start,
+    aim: Aim,
     converters: ConverterArrays,
     batch: Batch,
     at: int,
@@ -101,8 +113,8 @@ def load_variables(
     for island in range(islands):
         watched.least[island] = watched.most[island] = supply[island] = outlet[island] = 0.0
     for j in range(units, first_push):
-        load = state.load[layout.bus[j]]
-        high[j], cost[j], centre[j], give[j] = load, start.shed_cost[j - units], 0.0, load / (2 * EVENNESS)
+        high[j] = load = state.load[layout.bus[j]]
+        centre[j], give[j] = 0.0, load / aim.evenness[j]
         outlet[state.island[layout.bus[j]]] += load
         total += load
     scale = total / start.load if total > 0 else 1.0
@@ -135,9 +147,13 @@ def load_variables(
         high[j] = max(min(high[j], outlet[state.island[layout.bus[j]]]), low[j])
     for j in range(units, first_push):
         low[j] = min(max(high[j] - supply[state.island[layout.bus[j]]], 0.0), high[j])
-        wish[j], x[j] = -give[j] * cost[j], low[j]
     for first, end in ((np.intp(0), units), (first_push, size)):
         for j in range(first, end):
-            wish[j] = x[j] = centre[j] = min(max(centre[j], low[j]), high[j])
-            cost[j], give[j] = 0.0, (high[j] - low[j]) / PULL
+            centre[j], give[j] = min(max(centre[j], low[j]), high[j]), (high[j] - low[j]) / PULL
+            if j < units and aim.evenness[j] > 0:
+                centre[j], give[j] = 0.0, batch.max_p[at, j] / aim.evenness[j]
+    for j in range(size):
+        cost[j] = aim.cost[j] if j < first_push else 0.0
+        wish[j] = centre[j] - give[j] * cost[j]
+        x[j] = min(max(wish[j], low[j]), high[j])
     return size

@@ -83,7 +83,7 @@ def _on_transit(network: Network, must_take: MustTake) -> list[str]:
     if not (losses := must_take.intact.losses[hours].mean()):
         return []
     state[network.columns["generator"]][must_take.marked] = 0.0
-    without, _ = Evaluator(network).deliveries(np.tile(state, (len(hours), 1)), hours, must_take.marked)
+    without, *_ = Evaluator(network).deliveries(np.tile(state, (len(hours), 1)), hours, must_take.marked)
     if without.losses.mean() - converters.loss_a @ converters.rating < _NOTABLE_TRANSIT * losses:
         return []
     return [

@@ -23,12 +23,13 @@ Objective = Literal["load", "delivery"]
 class Lost(NamedTuple):
     """What states do to delivery, in MW: a column for each must-take generator, and then the total.
 
-    An unsolved state loses all output.
+    An unsolved state loses all output. A state ``serves_all`` if its solve has shown that no load need be shed.
     """
 
     undelivered: Floats
     extra_losses: Floats
     stage: Ints
+    serves_all: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +67,12 @@ class MustTake:
         hours = np.broadcast_to(hours, len(states))
         intact, own = rows_of(self.intact, hours), rows_of(self.intact, hours)
         stage, rows = np.zeros(len(states), dtype=np.int64), np.flatnonzero((states < 1).any(axis=1))
-        (own.output[rows], own.losses[rows]), stage[rows] = evaluator.deliveries(states[rows], hours[rows], self.marked)
+        serves_all = np.zeros(len(states), dtype=bool)
+        delivery, stage[rows], serves_all[rows] = evaluator.deliveries(states[rows], hours[rows], self.marked)
+        own.output[rows], own.losses[rows] = delivery
         unknown = self.unsolved[hours]
         own.output[unknown], own.losses[unknown], stage[unknown] = 0.0, 0.0, Stage.UNSOLVED
-        return Lost(own.undelivered(intact), own.extra_losses(intact, self.rating), stage)
+        return Lost(own.undelivered(intact), own.extra_losses(intact, self.rating), stage, serves_all)
 
     def with_nothing_out(self, hours: Ints) -> dict[str, Floats]:
         """Return the terms of the energy balance in MW, a row an hour: by generator, and then in total."""
@@ -86,7 +89,7 @@ class MustTake:
 
 
 def _deliveries(marked: Flags, evaluator: Evaluator, states: Floats, hours: Ints) -> tuple[Floats, Floats, Ints]:
-    delivery, stage = evaluator.deliveries(states, hours, marked)
+    delivery, stage, _ = evaluator.deliveries(states, hours, marked)
     return *delivery, stage
 
 

@@ -72,10 +72,12 @@ def outcomes_of(
     evaluator: Evaluator, states: Floats, hours: Ints, must_take: MustTake | None
 ) -> tuple[Outcomes, Lost | None]:
     """Return the shed of states, and what they lose of delivery. A state has the later stage of its two solves."""
-    outcomes = evaluator.evaluate(states, hours)
     if must_take is None:
-        return outcomes, None
+        return evaluator.evaluate(states, hours), None
     lost = must_take.lost(evaluator, states, hours)
+    rows, buses = ~lost.serves_all, len(evaluator.network.ac_buses)
+    outcomes = Outcomes(np.zeros((len(states), buses)), np.zeros_like(lost.stage))
+    outcomes.by_bus[rows], outcomes.stage[rows] = evaluator.evaluate(states[rows], hours[rows])
     np.maximum(outcomes.stage, lost.stage, out=outcomes.stage)
     outcomes.by_bus[outcomes.unsolved] = evaluator.network.load_mw(hours[outcomes.unsolved])
     return outcomes, lost
@@ -158,10 +160,11 @@ def _by_kind(
     split = np.zeros((len(whole), len(states), CAUSES.index("restoration")))
     split[:, unsolved, CAUSES.index("unsolved")] = whole[:, unsolved]
     rows = np.flatnonzero((matters | anyway) & ~unsolved)
-    present = (states[rows] < 1) @ (cause_of[:, None] == np.arange(len(_BLAMED)))
+    # A bit for each cause that is out.
+    present = np.bitwise_or.reduce((states < 1)[rows] * (1 << cause_of).astype(np.uint8), axis=1)
 
-    for pattern in np.unique(present, axis=0):
-        alike, out = rows[(present == pattern).all(axis=1)], np.flatnonzero(pattern).tolist()
+    for pattern in np.unique(present).tolist():
+        alike, out = rows[present == pattern], [cause for cause in range(len(_BLAMED)) if pattern >> cause & 1]
         for size in range(len(out) + 1):
             for kept in itertools.combinations(out, size):
                 figures = whole[:, alike]

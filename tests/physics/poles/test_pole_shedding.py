@@ -186,7 +186,7 @@ def test_return_transfer_serves_delivery_where_no_load_is_shed():
     grid = bipole(2000, metallic_return=False, bus=TRANSFER).update("G", max_p_mw=900)
     network = Network(grid.add(gr.Generator("local", bus="city", max_p_mw=2000)))
     states = np.array([network.state(out) for out in ([], ["send positive"], ["line positive"])])
-    delivery, stage = Evaluator(network).deliveries(states, -1, np.array([True, False]))
+    delivery, stage, _ = Evaluator(network).deliveries(states, -1, np.array([True, False]))
     assert delivery.output.ravel() == approx([900, 500, 0], abs=0.01) and Stage.UNSOLVED not in stage
 
 

@@ -42,6 +42,23 @@ def test_awkward_dc_grids_equal_the_full_solve():
     assert any((each.sheds & (each.stage == Stage.PRELIMINARY)).any() for each in outcomes)
 
 
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 30), marks=pytest.mark.slow)])
+def test_delivery_on_congested_ac_grids_equals_the_full_solve(seeds):
+    stages = []
+    for seed in seeds:
+        network = Network(grid := congested_grid(seed))
+        states = np.array([network.state(out) for out in awkward_outages(grid, seed, 3)])
+        must_take, formulation = np.arange(len(network.generators)) % 4 <= seed % 3, Formulation(network)
+        (output, losses), stage, serves_all = Evaluator(network).deliveries(states, -1, must_take)
+        x = np.array([optimum_of(formulation, state, -1, must_take).solution.x for state in states])
+        generation, shed = formulation.value(x, "generator_p_mw"), formulation.shed_mw(x).sum(axis=1)
+        assert output.sum(axis=1) == approx(generation[:, must_take].sum(axis=1), abs=0.005)
+        assert losses == approx(generation.sum(axis=1) - network.ac_buses.load.sum() + shed, abs=0.005)
+        assert serves_all.tolist() == (shed < 1e-3).tolist()
+        stages += stage.tolist()
+    assert stages.count(Stage.PRELIMINARY) > len(stages) / 2
+
+
 def test_an_answer_does_not_depend_on_the_states_before_it():
     for seed in range(4):
         network = Network(grid := congested_grid(seed))
