@@ -46,6 +46,8 @@ def _loaded(problem: SolverInput) -> Any:
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("presolve", "on" if problem.size > _LARGE else "off")
     solver.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    # A line derated to next to nothing still joins its ends.
+    solver.setOptionValue("small_matrix_value", 1e-12)
     solver.setOptionValue("qp_iteration_limit", 20 * problem.size + 100)
     solver.passModel(lp)
     return solver

@@ -67,9 +67,12 @@ class Assessment(Result):
 
     def summary(self) -> str:
         stages = ", ".join(f"{count:,} {stage.replace('_', ' ')}" for stage, count in self.stages.items() if count)
-        settled = f"States by the stage that settled them: {stages or 'none'}."
+        settled = f"{self._settled()} by the stage that settled them: {stages or 'none'}."
         method = method_line(self.method, self._effort(), self.seed, self.elapsed_s)
         return "\n".join([*self._verdict(), method, settled, *self.notes])
+
+    def _settled(self) -> str:
+        return "States"
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"indices": index_table(self.indices)} | super().tables()

@@ -7,12 +7,14 @@ import numpy as np
 
 from gridrel.arrays import Floats, Ints
 from gridrel.physics.network import SHED_THRESHOLD_MW
+from gridrel.physics.shedding.formulation import EVENNESS
 from gridrel.studies.enumeration.capacity_table import CapacityTable
 from gridrel.studies.enumeration.shed_tables import MOST_TABLE_ROWS, Amounts
 
 _CELLS_AT_ONCE = 50_000
 _MOST_CASES = 100_000
 _MOST_LISTED = 2_000_000
+_ROUNDING = 1e-10
 
 
 class Island:
@@ -29,13 +31,23 @@ class Island:
 
         ``load_mw`` and both answers have a row for each hour, and a column for each of the ``buses``.
         """
-        tier = np.unique(cost, return_inverse=True)[1]
+        tier = _tiers(cost, _ROUNDING)
         of_tier = np.array([load_mw[:, tier == each].sum(axis=1) for each in range(tier.max() + 1)]).T
         need, first = self.need_mw[:, None], self.demand_mw[:, None] - (of_tier.cumsum(axis=1) - of_tier)
         tier_shed = self.table.mean_deficit(first, need) - self.table.mean_deficit(first - of_tier, need)
         share = np.divide(load_mw, of_tier[:, tier], out=np.ones_like(load_mw), where=load_mw > 0)
         chance = self.table.chance_below(first[:, tier] - SHED_THRESHOLD_MW / share)
         return chance * (load_mw > SHED_THRESHOLD_MW), np.maximum(tier_shed, 0.0)[:, tier] * share * (load_mw > 0)
+
+
+def have_a_merit_order(cost: Floats) -> bool:
+    """Say whether any two shed costs are equal or clearly apart. In between, load shedding blends the two rules."""
+    return bool(np.array_equal(_tiers(cost, _ROUNDING), _tiers(cost, 2 * EVENNESS)))
+
+
+def _tiers(cost: Floats, tolerance: float) -> Ints:
+    distinct, which = np.unique(cost, return_inverse=True)
+    return np.asarray(np.cumsum(np.diff(distinct, prepend=distinct[:1]) > tolerance * distinct[:1])[which])
 
 
 def any_of(chances: Sequence[Floats]) -> Floats | float:

@@ -37,6 +37,8 @@ STAGE = "convolution"
 
 _UNDERSTOOD = Understood({kind: BALANCED_GRID[kind] for kind in ("ac_bus", "generator", "ac_line", "common_outage")})
 _ALWAYS_UP = Outage(np.ones(1), np.ones(1), np.zeros((1, 1)))
+_LEAST_LOAD_MW = 10.0
+"""In a smaller grid it matters that the threshold of shedding is applied to each island, and not to their total."""
 _NEGLIGIBLE = 1e-3
 """Beside the unvisited probability, this share of it may go unplaced in the capacity outage table."""
 
@@ -56,7 +58,7 @@ class Convolution(Walk[list[_Split]]):
     def of(cls, study: Study, ranges: Ranges, most_evaluations: int) -> "Convolution | None":
         """Return the walk, or None if the grid has no use for it, or its first state is beyond the budget."""
         network, space = study.network, study.space
-        if study.must_take is not None or not _UNDERSTOOD.covers(network.contents) or _may_bind(space):
+        if not is_adequacy(study):
             return None
         columns, units = np.arange(len(network.names))[network.columns["generator"]], network.generators
         pooled = np.flatnonzero(np.isin(columns, space.columns) & (units.profile < 0))
@@ -222,6 +224,14 @@ def _totals(splits: list[_Split], weights: Floats) -> dict[_Split, float]:
 
 def _mean(splits: list[_Split], probability: Floats) -> Floats:
     return np.asarray(sum(weight * split.means for split, weight in _totals(splits, probability).items()))
+
+
+def is_adequacy(study: Study) -> bool:
+    """Say whether each island sheds its load less its generation, in order of cost."""
+    network, loads = study.network, study.network.ac_buses
+    if study.must_take is not None or not _UNDERSTOOD.covers(network.contents) or _may_bind(study.space):
+        return False
+    return bool(loads.load.sum() >= _LEAST_LOAD_MW) and adequacy.have_a_merit_order(loads.cost[loads.load > 0])
 
 
 def _may_bind(space: StateSpace) -> bool:

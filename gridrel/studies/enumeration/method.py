@@ -17,7 +17,7 @@ from gridrel.studies.core.method import Compared, Method, Procedure
 from gridrel.studies.core.quantities import OF_DELIVERY, causes_of, ceilings, measure, possible_causes
 from gridrel.studies.core.state_space import Hours, StateSpace
 from gridrel.studies.core.study import Study
-from gridrel.studies.enumeration.convolution import Convolution
+from gridrel.studies.enumeration.convolution import Convolution, is_adequacy
 from gridrel.studies.enumeration.enumerated_states import EnumeratedStates
 from gridrel.studies.enumeration.enumerator import Enumerator, Measure, usual_cost
 from gridrel.studies.enumeration.result import EnumeratedAssessment, assessment_of
@@ -33,6 +33,7 @@ FEW_EVALUATIONS = 20_000
 
 _NEARLY_NOTHING = 1e-5
 _OR_SAMPLE = ", or sample instead"
+_OR_ROUND = ". With capacities that are multiples of a coarser step, such as 0.1 MW, the units would be convolved"
 
 
 class Enumerating(Procedure):
@@ -48,7 +49,9 @@ class Enumerating(Procedure):
                 study.space, pooled.unvisited, self._most, usual_cost(study)
             ):
                 return assessment_of(pooled, stopped_by, self._notes(pooled, stopped_by, watched))
-        return assessment_of(*self.run(study, functools.partial(measure, must_take=study.must_take), ranges, watched))
+        advice = _OR_SAMPLE + _OR_ROUND * (pooled is None and is_adequacy(study))
+        quantities = functools.partial(measure, must_take=study.must_take)
+        return assessment_of(*self.run(study, quantities, ranges, watched, advice))
 
     def if_convolution_closes(self, study: Study, gap: float) -> EnumeratedAssessment | None:
         """Return the indices if convolution soon brings them within the gap, and exact if it can."""

@@ -30,15 +30,19 @@ class EnumeratedAssessment(Assessment):
     capacity_outage_table: pd.DataFrame
     by_terminal: pd.DataFrame
     unvisited_probability: float
+    _visited: int | None = None
 
     def _effort(self) -> str:
         if STAGE not in self.stages:
-            return effort(self.samples, self.unvisited_probability)
+            return effort(self._visited or self.samples, self.unvisited_probability)
         if not self.unvisited_probability:
             return "all states, by convolution"
         return (
             f"the likeliest states by convolution, leaving a probability of {self.unvisited_probability:.2g} unvisited"
         )
+
+    def _settled(self) -> str:
+        return "States" if self._visited in (None, self.samples) else "Evaluations"
 
     def _titled(self) -> dict[str, pd.DataFrame]:
         titles = {"forced_outage_probability": "forced outage probability", "frequency_per_year": "outages/yr"}
@@ -85,6 +89,7 @@ def assessment_of(walk: Walk[Any], stopped_by: str, notes: list[str]) -> Enumera
         seed=None,
         stopped_by=stopped_by,
         unvisited_probability=walk.unvisited,
+        _visited=walk.count,
         **fields,
     )
 

@@ -43,6 +43,11 @@ def shed_tables(
         steps, sums = _merged(steps, np.hstack([sums, [part.probability, part.certain]]))
         while len(steps) > MOST_TABLE_ROWS:
             step, coarsened, (steps, sums) = step * 10, coarsened + 1, _merged(np.ceil(steps / 10), sums)
+    if coarsened:
+        notes.append(
+            f"In the capacity outage table, shed is rounded up to a multiple of {step:g} MW. So a row's cumulative "
+            "probability is that of shedding more than the multiple before it."
+        )
     if unplaced > unknown:
         notes.append(
             "The islands can shed too many amounts together to list them all. In the capacity outage table and the "

@@ -1,4 +1,5 @@
 import json
+import math
 
 import numpy as np
 import pytest
@@ -178,3 +179,38 @@ def test_ctrl_c_gives_the_bounds_so_far():
         gr.assess(grid, progress=interrupt)
     result = caught.value.result
     assert result.stopped_by == "interrupt" and result.eens_mwh_per_year.lower < 1178 < result.eens_mwh_per_year.upper
+
+
+def two_towns(other_cost, unit_mw=70):
+    return gr.Grid().add(
+        gr.ACBus("A", load_mw=400, shed_cost=0.3),
+        gr.ACBus("B", load_mw=400, shed_cost=other_cost),
+        gr.ACLine("line", from_bus="A", to_bus="B", x_pu=0.1),
+        *(gr.Generator(f"G{n}", bus="A", max_p_mw=unit_mw + n * (unit_mw % 1), unavailability=0.05) for n in range(15)),
+    )
+
+
+def test_costs_that_differ_by_rounding_are_equal():
+    result = gr.assess(two_towns(0.1 * 3), gr.Enumeration())
+    eens = 8760 * sum(math.comb(15, n) * 0.05**n * 0.95 ** (15 - n) * (70 * n - 250) for n in range(4, 16))
+    assert "convolution" in result.stages and result.by_bus["eens_mwh_per_year"].tolist() == approx([eens / 2] * 2)
+
+
+def test_costs_that_are_nearly_equal_are_not_convolved():
+    assert "convolution" not in gr.assess(two_towns(0.300001), gr.Enumeration(max_states=20_000)).stages
+
+
+def test_a_missed_gap_says_when_rounder_capacities_would_close_it():
+    with pytest.warns(gr.GridrelWarning, match="multiples of a coarser step"):
+        gr.assess(two_towns(1, 70.00001), gr.Enumeration(gap=0.01, max_states=300))
+
+
+def test_the_summary_tells_states_from_evaluations_and_names_the_tables_step():
+    grid = gr.Grid(profiles={"load": np.linspace(0.5, 1, 8760)}).add(
+        gr.ACBus("plant"),
+        gr.ACBus("town", load_mw=150, profile="load"),
+        gr.ACLine("line", from_bus="plant", to_bus="town", rating_mw=140, x_pu=0.1),
+        *(gr.Generator(name, bus="plant", max_p_mw=100, unavailability=0.1) for name in "GH"),
+    )
+    summary = gr.assess(grid, gr.Enumeration()).summary()
+    assert "all 4 states" in summary and "Evaluations by the stage" in summary and "a multiple of 1 MW" in summary
