@@ -12,6 +12,7 @@ from gridrel.model.poles import dc_grids, with_pole_converters
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.flow.power_flow import power_flow
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
+from gridrel.physics.sharing import network_of, shared
 from gridrel.physics.shedding.shed_load import shed_load
 from gridrel.results import Result
 from gridrel.wording import how_to_add_outages, some_of
@@ -43,7 +44,7 @@ class Check(Result):
 
 def check(grid: Grid) -> Check:
     """Raise every fault of a grid, or else solve it intact and remark on what looks unintended."""
-    network, flow, least = Network(grid), power_flow(grid), shed_load(grid)
+    network, flow, least = network_of(grid), power_flow(grid), shed_load(grid)
     counts = {
         kind: {
             "count": len(members),
@@ -98,7 +99,7 @@ def _in_the_hardest_hours(network: Network) -> list[str]:
     if not network.hours:
         return []
     hours = network.hardest_hours()[:_HOURS_TRIED]
-    shed_mw = Evaluator(network).evaluate(np.ones((len(hours), len(network.names))), hours).total
+    shed_mw = shared(Evaluator, network).evaluate(np.ones((len(hours), len(network.names))), hours).total
     if not shed_mw.any():
         return []
     tried = "hardest " * (len(hours) < network.hours) + ("hours" if network.step_hours == 1 else "rows")

@@ -8,13 +8,13 @@ from concurrent.futures import Executor
 from typing import cast
 
 from gridrel.model.grid import Grid
-from gridrel.physics.network import Network
+from gridrel.physics.sharing import network_of
 from gridrel.studies.automatic import Automatic
 from gridrel.studies.core.method import Assessed, Method, Procedure, procedure_of
-from gridrel.studies.core.must_take import MustTake, named_or_marked
+from gridrel.studies.core.must_take import named_or_marked
 from gridrel.studies.core.restoration import restoration_remarks
 from gridrel.studies.core.state_space import StateSpace, space_of
-from gridrel.studies.core.study import Interrupted, Study
+from gridrel.studies.core.study import Interrupted, Study, at_every_hour
 from gridrel.studies.core.workers import Progress, Workers
 from gridrel.wording import how_to_add_outages, remark
 
@@ -52,10 +52,10 @@ def assess(
     0.2
     """
     started = time.perf_counter()
-    procedure, space = procedure_of(method, Automatic, cov=cov, seed=seed), space_of(Network(grid))
+    procedure, space = procedure_of(method, Automatic, cov=cov, seed=seed), space_of(network_of(grid))
     marked, remarks = named_or_marked(space.network, undelivered), remarks_on(space, procedure)
     with Workers(space.network, workers, progress) as pool:
-        must_take = None if marked is None else MustTake.of(pool, space.network, marked)
+        must_take = None if marked is None else at_every_hour(pool, marked)
         result = procedure.assess(Study(space, pool, started, must_take, checkpoint))
         result = dataclasses.replace(result, notes=(*remarks, *result.notes))
         if result.stopped_by == "interrupt":

@@ -16,6 +16,7 @@ from gridrel.physics.flow.pole_voltages import PoleVoltages
 from gridrel.physics.flow.power_flow import Flows, flows_of, violations
 from gridrel.physics.islands import conditions_of
 from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
+from gridrel.physics.sharing import network_of
 from gridrel.physics.shedding.conflict import conflict_in_words
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.nearest import Target, nearest
@@ -57,7 +58,7 @@ def dispatch(grid: Grid, hour: int | None = None) -> Grid:
     >>> gr.dispatch(grid).table("generator")["p_mw"].round(3).to_dict()
     {'far': 100.0, 'near': 50.0}
     """
-    network = Network(grid)
+    network = network_of(grid)
     base = base_case(Formulation(network), at := network.hour(hour))
     for caution in base.cautions:
         remark(caution)

@@ -30,6 +30,7 @@ from gridrel.physics.network import Network, Out
 from gridrel.physics.numerics.groups import sum_by
 from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits_on, state_fields
 from gridrel.physics.protection import Protection
+from gridrel.physics.sharing import network_of
 from gridrel.wording import counted, some_of
 
 _CONTROLS = {
@@ -121,7 +122,7 @@ def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None, limits: bo
     2.055
     """
     require_type(limits, bool | np.bool_, "limits", "True or False")
-    network = Network(grid)
+    network = network_of(grid)
     state = network.state(out)
     flows = flows_of(network, state[None], np.array([network.hour(hour)]), limits=limits)
     notes = [

@@ -39,13 +39,13 @@ def causes_of(
     if not UNDERSTOOD.covers(network.contents):
         return ["unknown"] * len(sets), np.full(len(sets), np.nan)
     if network.has_poles and sets:
-        network = Network(grid := _with_ideal_returns(grid, network))
         if workers is None:
             stranded = (
                 SupplyPaths.stranded_mw(paths, states_of(network, part)) for part in in_batches(sets, 0, SETS_AT_ONCE)
             )
             shed_mw = np.concatenate([*stranded])
         else:
+            network = Network(grid := _with_ideal_returns(grid, network))
             shed_mw = criterion.solved_in(network, sets, workers)
     rest = np.clip(criterion.total(shed_mw), 0.0, total)
     cut_off, voltage = np.zeros(len(sets)), np.zeros(len(sets))

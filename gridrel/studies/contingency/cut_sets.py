@@ -15,7 +15,8 @@ from gridrel.arrays import Floats
 from gridrel.errors import require_count, require_number
 from gridrel.model.grid import Grid
 from gridrel.physics.evaluator import Evaluator
-from gridrel.physics.network import SHED_THRESHOLD_MW, Network
+from gridrel.physics.network import SHED_THRESHOLD_MW
+from gridrel.physics.sharing import network_of
 from gridrel.studies.contingency.candidates import (
     MOST_STATES,
     Candidates,
@@ -121,7 +122,7 @@ def cut_sets(
     >>> gr.cut_sets(gr.load("cigre_b4"), order=1, above_mw=800).table["out"].tolist()
     [('Cb-B1',)]
     """
-    space = StateSpace(Network(grid), isolated=True)
+    space = StateSpace(network_of(grid), isolated=True)
     network, order = space.network, require_count("order", order)
     marked = marked_for(network, of, bus=bus is not None, topological=topological)
     judged = np.full(len(network.ac_buses) if marked is None else marked.sum(), bus is None)

@@ -156,7 +156,7 @@ def common_fields(
     content["energy_balance"] = pd.DataFrame(index=pd.Index([], name="term"))
     weight = f"{content['by_cause']['share_of_eens'].get('unsolved', 0.0):.1%} of the EENS"
     if study.must_take is not None:
-        of_delivery, on_delivery = balance_fields(network, study.must_take, means)
+        of_delivery, on_delivery = balance_fields(study.evaluator, study.must_take, means)
         content, notes = content | of_delivery, [*notes, *on_delivery]
         weight += (
             f", and {content['by_cause']['share_of_undelivered'].get('unsolved', 0.0):.1%} of the undelivered energy"

@@ -1,11 +1,13 @@
 """The energy balance of must-take generators in an assessment: its indices, its tables and its words."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridrel.deadline import stopping_at
 from gridrel.physics.energy_balance import TERMS, missing_outlet
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.islands import conditions_of, with_keepable_minimums
@@ -25,9 +27,10 @@ _HOURS_TRIED, _NOTABLE_TRANSIT = 48, 0.1
 
 
 def balance_fields(
-    network: Network, must_take: MustTake, means: Mapping[str, Spread]
+    evaluator: Evaluator, must_take: MustTake, means: Mapping[str, Spread]
 ) -> tuple[dict[str, Any], list[str]]:
     """Return the fields of an assessment that are about delivery, and the notes on them."""
+    network = evaluator.network
     spreads = indices_of(network, {name: means[name] for name in OF_DELIVERY}, must_take, in_parts=True)
     hours, notes = network.every_hour(), []
     if (unsolved := must_take.unsolved[hours]).any():
@@ -57,7 +60,7 @@ def balance_fields(
         notes.append(_NET_OF_GAINS.format(gain=cell_text(float(f"{gain.value:.2g}"))))
     if energy["curtailed"].value[-1] > 0:
         notes += [note for doubt in missing_outlet(network, must_take.marked) for note in remark(doubt, 4)]
-    return fields, [*notes, *_on_minimums(network), *_on_transit(network, must_take)]
+    return fields, [*notes, *_on_minimums(network), *_on_transit(evaluator, must_take)]
 
 
 def _on_minimums(network: Network) -> list[str]:
@@ -76,14 +79,17 @@ def _on_minimums(network: Network) -> list[str]:
     )
 
 
-def _on_transit(network: Network, must_take: MustTake) -> list[str]:
+def _on_transit(evaluator: Evaluator, must_take: MustTake) -> list[str]:
     """Say if much of the losses would be there without the must-take generators, judged from a few hours."""
+    network = evaluator.network
     every, converters, state = network.every_hour(), network.converters, network.state()
     hours = every[np.unique(np.linspace(0, len(every) - 1, _HOURS_TRIED).astype(np.int64))]
     if not (losses := must_take.intact.losses[hours].mean()):
         return []
     state[network.columns["generator"]][must_take.marked] = 0.0
-    without, *_ = Evaluator(network).deliveries(np.tile(state, (len(hours), 1)), hours, must_take.marked)
+    # The indices are found by now, and must not be lost for a note.
+    with stopping_at(math.inf):
+        without, *_ = evaluator.deliveries(np.tile(state, (len(hours), 1)), hours, must_take.marked)
     if without.losses.mean() - converters.loss_a @ converters.rating < _NOTABLE_TRANSIT * losses:
         return []
     return [

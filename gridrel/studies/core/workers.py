@@ -15,6 +15,7 @@ from gridrel.arrays import Floats, Ints
 from gridrel.errors import require_count
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import Network
+from gridrel.physics.sharing import shared
 from gridrel.studies.core.cluster import Cluster, WorkersLost
 from gridrel.studies.core.processes import Processes
 from gridrel.wording import remark
@@ -39,7 +40,7 @@ class Workers:
     """
 
     def __init__(self, network: Network, workers: int | Executor = 1, progress: Progress | None = None) -> None:
-        self.evaluator = Evaluator(network)
+        self.evaluator = shared(Evaluator, network)
         self.progress: Progress = progress or (lambda share: None)
         self._own_processes = 0
         self._executor: Executor | None = None
@@ -113,11 +114,14 @@ class Workers:
         parts = ((states[at : at + size], hours[at : at + size]) for at in range(0, len(states), size))
         return self.map(functools.partial(_on_part, task), parts)
 
+    def evaluator_of(self, network: Network) -> Evaluator:
+        """Return an evaluator for this process: the workers' own, unless they are on another design."""
+        return self.evaluator if self.evaluator.network is network else shared(Evaluator, network)
+
     @contextmanager
     def working_on(self, network: Network) -> Iterator[None]:
         """Have the workers take another network for a while, as for each design of a comparison."""
-        own = self.evaluator
-        self.evaluator = own if own.network is network else Evaluator(network)
+        own, self.evaluator = self.evaluator, self.evaluator_of(network)
         try:
             yield
         finally:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Floats, Ints
-from gridrel.physics.evaluator import Evaluator
 from gridrel.studies.core.estimate import Moments
 from gridrel.studies.core.evaluated_states import Question
 from gridrel.studies.core.indices import WATCHED
@@ -143,10 +142,7 @@ class Lookout:
 
     @functools.cached_property
     def _search(self) -> Search:
-        study, evaluator = self._study, self._study.workers.evaluator
-        if evaluator.network is not study.network:
-            # The designs of a comparison share the workers of the first.
-            evaluator = Evaluator(study.network)
+        study, evaluator = self._study, self._study.evaluator
 
         def figures(states: Floats, hours: Ints) -> Floats:
             if self._question is None:

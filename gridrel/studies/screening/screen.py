@@ -14,6 +14,7 @@ from gridrel.model.grid import Grid
 from gridrel.physics.base_case.dispatch import base_case
 from gridrel.physics.flow.power_flow import flows_of, violations
 from gridrel.physics.network import Network, Out, Ratings
+from gridrel.physics.sharing import network_of
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.studies.contingency.candidates import Names, choose_candidates, left_out_of, state_limit, too_many
 from gridrel.studies.contingency.contingencies import Contingency, out_columns
@@ -68,7 +69,7 @@ def screen(
     >>> result.n_1_secure, result.table["out"][0], round(result.table["shed_mw"][0])
     (False, ('Cb-B1',), 870)
     """
-    space = StateSpace(Network(grid), isolated=True)
+    space = StateSpace(network_of(grid), isolated=True)
     network, likelihood = space.network, Likelihood(space)
     hours, limit = _hours_of(network, hour), state_limit(network, max_states)
     floor = require_number("min_probability", min_probability, "a number from 0 to 1", lambda share: 0 <= share <= 1)

@@ -13,7 +13,7 @@ import pandas as pd
 from gridrel.errors import InputError, UnknownNameError, collecting, names_in, raise_faults, require_number
 from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage
-from gridrel.physics.network import Network
+from gridrel.physics.sharing import network_of
 from gridrel.studies.core.conditional import unknown_where
 from gridrel.studies.core.estimate import Estimate, Spread, worded
 from gridrel.studies.core.evaluated_states import EvaluatedStates
@@ -125,7 +125,7 @@ def diagnose(
     Reference: Bayes' theorem, as in Dambone Sessa et al. (2019), section 3.4.
     """
     started = time.perf_counter()
-    network = Network(grid)
+    network = network_of(grid)
     ups, downs = names_in("up", up), names_in("down", down)
     known = _known(space_of(network), ups, downs, down if isinstance(down, Mapping) else {})
     space = StateSpace(network, known)

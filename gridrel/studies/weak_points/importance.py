@@ -17,6 +17,7 @@ from gridrel.model.bases import Fallible
 from gridrel.model.grid import Grid
 from gridrel.model.outages import Outage, outage_of
 from gridrel.physics.network import Network
+from gridrel.physics.sharing import network_of
 from gridrel.studies.core.conditional import Conditional, unknown_where
 from gridrel.studies.core.estimate import Estimate, Spread
 from gridrel.studies.core.evaluated_states import EvaluatedStates
@@ -144,7 +145,7 @@ def importance(
     {'old': 0.1, 'new': 0.2}
     """
     started = time.perf_counter()
-    network = Network(grid)
+    network = network_of(grid)
     with Workers(network, workers, progress) as pool:
         question, courses = question_of("importance", pool, of, bus, "lolp", "shed_mw"), restorations(network)
         space = _space_with_every_level(network, courses)

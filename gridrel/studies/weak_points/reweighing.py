@@ -14,9 +14,9 @@ from gridrel.studies.core.assessment import method_line
 from gridrel.studies.core.estimate import Estimate, worded
 from gridrel.studies.core.evaluated_states import EvaluatedStates, Question
 from gridrel.studies.core.method import Method, procedure_of
-from gridrel.studies.core.must_take import MustTake, Objective, marked_for
+from gridrel.studies.core.must_take import Objective, marked_for
 from gridrel.studies.core.state_space import StateSpace
-from gridrel.studies.core.study import Study
+from gridrel.studies.core.study import Study, at_every_hour
 from gridrel.studies.core.unsolved import unsolved_remark
 from gridrel.studies.core.workers import Workers
 from gridrel.studies.enumeration.method import DEFAULT_MAX_STATES, Enumeration, evaluations_needed, is_small
@@ -78,7 +78,7 @@ def question_of(asked_by: str, workers: Workers, of: Objective | None, bus: str 
     """Return the question about delivery, or about the shed at a user's bus or anywhere."""
     network = workers.evaluator.network
     if (marked := marked_for(network, of, bus=bus is not None)) is not None:
-        return Question(asked_by, None, watched, MustTake.of(workers, network, marked))
+        return Question(asked_by, None, watched, at_every_hour(workers, marked))
     question = Question(asked_by, None if bus is None else network.ac_bus_named(bus), watched)
     if bus is not None and not question.ranges(network, np.max)["shed_mw"][1]:
         raise InputError(f"bus: {bus!r} has no load, so it never sheds any")
