@@ -38,7 +38,9 @@ _MODULES = {
     "convert": "grids",
     "new": "grids",
 }
-_FLAGS = "ac_file bus cov delivery_guarantee guarantee keep_min_p lift_placeholders max_states order topological"
+_FLAGS = (
+    "ac_file bus cov delivery_guarantee guarantee keep_min_p lift_placeholders max_states order time_limit topological"
+)
 # The library words its advice for Python.
 _TERMS = {name: flag(name) for name in _FLAGS.split()} | {
     ASK_FOR_DELIVERY: "--of delivery",

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
+from gridrel.deadline import heed_deadline
 from gridrel.physics.conditions import Conditions
 from gridrel.physics.energy_balance import Delivery
 from gridrel.physics.islands import conditions_of, with_keepable_minimums
 from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
 from gridrel.physics.remembered import UNKNOWN, Remembered
 from gridrel.physics.return_transfer import best_of, choices_in, merit
+from gridrel.physics.sharing import shared
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.physics.shedding.solver_interface import Status
@@ -110,6 +112,7 @@ class Evaluator:
         new = new[np.unique(entries[new], return_index=True)[1]]
         at_once = max(self.batch_size // _PARTS_OF_A_BATCH, _PROGRAMMES_AT_ONCE)
         for start in range(0, len(new), at_once):
+            heed_deadline()
             rows = new[start : start + at_once]
             remembered.keep(entries[rows], *self._settle(states[rows], hours[rows], must_take))
         return remembered.answers(entries), remembered.stage[entries].astype(np.int64)
@@ -121,6 +124,7 @@ class Evaluator:
         if self.network.has_poles and self.network.wiring.transfers.any():
             self._try_transfers(states, hours, must_take, found, stage)
         for row in np.flatnonzero(stage == Stage.UNSOLVED):
+            heed_deadline()
             optimum = optimum_of(self._formulation, states[row], hours[row], must_take)
             if optimum.solution.status is Status.OPTIMAL:
                 found[row] = _found(self._formulation, optimum.solution.x, must_take)
@@ -192,7 +196,7 @@ class Evaluator:
 
     @functools.cached_property
     def _formulation(self) -> Formulation:
-        return Formulation(self.network)
+        return shared(Formulation, self.network)
 
 
 def _found(formulation: Formulation, x: Floats, must_take: Flags | None) -> Floats:

@@ -13,6 +13,7 @@ from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
+from gridrel.deadline import heed_deadline
 from gridrel.report import plot
 from gridrel.report.charts.axes import HEIGHT_INCHES
 from gridrel.report.charts.bars import bars_height
@@ -39,25 +40,24 @@ class Chart(NamedTuple):
     source: str
 
 
-def views(findings: Findings, layout: Layout) -> dict[str, Drawing]:
-    """Return the plain diagram, and the same with each result on it unless the grid is too large for so many."""
-    grid, intact, overlays = findings.grid, findings.intact, {"Outages": Overlay()}
+def views(findings: Findings, layout: Layout) -> Iterator[tuple[str, Drawing]]:
+    """Yield the plain diagram, and the same with each result on it unless the grid is too large for so many."""
+    grid, intact = findings.grid, findings.intact
+    # Labels take room on the sheet, so each view has its own.
+    yield "Outages", drawing_of(_with_own_sheet(layout), Overlay())
     if len(layout.components) <= _MOST_FOR_VIEWS:
         wanted: dict[str, Any] = {
-            "Loading": intact.converged and intact,
-            "Voltage": intact.dc_bus["v_pu"].notna().any() and intact,
+            "Loading": intact and intact.converged and intact,
+            "Voltage": intact and intact.dc_bus["v_pu"].notna().any() and intact,
         }
         if (result := findings.assessment) and (result.lolp.value or _loses_delivery(result)):
             wanted["EENS" if result.lolp.value else "Undelivered"] = result
         for title, each in zip(("Importance", "Importance for load"), findings.every_importance, strict=False):
             wanted[title] = each._chance.value > 0 and each
-        overlays |= {
-            title: overlay_of(grid, result, (), "voltage" if title == "Voltage" else None)
-            for title, result in wanted.items()
-            if result
-        }
-    # Labels take room on the sheet, so each view has its own.
-    return {title: drawing_of(_with_own_sheet(layout), overlay) for title, overlay in overlays.items()}
+        for title in filter(wanted.get, wanted):
+            heed_deadline()
+            overlay = overlay_of(grid, wanted[title], (), "voltage" if title == "Voltage" else None)
+            yield title, drawing_of(_with_own_sheet(layout), overlay)
 
 
 def _loses_delivery(result: Assessment) -> bool:
@@ -94,16 +94,19 @@ def path_data(path: Path) -> str:
     )
 
 
-def charts(findings: Findings) -> list[Chart]:
-    """Return the charts that have something to show, drawn apart from the user's figures and settings."""
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        return [Chart(title, hint, _image(draw, height)) for title, hint, draw, height in _wanted(findings)]
+def charts(findings: Findings) -> Iterator[Chart]:
+    """Yield the charts that have something to show, drawn apart from the user's figures and settings."""
+    for title, hint, draw, height in _wanted(findings):
+        heed_deadline()
+        with style.context(["default", _STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+            source = _image(draw, height)
+        yield Chart(title, hint, source)
 
 
 def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object], float]]:
     screening, result = findings.screening, findings.assessment
-    of_both = findings.delivery_cut_sets is not None
+    of_both = findings.of_delivery
 
     def rows(shown: Any) -> float:
         return bars_height(min(int(shown.sum()), 15))
@@ -114,7 +117,7 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object
         if _loses_delivery(result):
             draw, causes = partial(plot.energy_balance, result, by="cause"), result.by_cause[_UNDELIVERED] != 0
             yield "Undelivered energy by cause", "The kinds of component that were out.", draw, rows(causes)
-    if (harms := screening.table["undelivered_mw" if screening._only_delivery else "shed_mw"] > 0).any():
+    if screening and (harms := screening.table["undelivered_mw" if screening._only_delivery else "shed_mw"] > 0).any():
         hint = "Each bar is an outage's own figure, whatever else is out, so bars overlap."
         yield "Worst contingencies", hint, partial(plot.risk_ranking, screening), rows(harms)
     for weak_points in findings.every_importance:
@@ -127,7 +130,7 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object
                 partial(plot.importance, weak_points),
                 rows(known),
             )
-    if (screening.table["shed_mw"] > 0).any() and (screening.table["out"].map(len) == 2).any():
+    if screening and (screening.table["shed_mw"] > 0).any() and (screening.table["out"].map(len) == 2).any():
         hint = "A coloured row is an outage that sheds on its own; a lone cell is a pair that sheds together."
         yield "Double outages", hint, partial(plot.n_2_heat_map, screening, top=20), 5.0
     for cuts in (cuts for cuts in findings.every_cut_sets if len(cuts.table)):

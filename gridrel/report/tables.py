@@ -14,6 +14,7 @@ from gridrel.report.findings import Findings
 from gridrel.results import as_text, cell_text
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.core.assessment import Assessment
+from gridrel.studies.screening.result import Screening
 from gridrel.studies.screening.tables import Places, how_often, infeeds, where, worst_in_words
 from gridrel.wording import out_in_words, some_of
 
@@ -63,19 +64,16 @@ def balance(result: Assessment) -> dict[str, Table]:
     return {title: table for title, table in tables.items() if table.rows}
 
 
-def contingencies(findings: Findings) -> Table:
+def contingencies(grid: Grid, screening: Screening) -> Table:
     """Return the single outages, on which the N-1 verdict rests, and the worst of the rest by risk and by shed."""
-    table = findings.screening.table
+    table = screening.table
     is_multiple = table["out"].map(len) > 1
     # The table comes ranked by risk. Singles and multiples each take their better place, among their own sort.
     sheds = table["shed_mw"].groupby(is_multiple)
     place = sheds.rank(method="first", ascending=False).clip(upper=sheds.cumcount() + 1)
     kept = (place + len(table) * is_multiple).nsmallest(MOST_ROWS).index
     rows = table.loc[kept.sort_values()].to_dict("records")
-    places, areas = (
-        findings.screening._places,
-        [max(infeeds(row), key=lambda each: each.loss_mw, default=None) for row in rows],
-    )
+    places, areas = screening._places, [max(infeeds(row), key=lambda each: each.loss_mw, default=None) for row in rows]
     columns = {
         "Where": [Cell(where(row["out"], places) if len(row["out"]) == 1 else "") for row in rows],
         "Times a year": _numbers(row["events_per_year"] for row in rows),
@@ -94,14 +92,14 @@ def contingencies(findings: Findings) -> Table:
         "Probability, exactly this out": _numbers(row["probability"] for row in rows),
         "MWh/yr, exactly this out": _numbers(row["eens_mwh_per_year"] for row in rows),
     }
-    if findings.screening._only_delivery:
+    if screening._only_delivery:
         columns = {heading: cells for heading, cells in columns.items() if heading not in _OF_LOAD}
-    return _table(rows, columns, [_state(findings.grid, row, row, places) for row in rows], len(table))
+    return _table(rows, columns, [_state(grid, row, row, places) for row in rows], len(table))
 
 
-def infeed(findings: Findings) -> Table:
+def infeed(screening: Screening) -> Table:
     """Return how often each area loses at least some amounts of infeed."""
-    table = how_often(findings.screening.infeed_exceedance).head(MOST_ROWS)
+    table = how_often(screening.infeed_exceedance).head(MOST_ROWS)
     columns = {
         "Area": list(map(Cell, table.get("area", ()))),
         "At least, MW": [_power(mw, True) for mw in table.get("at_least_mw", ())],
@@ -115,9 +113,9 @@ def infeed(findings: Findings) -> Table:
 
 def cut_sets(findings: Findings, result: CutSets) -> Table:
     """Return the first minimal cut sets."""
-    table, screened = result.table, findings.screening.table
+    table, screening = result.table, findings.screening
     rows = [row | {"solved": row["cause"] != "unsolved"} for row in table.head(MOST_ROWS).to_dict("records")]
-    flows = {_outage(row): row for row in screened.to_dict("records")}
+    flows = {_outage(row): row for row in screening.table.to_dict("records")} if screening else {}
     columns = {
         "Order": _numbers(row["order"] for row in rows),
         "Cause": [Cell(row["cause"]) for row in rows],
@@ -127,7 +125,9 @@ def cut_sets(findings: Findings, result: CutSets) -> Table:
         "Times a year": _numbers(row["frequency_per_year"] for row in rows),
         "Hours each": _numbers(row["mean_duration_hours"] for row in rows),
     }
-    states = [_state(findings.grid, row, flows.get(_outage(row)), findings.screening._places) for row in rows]
+    states = [
+        _state(findings.grid, row, flows.get(_outage(row)), screening._places if screening else {}) for row in rows
+    ]
     return _table(rows, columns, states, len(table))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from gridrel.model.components import noun
 from gridrel.physics.energy_balance import TERMS
 from gridrel.report.figures import megawatts, rounded
-from gridrel.report.findings import Findings
+from gridrel.report.findings import CONTINGENCIES, CUT_SETS, INDICES, WEAK_POINTS, Findings
 from gridrel.studies.contingency.cut_sets_result import CutSets
 from gridrel.studies.contingency.words import buses_in_words, left_out_in_words
 from gridrel.studies.core.assessment import Assessment
@@ -23,6 +23,7 @@ from gridrel.wording import counted, out_in_words
 
 _WEAKEST = 3
 _WITHOUT_DATA = "Nothing in the grid has outage data, so this report shows what outages do, not how likely they are."
+_UNKNOWN = "The weakest points are unknown, since the studies that find them were not finished."
 _DOUBTFUL = 0.25
 """A range of this share of the value, either way, is more than a plain sentence may hide."""
 
@@ -57,13 +58,19 @@ def verdict_of(findings: Findings) -> Verdict:
     """Put the findings into words."""
     result, weakest = findings.assessment, dict([_weakest(findings)])
     first = [_reliability(result)]
-    if findings.delivery_cut_sets is not None:
+    if findings.of_delivery:
         loses_load = bool(result and result.lolp.value)
         first = [_delivery(result), *first * loses_load]
-        ranking, points = _weakest_for_delivery(findings, findings.delivery_cut_sets)
+        ranking, points = _weakest_for_delivery(findings)
         of_load = {f"For load: {key[0].lower()}{key[1:]}": own for key, own in weakest.items()}
-        weakest = {ranking: points} | (of_load if loses_load or len(findings.cut_sets.table) else {})
-    return Verdict([*first, _security(findings), *_infeed(findings)], weakest)
+        sheds = loses_load or (findings.cut_sets and len(findings.cut_sets.table))
+        weakest = {ranking: points} | (of_load if sheds else {})
+    if said := findings.on(INDICES):
+        first = [Statement(each.headline, f"{each.detail} {said}" if result else said) for each in first]
+    if (screening := findings.screening) is None:
+        headline = f"N-1 security {'and the infeed limits were' if findings.has_infeed_limits else 'was'} not studied."
+        return Verdict([*first, Statement(headline, findings.on(CONTINGENCIES))], weakest)
+    return Verdict([*first, _security(findings, screening), *_infeed(findings, screening)], weakest)
 
 
 def _delivery(result: Assessment | None) -> Statement:
@@ -136,8 +143,7 @@ def _reliability(result: Assessment | None) -> Statement:
     return Statement(f"Some load is lost {when}.", " ".join(detail))
 
 
-def _security(findings: Findings) -> Statement:
-    result = findings.screening
+def _security(findings: Findings, result: Screening) -> Statement:
     headline, found = summary.security(result)
     detail = [
         found[0].upper() + found[1:],
@@ -156,13 +162,16 @@ def _security(findings: Findings) -> Statement:
     return Statement(f"{headline}.", " ".join(detail))
 
 
-def _infeed(findings: Findings) -> list[Statement]:
+def _infeed(findings: Findings, result: Screening) -> list[Statement]:
     """Infeed limits are for single faults, so the pairs that the report screens too do not count."""
-    singles = dataclasses.replace(findings.screening, table=findings.screening._singles)
+    singles = dataclasses.replace(result, table=result._singles)
     if singles.infeed_within_limits is None:
         return []
     headline, detail = summary.infeed(singles)
-    headline += ", for the outages covered" * bool(singles.infeed_within_limits and singles.left_out)
+    if singles.infeed_within_limits and not singles._every_single:
+        headline = "Whether infeed limits are kept is undecided, as not every single outage was screened"
+    elif singles.infeed_within_limits and singles.left_out:
+        headline += ", for the outages covered"
     headline += ", at the stated MW" * bool(len(findings.grid.profiles))
     return [Statement(f"{headline}.", " ".join([detail[0].upper() + detail[1:], *summary.how_often_over(singles)]))]
 
@@ -170,36 +179,47 @@ def _infeed(findings: Findings) -> list[Statement]:
 def _weakest(findings: Findings) -> tuple[str, list[Statement]]:
     """Rank by the best evidence that there is: energy lost, then shed, then limits broken."""
     if points := _by_energy(findings, findings.importance):
-        return "Weakest points, with the share of the lost energy that would be saved if each never failed:", points
-    if points := _by_shed(findings):
-        return "Weakest points, as the smallest outages that shed load, the largest shed first:", points
+        how = "with the share of the lost energy that would be saved if each never failed"
+        return _ranking(findings, WEAK_POINTS["load"], how), points
+    if (cuts := findings.cut_sets) and (points := _by_shed(cuts, findings.screening)):
+        how = "as the smallest outages that shed load, the largest shed first"
+        return _ranking(findings, CONTINGENCIES if 0 in cuts.counts else CUT_SETS["load"], how), points
+    if findings.on(CUT_SETS["load"]) or findings.on(CONTINGENCIES) or not findings.screening:
+        return _UNKNOWN, []
     if points := _by_violation(findings.screening):
         return "No outage was found that starts a loss of load. The single outages that break limits most:", points
-    return "No weak point was found among the outages studied.", []
+    return _UNKNOWN if findings.on(WEAK_POINTS["load"]) else "No weak point was found among the outages studied.", []
 
 
-def _weakest_for_delivery(findings: Findings, cuts: CutSets) -> tuple[str, list[Statement]]:
+def _ranking(findings: Findings, title: str, how: str) -> str:
+    return f"Weakest points{' so far, by a study that was cut short' if findings.on(title) else ''}, {how}:"
+
+
+def _weakest_for_delivery(findings: Findings) -> tuple[str, list[Statement]]:
     if points := _by_energy(findings, findings.delivery_importance):
-        return (
-            "Weakest points, with the share of the undelivered energy that would be saved if each never failed:",
-            points,
-        )
+        how = "with the share of the undelivered energy that would be saved if each never failed"
+        return _ranking(findings, WEAK_POINTS["delivery"], how), points
+    if (cuts := findings.delivery_cut_sets) is None:
+        return _UNKNOWN, []
     points = [
         Statement(out_in_words(row.out, row.capacity_left), f"loses {megawatts(row.undelivered_mw)}.")
         for row in _smallest_and_worst(cuts.table[cuts.table["cause"] != "unsolved"], "undelivered_mw")
     ]
     if not points:
-        return "No outage was found that loses must-take output.", []
-    return "Weakest points, as the smallest outages that lose must-take output, the largest loss first:", points
+        return _UNKNOWN if findings.on(CUT_SETS["delivery"]) else "No outage was found that loses must-take output.", []
+    how = "as the smallest outages that lose must-take output, the largest loss first"
+    return _ranking(findings, CUT_SETS["delivery"], how), points
 
 
 def _by_energy(findings: Findings, weak_points: Importance | None) -> list[Statement]:
     if weak_points is None:
         return []
-    table, singles, column = weak_points.table, findings.screening.table, weak_points._subject.column
+    table, column = weak_points.table, weak_points._subject.column
     lost, fate = ("shed_mw", "is shed") if weak_points.of == "load" else ("undelivered_mw", "is lost at the stated MW")
-    singles = singles[(singles["out"].map(len) == 1) & singles["solved"]]
-    alone = singles.groupby(singles["out"].map(lambda out: out[0]))[lost].max()
+    alone = pd.Series(dtype=float)
+    if findings.screening:
+        singles = findings.screening._singles[findings.screening._singles["solved"]]
+        alone = singles.groupby(singles["out"].map(lambda out: out[0]))[lost].max()
     points = []
     for name, row in table[table[column] > 1e-9].head(_WEAKEST).iterrows():
         error = row.get(f"{column}_std_error", 0.0)
@@ -212,13 +232,15 @@ def _by_energy(findings: Findings, weak_points: Importance | None) -> list[State
     return points
 
 
-def _by_shed(findings: Findings) -> list[Statement]:
-    table = findings.cut_sets.table
-    if 0 in findings.cut_sets.counts:
+def _by_shed(cuts: CutSets, screening: Screening | None) -> list[Statement]:
+    table = cuts.table
+    if 0 in cuts.counts:
+        if screening is None:
+            return []
         # The only cut set is the empty one, so the weak points are the single outages that add to its shed.
-        table = findings.screening.table
+        table = screening.table
         table = table[(table["out"].map(len) == 1) & table["solved"]]
-        table = table[table["shed_mw"] > findings.screening.intact["shed_mw"] + 0.01].assign(order=1)
+        table = table[table["shed_mw"] > screening.intact["shed_mw"] + 0.01].assign(order=1)
     else:
         table = table[table["cause"] != "unsolved"]
     return [

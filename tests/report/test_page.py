@@ -11,7 +11,8 @@ import gridrel as gr
 from gridrel.cli.app import app
 from gridrel.physics.network import Network
 from gridrel.report import pictures, scope, tables
-from gridrel.report.findings import checksum, findings_of
+from gridrel.report.findings import checksum
+from gridrel.report.studies import findings_of
 from gridrel.report.verdict import verdict_of
 from gridrel.studies.core.state_space import StateSpace
 from tests.physics.grids import hub
@@ -184,7 +185,7 @@ def test_a_shortened_table_keeps_the_singles_the_riskiest_and_the_severest(monke
     monkeypatch.setattr(tables, "MOST_ROWS", 6)
     lines = {"a": (40, 1e-4), "b": (30, 1e-4), "c": (20, 0.1), "d": (10, 0.1)}
     findings = findings_of(two_buses(*((name, {"rating_mw": mw, **fails(q)}) for name, (mw, q) in lines.items())))
-    table = tables.contingencies(findings)
+    table = tables.contingencies(findings.grid, findings.screening)
     assert {row.cells[0].text for row in table.rows} == {*lines, "a + b", "c + d"} and table.total == 10
 
 
@@ -259,7 +260,7 @@ def test_a_case_that_breaks_limits_is_dispatched_and_the_page_says_so(report):
     assert "The stated case breaks 1 limit with nothing out, so the report dispatched it" in text
     assert "Infeed limits are broken" in text and "550.00 MW in the area of South (limit 500 MW)" in text
     assert "trips its protection zone" in text and "exactly this out" in text
-    row = tables.contingencies(findings_of(grid, seed=1))
+    row = tables.contingencies(grid, findings_of(grid, seed=1).screening)
     shown = dict(zip(row.headings, (cell.number for cell in row.rows[0].cells), strict=True))
     assert (shown["Times a year"], shown["Risk, MWh/yr"]) == pytest.approx((0.5 / 1.05, 200 * 8760 / 21), rel=1e-5)
 

@@ -16,7 +16,7 @@ from gridrel.physics.flow.pole_voltages import PoleVoltages
 from gridrel.physics.flow.power_flow import Flows, flows_of, violations
 from gridrel.physics.islands import conditions_of
 from gridrel.physics.network import SHED_THRESHOLD_MW, STATED, Network
-from gridrel.physics.sharing import network_of
+from gridrel.physics.sharing import network_of, shared
 from gridrel.physics.shedding.conflict import conflict_in_words
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.nearest import Target, nearest
@@ -59,7 +59,7 @@ def dispatch(grid: Grid, hour: int | None = None) -> Grid:
     {'far': 100.0, 'near': 50.0}
     """
     network = network_of(grid)
-    base = base_case(Formulation(network), at := network.hour(hour))
+    base = base_case(shared(Formulation, network), at := network.hour(hour))
     for caution in base.cautions:
         remark(caution)
     copy = grid.copy()

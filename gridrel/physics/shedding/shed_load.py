@@ -12,7 +12,7 @@ from gridrel.physics.components.kind import Point
 from gridrel.physics.energy_balance import TERMS, Delivery, missing_outlet
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network, Out, Ratings
 from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits_on, state_fields
-from gridrel.physics.sharing import network_of
+from gridrel.physics.sharing import network_of, shared
 from gridrel.physics.shedding.conflict import conflict_in_words
 from gridrel.physics.shedding.formulation import OTHERS_PRICE, SHED_FIRST, Formulation
 from gridrel.physics.shedding.ols_model import build_model, equations_of
@@ -84,7 +84,7 @@ def shed_load(grid: Grid, out: Out = (), *, hour: int | None = None, ratings: Ra
     742.84
     """
     network = (normal := network_of(grid)).at_ratings(ratings)
-    state, formulation = network.state(out), Formulation(network)
+    state, formulation = network.state(out), shared(Formulation, network)
     optimum = optimum_of(formulation, state, at := network.hour(hour))
     sheds = formulation.shed_mw(optimum.solution.x).sum() > SHED_THRESHOLD_MW
     binding = _binding(formulation, optimum, _WORTH_SOMETHING) if sheds else pd.DataFrame([], columns=LIMIT_COLUMNS)

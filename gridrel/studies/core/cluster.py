@@ -4,6 +4,7 @@ import time
 from concurrent.futures import Executor, Future
 from typing import Any, TypeVar
 
+from gridrel.deadline import heed_deadline
 from gridrel.errors import GridrelError
 from gridrel.results import Result
 from gridrel.wording import remark
@@ -55,6 +56,7 @@ class Cluster:
     def result(self, future: Future[Answer]) -> Answer:
         """Wait for a batch, for as long as the scheduler answers."""
         while True:
+            heed_deadline()
             if time.monotonic() - self._checked_at >= _SECONDS_BETWEEN_CHECKS:
                 self.check()
             try:

@@ -7,11 +7,12 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from typing import Self, TypeVar
 
 from gridrel.arrays import Floats, Ints
+from gridrel.deadline import has_deadline, heed_deadline
 from gridrel.errors import require_count
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import Network
@@ -30,6 +31,7 @@ _MAX_WORKERS = 1024
 _RESTARTS = 3
 _AHEAD_ON_AN_EXECUTOR = 32
 _AHEAD_HERE = 32
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class Workers:
@@ -46,12 +48,13 @@ class Workers:
         self._executor: Executor | None = None
         self._cluster: Cluster | None = None
         self._loss: WorkersLost | None = None
+        count = require_workers(workers)
         if hasattr(workers, "get_executor"):
             self._cluster = Cluster(workers)
             self._executor, self._ahead = self._cluster.executor, self._cluster.appetite
         elif isinstance(workers, Executor):
             self._executor, self._ahead = workers, _AHEAD_ON_AN_EXECUTOR
-        elif (count := min(require_count("workers", workers), _MAX_WORKERS)) > 1:
+        elif count > 1:
             # This process is one of them: it is ready at once, and works while the others start.
             self._own_processes, self._ahead = count - 1, 2 * count
             self._executor = Processes(self._own_processes, _prepare)
@@ -71,7 +74,9 @@ class Workers:
         The task must pickle: a module's function, or a ``functools.partial`` of one.
         """
         if self._executor is None:
-            yield from (task(self.evaluator, batch) for batch in batches)
+            for batch in batches:
+                heed_deadline()
+                yield task(self.evaluator, batch)
             return
         call = functools.partial(_call, pickle.dumps(self.evaluator.network), task)
         waiting = iter(batches)
@@ -83,6 +88,7 @@ class Workers:
                     running.append((batch, self._submit(call, batch)))
                 if not running:
                     return
+                heed_deadline()
                 can_help = self._own_processes and len(running) < self._ahead + _AHEAD_HERE
                 if can_help and not running[0][1].done() and (own := list(itertools.islice(waiting, 1))):
                     running.append((own[0], Future()))
@@ -148,6 +154,8 @@ class Workers:
 
     def _result(self, future: Future[Answer]) -> Answer:
         try:
+            while has_deadline() and not self._cluster and not wait([future], _SECONDS_BETWEEN_LOOKS).done:
+                heed_deadline()
             return self._cluster.result(future) if self._cluster else future.result()
         except Exception as error:
             if self._cluster:
@@ -171,6 +179,13 @@ class Workers:
         remark("a worker died; its batches are being run again")
         self._stop()
         self._executor = Processes(self._own_processes, _prepare)
+
+
+def require_workers(workers: object) -> int:
+    """Check a user's workers, and return how many local processes they are: none, for an executor or a client."""
+    if isinstance(workers, Executor) or hasattr(workers, "get_executor"):
+        return 0
+    return min(require_count("workers", workers), _MAX_WORKERS)
 
 
 def _prepare() -> None:

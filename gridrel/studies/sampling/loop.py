@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridrel.deadline import has_deadline
 from gridrel.errors import InputError
 from gridrel.studies.core.indices import WATCHED
 from gridrel.studies.core.study import Study
@@ -42,9 +43,15 @@ def sample(
         remark(f"The checkpoint lacks the energy balance, so its {tally.size:,} samples are taken again from its seed.")
         tally = Tally()
     stopped_by, saved_at = rule.stopped_by(tally), -np.inf
+    ends = (batch.stop for batch in rule.batches(tally.size))
+    end = next(ends, 0)
     try:
-        for batch in () if stopped_by else draw(rule.batches(tally.size)):
-            tally = _with_history(tally.merged(batch))
+        for batch in () if stopped_by else draw((rule.pieces if has_deadline() else rule.batches)(tally.size)):
+            if tally.size + batch.size < end:
+                tally = tally.merged(batch)
+                study.workers.progress(tally.size / rule.most)
+                continue
+            tally, end = _with_history(tally.merged(batch)), next(ends, 0)
             if stopped_by := rule.stopped_by(tally):
                 break
             if checkpoint and time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
@@ -54,6 +61,7 @@ def sample(
     except KeyboardInterrupt:
         if not tally.size:
             raise
+        tally = _with_history(tally)
     except InputError:
         checkpoint = None
         raise
@@ -74,7 +82,8 @@ def _keep(checkpoint: Checkpoint, tally: Tally, is_trial: bool) -> None:
 
 
 def _with_history(tally: Tally) -> Tally:
+    if (history := tally.records.get("convergence", ())) and history[-1][-1, 0] == tally.size:
+        return tally
     watched = [tally.moments[name] for name in WATCHED if name in tally.moments]
     row = np.array([[tally.size, *(figure[-1] for each in watched for figure in (each.mean, each.std_error()))]])
-    history = (*tally.records.get("convergence", ()), row)
-    return dataclasses.replace(tally, records=tally.records | {"convergence": history})
+    return dataclasses.replace(tally, records=tally.records | {"convergence": (*history, row)})

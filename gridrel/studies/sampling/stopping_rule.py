@@ -18,6 +18,7 @@ from gridrel.wording import remark
 
 DEFAULT_COV = 0.02
 _SIGHTINGS = 3.0
+_FIRST_PIECE = 32
 # A run waits for a severe combination for so many times its length, or so many of its largest batches.
 _TIMES_AS_LONG, _FULL_BATCHES = 4, 40
 
@@ -81,6 +82,14 @@ class StoppingRule:
             size = min(max(done // 4, self.smallest_batch), self.largest_batch, self.most - done)
             yield range(done, done + size)
             done += size
+
+    def pieces(self, done: int) -> Iterator[range]:
+        """Yield the same batches, the first ones in pieces, so that a run which is soon stopped has an estimate."""
+        for batch in self.batches(done):
+            while batch:
+                size = max(batch.start // 2, min(self.smallest_batch, _FIRST_PIECE))
+                yield batch[:size]
+                batch = batch[size:]
 
     def stopped_by(self, tally: Tally) -> str | None:
         """Return the reason to stop here, if there is one."""
