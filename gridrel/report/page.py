@@ -2,6 +2,7 @@
 
 import base64
 import dataclasses
+import functools
 import hashlib
 import math
 import os
@@ -35,7 +36,7 @@ from gridrel.report.findings import (
 )
 from gridrel.report.studies import effort_in_words, findings_of
 from gridrel.report.timetable import INTERRUPTED, Stop
-from gridrel.report.verdict import verdict_of
+from gridrel.report.verdict import screening_summary, verdict_of
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.method import Method
 from gridrel.studies.core.workers import Progress
@@ -121,15 +122,7 @@ def _page(findings: Findings, layout: Layout, views: dict[str, Drawing], charts:
     folder, screening = resources.files("gridrel.report") / "templates", findings.screening
     cuts = {"delivery": findings.delivery_cut_sets, "load": findings.cut_sets}
     script, style = ((folder / name).read_text(encoding="utf-8") for name in ("report.js", "report.css"))
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("gridrel.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters["path_data"] = pictures.path_data
-    return templates.get_template("report.html").render(
+    return _template().render(
         findings=findings,
         contents=findings.grid._contents(),
         verdict=verdict_of(findings),
@@ -139,6 +132,7 @@ def _page(findings: Findings, layout: Layout, views: dict[str, Drawing], charts:
         indices=findings.assessment and tables.indices(findings.assessment),
         balance=tables.balance(findings.assessment) if findings.assessment else {},
         contingencies=screening and tables.contingencies(findings.grid, screening),
+        screening_summary=screening and screening_summary(screening),
         infeed=screening and tables.infeed(screening),
         cut_sets=[
             (of, result, result and tables.cut_sets(findings, result), findings.on(CUT_SETS[of]))
@@ -158,6 +152,19 @@ def _page(findings: Findings, layout: Layout, views: dict[str, Drawing], charts:
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("gridrel.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["path_data"] = pictures.path_data
+    return templates.get_template("report.html")
 
 
 def _record(findings: Findings) -> dict[str, str]:
@@ -182,7 +189,7 @@ def _record(findings: Findings) -> dict[str, str]:
     record["Orders"] = f"Contingencies {screened}, cut sets {cut}"
     if (of_delivery := findings.delivery_cut_sets) and cut != f"up to {of_delivery.order}":
         record["Orders"] += f", those of delivery up to {of_delivery.order}"
-    if findings.shortfalls:
+    if findings.shortfalls.keys() - {PICTURES}:
         limit = "" if findings.time_limit is None else f"Its time limit was {findings.time_limit:,g} s. "
         record["Cut short"] = (
             f"This run did not finish, and another may stop elsewhere. {limit}"

@@ -20,6 +20,7 @@ from gridrel.wording import term
 _FOR_SINGLES, _FOR_PAIRS, _FOR_CUT_SETS, _FOR_SAMPLES = 1.5e7, 3e6, 1.5e7, 1.5e7
 _USUAL_ORDER, _USUAL_CUT_ORDER = 2, 3
 _LARGE_EFFORT, _LEAST_STATES = 600, 100
+_FOR_SLOW, _LEAST_SLOW = 1e4, 8
 _FIRST_CANDIDATES, _WIDER = 32, 4
 
 
@@ -35,7 +36,8 @@ class Reach(NamedTuple):
 class Scope:
     """``candidates`` and ``samples`` are None unless the grid is too large for the usual. ``notes`` say so.
 
-    ``eligible`` has every candidate by name, the foremost first.
+    ``eligible`` has every candidate by name, the foremost first. A search for rare and severe outages may send
+    ``slow_states`` to Ipopt.
     """
 
     order: int
@@ -44,6 +46,7 @@ class Scope:
     samples: int | None
     notes: tuple[str, ...]
     eligible: dict[str, list[Loss]]
+    slow_states: int
 
     def reaches(self, order: int) -> list[Reach]:
         """Return ever wider studies, which end with the whole one of this order."""
@@ -70,9 +73,9 @@ def scope_of(space: StateSpace, order: int | None) -> Scope:
     effort, eligible = max(1, len(space.network.names)), choose_candidates(space, None, None)
     with_flow = effort + _flow_effort(space.network)
     samples = max(_LEAST_STATES, int(float(f"{_FOR_SAMPLES / effort:.0e}"))) if effort > _LARGE_EFFORT else None
-    foremost = _foremost(space, eligible)
+    foremost, slow_states = _foremost(space, eligible), max(_LEAST_SLOW, int(_FOR_SLOW / effort))
     if order is not None:
-        return Scope(order, order, None, samples, (), foremost)
+        return Scope(order, order, None, samples, (), foremost, slow_states)
     order = _highest_order(eligible, _USUAL_ORDER, _FOR_PAIRS / with_flow)
     cut_order = _highest_order(eligible, _USUAL_CUT_ORDER, _FOR_CUT_SETS / effort)
     most = max(_LEAST_STATES, int(_FOR_SINGLES / with_flow))
@@ -85,7 +88,7 @@ def scope_of(space: StateSpace, order: int | None) -> Scope:
         )
     if candidates:
         notes.append(f"They cover {_some(most, len(eligible))}. Setting {term('order')} to 1 takes them all.")
-    return Scope(order, cut_order, candidates, samples, tuple(notes), foremost)
+    return Scope(order, cut_order, candidates, samples, tuple(notes), foremost, slow_states)
 
 
 def refuse_too_many(scope: Scope, network: Network) -> None:

@@ -30,6 +30,7 @@ from gridrel.studies.core.method import procedure_of
 from gridrel.studies.core.must_take import Objective
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.core.workers import Progress, require_workers
+from gridrel.studies.sampling.lookout import Thrift, searching_with
 from gridrel.studies.sampling.monte_carlo import MonteCarlo
 from gridrel.studies.sampling.stopping_rule import DEFAULT_COV
 from gridrel.studies.screening.result import Screening
@@ -88,6 +89,8 @@ def findings_of(
     limits = [*scope.notes, *(studies.base.notes if studies.base else ())]
     if scope.samples and (studies.assessment or studies.weak_points):
         limits.append(_sampling_limit(scope.samples, arguments))
+    if studies.thrift.was_reached:
+        limits.append(_search_limit(scope.slow_states, arguments))
     cuts = {of: each.found for of, each in studies.cuts.items()}
     return Findings(
         grid=grid,
@@ -129,6 +132,7 @@ class _Studies:
     ) -> None:
         self._grid, self._scope, self._arguments = grid, scope, arguments
         self._workers, self._timetable = workers, timetable
+        self.thrift = Thrift(scope.slow_states)
         self.remarks: tuple[str, ...] = ()
         self.base: _Base | None = None
         self.screening = Widening(self._screen, scope.reaches(scope.order))
@@ -146,8 +150,11 @@ class _Studies:
         self._check()
         self._widen(widening)
         if can_fail:
-            self._assess()
-            self._weigh(objectives)
+            # A user who says how far the indices are to go gets the whole search.
+            with searching_with(self.thrift if self._arguments.keys() == {"seed"} else None):
+                self._assess()
+            with searching_with(self.thrift):
+                self._weigh(objectives)
         late = {title: each for title, each in widening.items() if each.stop and each.stop.cause == "time_limit"}
         timetable.add_turns({title: _WEIGHTS[title] for title in late})
         self._widen(late)
@@ -277,6 +284,17 @@ def _sampling_limit(samples: int, arguments: dict[str, Any]) -> str:
     return (
         f"On a grid of this size, the indices and the weak points come from at most {samples:,} samples each. "
         f"Give an accuracy ({term('cov')}) or a method for closer indices."
+    )
+
+
+def _search_limit(states: int, arguments: dict[str, Any]) -> str:
+    whose, advice = "the weak points", ""
+    if arguments.keys() == {"seed"}:
+        whose = "the indices and the weak points"
+        advice = f" Give an accuracy ({term('cov')}) or a method for a whole search in the indices."
+    return (
+        f"The search for rare and severe combinations of outages ended early, once over {states:,} of its states had "
+        f"needed the slowest solver. Any that it missed can make the errors of {whose} too small.{advice}"
     )
 
 

@@ -24,6 +24,7 @@ from gridrel.wording import counted, out_in_words
 _WEAKEST = 3
 _WITHOUT_DATA = "Nothing in the grid has outage data, so this report shows what outages do, not how likely they are."
 _UNKNOWN = "The weakest points are unknown, since the studies that find them were not finished."
+_INFEED_UNDECIDED = "Whether infeed limits are kept is undecided, as not every single outage was screened"
 _DOUBTFUL = 0.25
 """A range of this share of the value, either way, is more than a plain sentence may hide."""
 
@@ -169,11 +170,18 @@ def _infeed(findings: Findings, result: Screening) -> list[Statement]:
         return []
     headline, detail = summary.infeed(singles)
     if singles.infeed_within_limits and not singles._every_single:
-        headline = "Whether infeed limits are kept is undecided, as not every single outage was screened"
+        headline = _INFEED_UNDECIDED
     elif singles.infeed_within_limits and singles.left_out:
         headline += ", for the outages covered"
     headline += ", at the stated MW" * bool(len(findings.grid.profiles))
     return [Statement(f"{headline}.", " ".join([detail[0].upper() + detail[1:], *summary.how_often_over(singles)]))]
+
+
+def screening_summary(result: Screening) -> str:
+    """Return its summary, less a verdict on infeed that speaks only for the candidates that the report took."""
+    if result._every_single or not result.infeed_within_limits:
+        return result.summary()
+    return result.summary().replace(f"{summary.infeed(result)[0]}:", f"{_INFEED_UNDECIDED}:")
 
 
 def _weakest(findings: Findings) -> tuple[str, list[Statement]]:

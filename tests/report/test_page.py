@@ -4,13 +4,15 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import gridrel as gr
 from gridrel.cli.app import app
+from gridrel.physics.evaluator import Evaluator, Stage
 from gridrel.physics.network import Network
-from gridrel.report import pictures, scope, tables
+from gridrel.report import scope, tables
 from gridrel.report.findings import checksum
 from gridrel.report.studies import findings_of
 from gridrel.report.verdict import verdict_of
@@ -18,22 +20,6 @@ from gridrel.studies.core.state_space import StateSpace
 from tests.physics.grids import hub
 from tests.report.named_grid import MATHS, SCRIPT, oddly_named
 from tests.studies.contingency_grids import bipole, fails, leave_unsolved, link, two_buses
-
-
-@pytest.fixture
-def without_charts(monkeypatch):
-    """Drawing takes most of a small report's time."""
-    monkeypatch.setattr(pictures, "_image", lambda draw, height: "data:,")
-
-
-@pytest.fixture
-def report(tmp_path):
-    def text_of(grid, **arguments):
-        gr.write_report(grid, tmp_path / "study.html", **arguments)
-        page = (tmp_path / "study.html").read_text(encoding="utf-8")
-        return html.unescape(re.sub(r"(?s)<script>.*?</script>|<style>.*?</style>|<[^>]*>", "", page))
-
-    return text_of
 
 
 def verdict(grid, **arguments):
@@ -269,3 +255,26 @@ def test_a_case_without_a_dispatch_is_screened_as_stated(report):
     assert "is screened as it is, because no feasible dispatch" in report(
         hub().update("north plant", min_p_mw=1500).update("North", load_mw=10)
     )
+
+
+@pytest.mark.usefixtures("without_charts")
+@pytest.mark.filterwarnings("ignore::gridrel.GridrelWarning")
+def test_a_search_for_severe_outages_that_is_ended_early_is_named(monkeypatch):
+    evaluate, asked = Evaluator.evaluate, []
+
+    def slow_with_many_out(self, states, hours=-1):
+        outcomes = evaluate(self, states, hours)
+        outcomes.stage[(states < 1).sum(axis=1) > 8] = Stage.IPOPT
+        asked.append(np.count_nonzero(outcomes.stage == Stage.IPOPT))
+        return outcomes
+
+    monkeypatch.setattr(Evaluator, "evaluate", slow_with_many_out)
+    monkeypatch.setattr(scope, "_LARGE_EFFORT", 2)
+    monkeypatch.setattr(scope, "_FOR_SAMPLES", 20_000)
+    grid = two_buses(*((f"L{n}", {"rating_mw": 4, **fails(0.03)}) for n in range(28)))
+    assert "ended early" not in " ".join(findings_of(grid, order=1, seed=1).limits)
+    whole, asked[:] = sum(asked), []
+    monkeypatch.setattr(scope, "_FOR_SLOW", 0)
+    monkeypatch.setattr(scope, "_LEAST_SLOW", 2)
+    assert "ended early, once over 2 of its states" in findings_of(grid, order=1, seed=1).limits[-1]
+    assert 2 < sum(asked) < whole / 2

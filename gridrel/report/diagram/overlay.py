@@ -1,5 +1,6 @@
 """What a result adds to the diagram: colours, outages, arrows, discs and figures."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import Colormap, to_hex
 
 from gridrel.errors import InputError, require_choice
 from gridrel.model.grid import Grid
@@ -25,6 +26,12 @@ _FIGURES_SHOWN = 8
 _FLOWING_MW = 0.5
 
 
+@functools.cache
+def _colour_map(name: str) -> Colormap:
+    """The registry hands out a copy each time, which works out its table anew."""
+    return colormaps[name]
+
+
 @dataclass(frozen=True)
 class Scale:
     """A colour scale from ``low`` to ``high``, over the ``part`` of a colour map that shows on white."""
@@ -38,7 +45,7 @@ class Scale:
 
     def colour(self, value: float) -> str:
         """Return a value's colour. Beyond the scale it is that of the end."""
-        return to_hex(colormaps[self.colours](float(np.interp(value, (self.low, self.high), self.part))))
+        return to_hex(_colour_map(self.colours)(float(np.interp(value, (self.low, self.high), self.part))))
 
 
 @dataclass(frozen=True)

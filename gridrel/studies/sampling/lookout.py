@@ -7,7 +7,10 @@ not record what it has met, and the verdict follows from its moments alone.
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +39,30 @@ _RARE, _COUNTED, _MISSING = 1000, 400, 1.5
 _SAMPLES_A_BRANCH, _BRANCHES = 200, (1000, 16_000)
 
 
+@dataclass
+class Thrift:
+    """The most states of one search that may need Ipopt, and whether any search has ended there."""
+
+    most_slow: float
+    was_reached: bool = False
+
+
+_thrift: ContextVar[Thrift | None] = ContextVar("thrift", default=None)
+
+
+@contextmanager
+def searching_with(thrift: Thrift | None) -> Iterator[None]:
+    """Limit the searches of the block's studies. The caller must tell the user if that limit was reached.
+
+    A search takes out hundreds of components at once, and on a large mesh such a state can take Ipopt many seconds.
+    """
+    token = _thrift.set(thrift)
+    try:
+        yield
+    finally:
+        _thrift.reset(token)
+
+
 class Doubt(NamedTuple):
     """What the seldom met combinations add to one figure, a row for each of them at each trial hour."""
 
@@ -61,7 +88,8 @@ class Lookout:
         self, study: Study, exposure: Callable[[], Exposure], advice: str, question: Question | None = None
     ) -> None:
         self._study, self._expose, self._advice, self._question = study, exposure, advice, question
-        self._find = functools.lru_cache(maxsize=16)(lambda limits: self._search.find(limits))
+        self._find = functools.lru_cache(maxsize=16)(self._searched)
+        self._thrift = _thrift.get() or Thrift(math.inf)
 
     def doubts(self, figures: Mapping[str, Moments]) -> list[Doubt]:
         """Return the figures to which seldom met combinations add more than their errors allow for."""
@@ -73,7 +101,7 @@ class Lookout:
         error = np.array([figures[name].std_error()[-1] if name in figures else np.inf for name in names])
         severe = size * error / np.sqrt(_MEETINGS)
         branches = min(max(2 ** (size // _SAMPLES_A_BRANCH).bit_length(), _BRANCHES[0]), _BRANCHES[1])
-        limits = Limits(_rounded(severe), _rounded(_SLIGHT * error), branches)
+        limits = Limits(_rounded(severe), _rounded(_SLIGHT * error), branches, self._thrift.most_slow)
         found = [self._in_hard_hours(mean), *self._find(limits)]
         in_mean, in_sample = np.array([each.in_mean for each in found]), np.array([each.in_sample for each in found])
         doubts = []
@@ -92,6 +120,11 @@ class Lookout:
             if in_mean.sum() > _MISSING * error[at]:
                 doubts.append(Doubt(name, mean[at], error[at], rare, np.arange(len(rare)), in_mean, in_sample))
         return doubts
+
+    def _searched(self, limits: Limits) -> list[Combination]:
+        found = self._search.find(limits)
+        self._thrift.was_reached |= self._search.was_too_slow
+        return found
 
     def _missing(self, rare: list[Combination], at: int, variance: float) -> tuple[Floats, Floats]:
         """Return what a run lacks of each combination's part of the mean, at least, and what one meeting adds.
@@ -144,11 +177,11 @@ class Lookout:
     def _search(self) -> Search:
         study, evaluator = self._study, self._study.evaluator
 
-        def figures(states: Floats, hours: Ints) -> Floats:
+        def figures(states: Floats, hours: Ints) -> tuple[Floats, Ints]:
             if self._question is None:
-                return headline(evaluator, states, hours, study.must_take)[0]
-            quantities, _ = self._question.measure(evaluator, states, hours)
-            return np.hstack([quantities["lolp"], quantities["shed_mw"]])
+                return headline(evaluator, states, hours, study.must_take)
+            quantities, outcomes = self._question.measure(evaluator, states, hours)
+            return np.hstack([quantities["lolp"], quantities["shed_mw"]]), outcomes.stage
 
         return Search(study.space, self._exposure, self._hours, figures)
 

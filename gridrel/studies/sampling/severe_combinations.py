@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrel.arrays import Floats, Ints
+from gridrel.physics.evaluator import Stage
 from gridrel.studies.core.state_space import StateSpace
 from gridrel.studies.sampling.exposure import Exposure, TrialHours
 
@@ -25,8 +26,8 @@ _MOST_ALIKE = 10
 # A group that sheds a load by itself hides what its outages do to that load with those of another.
 _LEAST_SYNERGY = 0.001
 
-Figures = Callable[[Floats, Ints], Floats]
-"""Evaluates states at their hours, and returns the figures that a run watches, a column each."""
+Figures = Callable[[Floats, Ints], tuple[Floats, Ints]]
+"""Evaluates states at their hours, and returns the figures that a run watches, a column each, and the stages."""
 
 _Group = tuple[int, int]
 """Where a group starts and stops in the list of outages."""
@@ -36,12 +37,14 @@ _Branch = tuple[_Group, ...]
 class Limits(NamedTuple):
     """For each figure, what one meeting must add to a sample to be ``severe``, and what is ``slight`` in the mean.
 
-    The search tries so many ``branches``, and more as far as it finds something.
+    The search tries so many ``branches``, and more as far as it finds something. It ends sooner if over ``most_slow``
+    of their states need Ipopt.
     """
 
     severe: tuple[float, ...]
     slight: tuple[float, ...]
     branches: int
+    most_slow: float = math.inf
 
 
 class Combination(NamedTuple):
@@ -67,13 +70,16 @@ class Search:
         self._known: dict[tuple[_Branch, int], Floats] = {}
         self._asked: set[tuple[_Branch, int]] = set()
         self._harms: dict[_Branch, float] = {}
+        self._slow: dict[tuple[_Branch, int], int] = {}
         self._spent = 0
+        self.was_too_slow = False
+        """Whether a search has ended at ``most_slow``."""
         self._of_group = functools.cache(self._summary)
 
     @functools.cached_property
     def intact(self) -> Floats:
         """The figures with nothing out, a row for each trial hour."""
-        return self._figures(np.tile(self._best, (len(self._hours.hours), 1)), self._hours.hours)
+        return self._figures(np.tile(self._best, (len(self._hours.hours), 1)), self._hours.hours)[0]
 
     def find(self, limits: Limits) -> list[Combination]:
         """Return the combinations that are severe at one of the probing hours."""
@@ -90,6 +96,9 @@ class Search:
                     by_promise[branch] = harm * self._likeliest(branch) * self._synergy(branch)
                     by_narrowness[branch] = by_promise[branch] / max(stop - start for start, stop in branch) ** 3
             if not by_promise or self._spent >= limits.branches + min(_BRANCHES_A_SLIGHT * worth, _MOST_EARNED):
+                return found
+            if sum(count for key, count in self._slow.items() if key in self._asked) > limits.most_slow:
+                self.was_too_slow = True
                 return found
             taken = []
             for waiting in by_promise, by_narrowness:
@@ -160,7 +169,9 @@ class Search:
                 rows = slice(*group)
                 np.minimum.at(state, self._outages.column[rows], self._outages.capacity[rows])
                 state[self._trippable] *= ~self._outages.tripped[rows].any(axis=0)
-        figures = self._figures(states.repeat(hours, axis=0), np.tile(self._hours.hours[:hours], len(new)))
+        figures, stage = self._figures(states.repeat(hours, axis=0), np.tile(self._hours.hours[:hours], len(new)))
+        slow = (stage >= Stage.IPOPT).reshape(len(new), hours).sum(axis=1).tolist()
+        self._slow.update((key, count) for key, count in zip(new, slow, strict=True) if count)
         self._known.update(zip(new, np.abs(figures.reshape(len(new), hours, -1) - self.intact[:hours]), strict=True))
 
     def _change(self, branch: _Branch, hours: int) -> Floats:

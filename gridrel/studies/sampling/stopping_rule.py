@@ -18,7 +18,7 @@ from gridrel.wording import remark
 
 DEFAULT_COV = 0.02
 _SIGHTINGS = 3.0
-_FIRST_PIECE = 32
+_FIRST_PIECE = 50
 # A run waits for a severe combination for so many times its length, or so many of its largest batches.
 _TIMES_AS_LONG, _FULL_BATCHES = 4, 40
 
@@ -87,7 +87,7 @@ class StoppingRule:
         """Yield the same batches, the first ones in pieces, so that a run which is soon stopped has an estimate."""
         for batch in self.batches(done):
             while batch:
-                size = max(batch.start // 2, min(self.smallest_batch, _FIRST_PIECE))
+                size = max(batch.start // 2, _FIRST_PIECE)
                 yield batch[:size]
                 batch = batch[size:]
 

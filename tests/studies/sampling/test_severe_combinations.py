@@ -165,7 +165,8 @@ def test_the_search_finds_the_sets_that_were_planted(seed):
     planted = [sorted(part) for part in np.split(random.choice(150, 7, replace=False), [2, 4])]
 
     def figures(states, hours):
-        return sum(1000.0 * (states[:, part] == 0).all(axis=1, keepdims=True) for part in planted)
+        shed = sum(1000.0 * (states[:, part] == 0).all(axis=1, keepdims=True) for part in planted)
+        return shed, np.zeros_like(hours)
 
     exposure = Exposure.of_states(space)
     found = Search(space, exposure, TrialHours.of(space.network, False), figures).find(Limits((1.0,), (1e-5,), 1000))
