@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
@@ -36,6 +36,11 @@ def stopping_at(moment: float) -> Iterator[Deadline]:
         yield deadline
     finally:
         _current.reset(token)
+
+
+def unhurried() -> AbstractContextManager[Deadline]:
+    """Lift the deadline for the last steps of a study, which would otherwise lose all that it has found."""
+    return stopping_at(math.inf)
 
 
 def has_deadline() -> bool:

@@ -40,13 +40,13 @@ from gridrel.wording import counted, remark, term
 
 # Of a time limit. Those that can use any amount come last, and so get what the others leave.
 _WEIGHTS = (
-    {CHECK: 1.0, CONTINGENCIES: 4.0}
+    {CHECK: 2.0, CONTINGENCIES: 4.0}
     | dict.fromkeys(CUT_SETS.values(), 1.0)
     | {INDICES: 5.0}
     | dict.fromkeys(WEAK_POINTS.values(), 2.0)
 )
 # Drawing and writing are allowed so many seconds, and so many more a component, up to a share of the time.
-_TO_DRAW, _TO_DRAW_A_COMPONENT, _MOST_TO_DRAW = 3.0, 0.002, 1 / 3
+_TO_DRAW, _TO_DRAW_A_COMPONENT, _MOST_TO_DRAW = 4.0, 0.002, 1 / 3
 _TO_CHOOSE_A_METHOD = 0.5
 _NOT_CHOSEN = "Plain sampling took the place of the quickest method, so a report without the limit may differ."
 
@@ -234,10 +234,10 @@ def _evaluated(study: Assessment | Importance | None) -> str | None:
     if study is None:
         return None
     if study.method == "enumeration":
-        return f"It has {effort_in_words(study)}: rely on the bounds, and not on the values between them."
+        return f"It stopped at {effort_in_words(study)}: rely on the bounds, and not on the values between them."
     return (
-        f"It has {effort_in_words(study)}, and the errors are those of so many. "
-        "Rare and severe outages that it has not met may add more than the errors allow for."
+        f"It stopped at {effort_in_words(study)}. "
+        "Rare and severe outages that it has not met may add more than its errors show."
     )
 
 

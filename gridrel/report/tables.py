@@ -99,7 +99,7 @@ def contingencies(grid: Grid, screening: Screening) -> Table:
 
 def infeed(screening: Screening) -> Table:
     """Return how often each area loses at least some amounts of infeed."""
-    table = how_often(screening.infeed_exceedance).head(MOST_ROWS)
+    table = (whole := how_often(screening.infeed_exceedance)).head(MOST_ROWS)
     columns = {
         "Area": list(map(Cell, table.get("area", ()))),
         "At least, MW": [_power(mw, True) for mw in table.get("at_least_mw", ())],
@@ -108,7 +108,7 @@ def infeed(screening: Screening) -> Table:
     if "limit_mw" in table:
         columns["Limit, MW"] = _numbers(table["limit_mw"], 6)
     rows = [Row(list(cells)) for cells in zip(*columns.values(), strict=True)]
-    return Table(list(columns), [heading != "Area" for heading in columns], rows, len(rows))
+    return Table(list(columns), [heading != "Area" for heading in columns], rows, len(whole))
 
 
 def cut_sets(findings: Findings, result: CutSets) -> Table:

@@ -88,6 +88,8 @@ class Timetable:
             def progress(share: float) -> None:
                 own.at = self._turn_ends
                 self._tell((self._turns - len(self._waiting) - 1 + share) / self._turns)
+                if share < 1:
+                    deadline.heed_deadline()
 
             try:
                 found = study(progress=progress)

@@ -1,6 +1,7 @@
 """A report's verdict in plain words: what is delivered, how reliable, whether N-1 secure, and the weakest points."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,7 +70,7 @@ def verdict_of(findings: Findings) -> Verdict:
     if said := findings.on(INDICES):
         first = [Statement(each.headline, f"{each.detail} {said}" if result else said) for each in first]
     if (screening := findings.screening) is None:
-        headline = f"N-1 security {'and the infeed limits were' if findings.has_infeed_limits else 'was'} not studied."
+        headline = f"N-1 security is unknown{', as is whether infeed limits are kept' * findings.has_infeed_limits}."
         return Verdict([*first, Statement(headline, findings.on(CONTINGENCIES))], weakest)
     return Verdict([*first, _security(findings, screening), *_infeed(findings, screening)], weakest)
 
@@ -228,6 +229,9 @@ def _by_energy(findings: Findings, weak_points: Importance | None) -> list[State
     if findings.screening:
         singles = findings.screening._singles[findings.screening._singles["solved"]]
         alone = singles.groupby(singles["out"].map(lambda out: out[0]))[lost].max()
+    if findings.on(WEAK_POINTS[weak_points.of]):
+        # Of n shares that are all noise, the largest is about √(2 ln n) errors. With few samples it would lead.
+        table = table[table[column] > math.sqrt(2 * math.log(len(table))) * table.get(f"{column}_std_error", 0.0)]
     points = []
     for name, row in table[table[column] > 1e-9].head(_WEAKEST).iterrows():
         error = row.get(f"{column}_std_error", 0.0)

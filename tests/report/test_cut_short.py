@@ -104,7 +104,11 @@ def test_what_a_study_leaves_of_its_share_goes_to_the_next(clock):
 
 
 @pytest.mark.parametrize(
-    "method", [None, gr.MonteCarlo(cov=0.03, seed=3), pytest.param(gr.Sequential(70, seed=3), marks=pytest.mark.slow)]
+    "method",
+    [
+        gr.MonteCarlo(cov=0.03, seed=3),
+        *(pytest.param(m, marks=pytest.mark.slow) for m in (None, gr.Sequential(70, seed=3))),
+    ],
 )
 def test_a_limit_that_is_not_reached_changes_nothing(report, clock, method):
     def text(**limit):
@@ -123,7 +127,10 @@ def test_with_no_time_the_page_says_that_nothing_was_studied(report, clock):
         text = report(grid, time_limit=0.5)
     for section in "Indices", "Contingencies", "Minimal cut sets of delivery", "Minimal cut sets of load":
         assert re.search(rf"{section}\s*Not studied, because the time limit of 0.5 s left too little time", text)
-    assert "N-1 security and the infeed limits were not studied." in text and "weakest points are unknown" in text
+    assert (
+        "N-1 security is unknown, as is whether infeed limits are kept." in text
+        and "weakest points are unknown" in text
+    )
     assert "outage data" not in text.partition("To repeat")[0] and "Contingencies not studied" in text
 
 
@@ -149,7 +156,7 @@ def test_part_of_the_outages_passes_no_verdict(report, clock, monkeypatch, reach
 
 
 def test_time_that_is_left_at_the_end_goes_to_the_contingencies(clock, monkeypatch):
-    # Their first share is 4/12 of the 97 s that drawing leaves.
+    # Their first share is 4/12 of the 96 s that drawing leaves.
     before(monkeypatch, "screen", lambda grid, order, **_: clock.spend(40 if order == 2 else 1))
     assert not (findings := findings_of(link(**fails()), time_limit=100)).shortfalls
     assert findings.screening.order == 2 and clock.seconds == 81
@@ -164,9 +171,18 @@ def test_sampling_that_runs_out_has_the_indices_of_its_samples(clock, monkeypatc
     for name, index in whole.indices.items():
         own = found.indices[name]
         assert (own.value, own.std_error) == pytest.approx((index.value, index.std_error), rel=1e-12)
-    assert f"Cut short, because the time limit of 100 s left too little time. It has {whole.samples} samples" in (
+    assert f"the time limit of 100 s left too little time. It stopped at {whole.samples} samples" in (
         verdict_of(findings).statements[0].detail
     )
+
+
+def test_a_few_samples_name_no_weak_point_that_leads_by_chance(clock, monkeypatch):
+    # The lines are alike, so none is weaker than another.
+    grid = two_buses(*((f"L{n}", {"rating_mw": 2, **fails(0.05)}) for n in range(53)))
+    after_progress(monkeypatch, "importance", 1, lambda: setattr(clock, "seconds", 99.0))
+    findings = findings_of(grid, method=gr.MonteCarlo(samples=50, seed=1), order=1, time_limit=100)
+    assert findings.importance.samples == 50 and findings.importance.table["share_of_eens"].max() > 0.15
+    assert not any(verdict_of(findings).weakest.values())
 
 
 def test_an_enumeration_that_runs_out_bounds_the_truth(clock, monkeypatch):
@@ -197,6 +213,13 @@ def test_workers_that_never_answer_do_not_hold_the_report_up(clock):
     assert findings.screening is None and {each.cause for each in findings.shortfalls.values()} == {"time_limit"}
 
 
+def test_a_long_solve_is_stopped_part_way(clock):
+    clock.per_look = 1.0
+    with pytest.raises(deadline.OutOfTime), deadline.stopping_at(3.0):
+        gr.shed_load(link(r_ohm=1.0), out=["L1"])
+    assert clock.seconds == 3
+
+
 def test_plots_give_way_to_the_limit(report, clock, monkeypatch):
     def slowly(*_):
         clock.seconds += 60
@@ -213,7 +236,7 @@ def test_ctrl_c_writes_what_there_is_and_is_raised(report, tmp_path, monkeypatch
     with pytest.raises(KeyboardInterrupt):
         report(link(**fails()), method=gr.MonteCarlo(cov=0.001, seed=1))
     page = (tmp_path / "study.html").read_text(encoding="utf-8")
-    assert "Not N-1 secure" in page and "Indices: cut short, because the run was interrupted. It has 500" in page
+    assert "Not N-1 secure" in page and "cut short, because the run was interrupted. It stopped at 500" in page
     assert "Weak points: not studied, because the run was interrupted." in page and "runs the same studies" in page
 
 
@@ -230,7 +253,7 @@ def test_an_error_in_one_study_spares_the_others_and_is_raised(report, tmp_path,
     with pytest.raises(gr.InputError, match="no such flow"):
         report(link(**fails()))
     page = (tmp_path / "study.html").read_text(encoding="utf-8")
-    assert "N-1 security was not studied." in page and "because of an error: no such flow." in page
+    assert "N-1 security is unknown." in page and "because of an error: no such flow." in page
     # The link works 0.9 · 0.9 · 0.99 of the time.
     assert "That is 19.8% of the time" in page and "3 minimal cut sets" in page
 

@@ -257,7 +257,7 @@ def test_a_case_without_a_dispatch_is_screened_as_stated(report):
     )
 
 
-@pytest.mark.usefixtures("without_charts")
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gridrel.GridrelWarning")
 def test_a_search_for_severe_outages_that_is_ended_early_is_named(monkeypatch):
     evaluate, asked = Evaluator.evaluate, []

@@ -6,6 +6,7 @@ from enum import StrEnum
 import numpy as np
 
 from gridrel.arrays import Flags, Floats, Ints
+from gridrel.deadline import heed_deadline
 from gridrel.physics.shedding.formulation import Instances, Terms
 
 
@@ -68,6 +69,8 @@ class SolverInput:
     # The methods below have the names under which cyipopt calls them. Ipopt adds up repeated entries.
 
     def objective(self, x: Floats) -> float:
+        # One solve of a large grid can take longer than a study has.
+        heed_deadline()
         return float(np.sum(x * (self.cost + self.curvature * x / 2)))
 
     def gradient(self, x: Floats) -> Floats:

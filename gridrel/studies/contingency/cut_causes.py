@@ -45,7 +45,7 @@ def causes_of(
             )
             shed_mw = np.concatenate([*stranded])
         else:
-            network = Network(grid := _with_ideal_returns(grid, network))
+            network = Network(_with_ideal_returns(grid, network))
             shed_mw = criterion.solved_in(network, sets, workers)
     rest = np.clip(criterion.total(shed_mw), 0.0, total)
     cut_off, voltage = np.zeros(len(sets)), np.zeros(len(sets))
@@ -59,7 +59,7 @@ def causes_of(
             cut_off[rows] = np.minimum(stranded_mw.sum(axis=1), rest[rows])
     in_doubt = np.flatnonzero(cut_off < rest / 2)
     if workers is not None and len(in_doubt) and network.of_kind["dc_bus"]:
-        relaxed = criterion.solved_in(Network(_with_lower_voltages(grid)), [sets[row] for row in in_doubt], workers)
+        relaxed = criterion.solved_in(_with_lower_voltages(network), [sets[row] for row in in_doubt], workers)
         voltage[in_doubt] = np.clip(rest[in_doubt] - criterion.total(relaxed), 0.0, (rest - cut_off)[in_doubt])
     no_return = np.where(total - rest <= SHED_THRESHOLD_MW, 0.0, total - rest)
     parts = np.column_stack([cut_off, rest - cut_off - voltage, voltage, no_return * _RETURN_FIRST])
@@ -99,9 +99,6 @@ def _with_ideal_returns(grid: Grid, network: Network) -> Grid:
     return earthed
 
 
-def _with_lower_voltages(grid: Grid) -> Grid:
+def _with_lower_voltages(network: Network) -> Network:
     """Get the lower voltage limits out of the way. Higher upper ones would also ease the current limits."""
-    relaxed = grid.copy()
-    for name, min_v_pu in grid.table("dc_bus")["min_v_pu"].items():
-        relaxed.update(name, min_v_pu=_LOWERED_MIN_V * min_v_pu)
-    return relaxed
+    return network.updated({bus.name: {"min_v_pu": _LOWERED_MIN_V * bus.min_v_pu} for bus in network.of_kind["dc_bus"]})

@@ -1,13 +1,12 @@
 """The energy balance of must-take generators in an assessment: its indices, its tables and its words."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridrel.deadline import stopping_at
+from gridrel.deadline import unhurried
 from gridrel.physics.energy_balance import TERMS, missing_outlet
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.islands import conditions_of, with_keepable_minimums
@@ -87,8 +86,7 @@ def _on_transit(evaluator: Evaluator, must_take: MustTake) -> list[str]:
     if not (losses := must_take.intact.losses[hours].mean()):
         return []
     state[network.columns["generator"]][must_take.marked] = 0.0
-    # The indices are found by now, and must not be lost for a note.
-    with stopping_at(math.inf):
+    with unhurried():
         without, *_ = evaluator.deliveries(np.tile(state, (len(hours), 1)), hours, must_take.marked)
     if without.losses.mean() - converters.loss_a @ converters.rating < _NOTABLE_TRANSIT * losses:
         return []

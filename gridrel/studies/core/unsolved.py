@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gridrel.deadline import unhurried
 from gridrel.physics.network import Network
 from gridrel.physics.sharing import shared
 from gridrel.physics.shedding.conflict import conflict_in_words
@@ -30,6 +31,7 @@ def unsolved_remark(network: Network, unsolved: pd.DataFrame, weight: str, hour:
 def why_infeasible(network: Network, out: dict[str, float], hour: int | None) -> str:
     """Return a further sentence that names the limits that conflict in a state, if any are found."""
     formulation = shared(Formulation, network)
-    conflict = conflict_in_words(formulation, optimum_of(formulation, network.state(out), network.hour(hour)))
+    with unhurried():
+        conflict = conflict_in_words(formulation, optimum_of(formulation, network.state(out), network.hour(hour)))
     when = "" if hour is None else f", at {network.when(hour)}"
     return conflict and f" With {out_in_words(list(out), out.values())} out{when}, {conflict}."

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridrel.deadline import unhurried
 from gridrel.errors import InputError, located
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.core.estimate import bounded_difference
@@ -87,7 +88,8 @@ class Enumerating(Procedure):
         ranges = question.ranges(study.network, np.mean)
         enumerator, stopped_by, notes = self.run(study, question.measure, ranges, question.watched)
         if stopped_by == "gap":
-            enumerator.add_missing_levels()
+            with unhurried():
+                enumerator.add_missing_levels()
         return EnumeratedStates(enumerator, "exhausted" if enumerator.exhausted else stopped_by, notes)
 
     def run(
