@@ -1,7 +1,7 @@
 """Several studies of one grid share its compiled network, and whatever is worked out from that alone."""
 
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,6 +15,7 @@ class _Shared(NamedTuple):
     grid: Grid
     network: Network
     made: dict[Hashable, Any]
+    leaving: ExitStack
 
 
 _shared: ContextVar[tuple[_Shared, ...]] = ContextVar("shared", default=())
@@ -26,11 +27,10 @@ def sharing(grid: Grid) -> Iterator[Network]:
 
     No result depends on this, since an evaluator's answers do not depend on what it was asked before.
     """
-    token = _shared.set((*_shared.get(), _Shared(grid, network := network_of(grid), {})))
-    try:
+    with ExitStack() as leaving:
+        token = _shared.set((*_shared.get(), _Shared(grid, network := network_of(grid), {}, leaving)))
+        leaving.callback(_shared.reset, token)
         yield network
-    finally:
-        _shared.reset(token)
 
 
 def network_of(grid: Grid) -> Network:
@@ -45,3 +45,11 @@ def shared(make: Callable[[Network], _Made], network: Network, key: Hashable = N
         made[key] = make(network)
     kept: _Made = made[key]
     return kept
+
+
+def when_sharing_ends(network: Network, release: Callable[[], object]) -> None:
+    """Call ``release`` once the network is no longer shared, which may be now."""
+    if (own := next((each for each in _shared.get() if each.network is network), None)) is None:
+        release()
+    else:
+        own.leaving.callback(release)

@@ -148,16 +148,17 @@ class _Studies:
         widening: dict[str, Widening[Any]] = {CONTINGENCIES: self.screening}
         widening |= {CUT_SETS[of]: each for of, each in self.cuts.items()}
         self._check()
-        self._widen(widening)
+        for title, each in widening.items():
+            self._widen(title, each)
         if can_fail:
-            # A user who says how far the indices are to go gets the whole search.
-            with searching_with(self.thrift if self._arguments.keys() == {"seed"} else None):
-                self._assess()
-            with searching_with(self.thrift):
-                self._weigh(objectives)
-        late = {title: each for title, each in widening.items() if each.stop and each.stop.cause == "time_limit"}
+            self._assess()
+            self._weigh(objectives)
+        again = {CHECK: self._check} | ({} if self.assessment else {INDICES: self._assess})
+        again |= {title: functools.partial(self._widen, title, each) for title, each in widening.items()}
+        late = [title for title in _WEIGHTS if title in again and self._ran_out(title)]
         timetable.add_turns({title: _WEIGHTS[title] for title in late})
-        self._widen(late)
+        for title in late:
+            again[title]()
         timetable.finish()
 
     def _check(self) -> None:
@@ -166,11 +167,10 @@ class _Studies:
         self.remarks = found.remarks if found else ()
         self._note(CHECK, stop, None)
 
-    def _widen(self, studies: dict[str, Widening[Any]]) -> None:
-        for title, each in studies.items():
-            self._timetable.turn_to(title)
-            each.go_on(self._timetable)
-            self._note(title, each.stop, each.reach and self._scope.in_words(each.reach))
+    def _widen(self, title: str, study: Widening[Any]) -> None:
+        self._timetable.turn_to(title)
+        study.go_on(self._timetable)
+        self._note(title, study.stop, study.reach and self._scope.in_words(study.reach))
 
     def _screen(self, reach: Reach, progress: Progress) -> Screening:
         self.base = self.base or _base_case(self._grid)
@@ -190,7 +190,9 @@ class _Studies:
 
         def attempt(patience: float, **arguments: Any) -> Attempt[Assessment]:
             study = functools.partial(assess, self._grid, **arguments, workers=self._workers)
-            return self._timetable.attempt(study, patience)
+            # A user who says how far the indices are to go gets the whole search.
+            with searching_with(self.thrift if self._arguments.keys() == {"seed"} else None):
+                return self._timetable.attempt(study, patience)
 
         self._timetable.turn_to(INDICES)
         arguments = _within(self._scope, self._arguments)
@@ -203,10 +205,14 @@ class _Studies:
         self._note(INDICES, stop, covered)
 
     def _weigh(self, objectives: list[Objective]) -> None:
-        wanted = [of for of in objectives if self.assessment is None or _is_lost(self.assessment, of)]
+        """Without indices for want of time, these leave theirs for another try at those."""
+        result = self.assessment
+        wanted = [of for of in objectives if (_is_lost(result, of) if result else not self._ran_out(INDICES))]
         for of in (of for of in objectives if of not in wanted):
             self._timetable.skip(WEAK_POINTS[of])
-            if self.assessment and self.assessment.stopped_by == "interrupt":
+            if result is None:
+                self.shortfalls[WEAK_POINTS[of]] = self.shortfalls[INDICES]
+            elif result.stopped_by == "interrupt":
                 words = "Not studied, because the indices were cut short before they had met such a loss."
                 self.shortfalls[WEAK_POINTS[of]] = self.shortfalls[INDICES]._replace(words=words)
         # An enumeration has no seed, but importance may still sample.
@@ -214,9 +220,13 @@ class _Studies:
         study = functools.partial(importance, self._grid, **_within(self._scope, {"seed": seed}), workers=self._workers)
         for of in wanted:
             self._timetable.turn_to(WEAK_POINTS[of])
-            found, stop = self._timetable.attempt(functools.partial(study, of=of))
+            with searching_with(self.thrift):
+                found, stop = self._timetable.attempt(functools.partial(study, of=of))
             self.weak_points |= {of: found} if found else {}
             self._note(WEAK_POINTS[of], stop, _evaluated(found))
+
+    def _ran_out(self, title: str) -> bool:
+        return title in self.shortfalls and self.shortfalls[title].cause == "time_limit"
 
     def _note(self, title: str, stop: Stop | None, covered: str | None) -> None:
         self.shortfalls.pop(title, None)

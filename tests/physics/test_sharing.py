@@ -1,6 +1,8 @@
 import collections
+import os
 
 import pandas as pd
+import psutil
 import pytest
 
 import gridrel as gr
@@ -9,6 +11,7 @@ from gridrel.physics.network import Network
 from gridrel.physics.sharing import network_of, shared, sharing
 from gridrel.report.studies import findings_of
 from gridrel.studies.core.must_take import MustTake
+from gridrel.studies.core.workers import Workers
 from tests.studies.contingency_grids import fails, link, tangle
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridrel.GridrelWarning")
@@ -60,3 +63,18 @@ def test_a_report_compiles_its_grid_and_solves_the_intact_hours_once(monkeypatch
     count(MustTake, "of", lambda workers, network, marked, hours=None: hours is None)
     findings = findings_of(grid, seed=1)
     assert len(findings.every_importance) == 2 and made == {Network: 1, Evaluator: 1, MustTake: 1}
+
+
+@pytest.mark.slow
+def test_studies_share_their_processes_which_end_with_the_sharing():
+    def worker(network):
+        with Workers(network, 2) as pool:
+            return next(pool.map(lambda evaluator, batch: os.getpid(), [None]))
+
+    with sharing(link()) as network:
+        first = worker(network)
+        assert worker(network) == first != os.getpid()
+        with pytest.raises(KeyboardInterrupt), Workers(network, 2):
+            raise KeyboardInterrupt
+        assert not psutil.pid_exists(first) and psutil.pid_exists(second := worker(network))
+    assert not psutil.pid_exists(second) and not psutil.pid_exists(worker(network))

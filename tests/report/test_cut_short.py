@@ -203,6 +203,15 @@ def test_plain_sampling_stands_in_if_choosing_a_method_takes_too_long(clock, mon
     assert "Plain sampling took the place" in findings.on("Indices")
 
 
+def test_indices_that_could_not_begin_get_the_time_of_the_weak_points(clock, monkeypatch):
+    # Their first share is 5/7 of 96 s.
+    takes = iter([70, 20])
+    before(monkeypatch, "assess", lambda *_, **__: clock.spend(next(takes)))
+    findings = findings_of(link(**fails()), method=gr.Enumeration(), order=1, time_limit=100)
+    assert findings.assessment.lolp.value == pytest.approx(1 - 0.9 * 0.9 * 0.99)
+    assert list(findings.shortfalls) == ["Weak points"]
+
+
 def test_workers_that_never_answer_do_not_hold_the_report_up(clock):
     class Silent(Executor):
         def submit(self, *_):

@@ -16,7 +16,7 @@ from gridrel.deadline import has_deadline, heed_deadline
 from gridrel.errors import require_count
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import Network
-from gridrel.physics.sharing import shared
+from gridrel.physics.sharing import shared, when_sharing_ends
 from gridrel.studies.core.cluster import Cluster, WorkersLost
 from gridrel.studies.core.processes import Processes
 from gridrel.wording import remark
@@ -35,7 +35,9 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class Workers:
-    """Where a study's batches run, and who hears of its progress. Leaving its ``with`` block ends its processes.
+    """Where a study's batches run, and who hears of its progress.
+
+    Its processes end with its ``with`` block, or if the network is shared and all went well, with the sharing.
 
     Losing the workers ends a study as Ctrl-C does, so that every method keeps what it has. Leaving the block then
     raises the true error, with the ``result`` of the interruption.
@@ -45,6 +47,7 @@ class Workers:
         self.evaluator = shared(Evaluator, network)
         self.progress: Progress = progress or (lambda share: None)
         self._own_processes = 0
+        self._idle: list[Processes] = []
         self._executor: Executor | None = None
         self._cluster: Cluster | None = None
         self._loss: WorkersLost | None = None
@@ -57,13 +60,19 @@ class Workers:
         elif count > 1:
             # This process is one of them: it is ready at once, and works while the others start.
             self._own_processes, self._ahead = count - 1, 2 * count
-            self._executor = Processes(self._own_processes, _prepare)
+            self._idle = shared(lambda _: [], network, (Processes, count))
+            self._executor = self._idle.pop() if self._idle else Processes(self._own_processes, _prepare)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        self._stop()
+        if error is None and not self._loss and isinstance(self._executor, Processes):
+            # Starting them takes seconds, so the next study of a shared network has the same.
+            self._idle.append(self._executor)
+            when_sharing_ends(self.evaluator.network, functools.partial(_end, self._idle))
+        else:
+            self._stop()
         if self._loss and (error is None or isinstance(error, KeyboardInterrupt)):
             self._loss.result = getattr(error, "result", None)
             raise self._loss from self._loss.__cause__
@@ -186,6 +195,11 @@ def require_workers(workers: object) -> int:
     if isinstance(workers, Executor) or hasattr(workers, "get_executor"):
         return 0
     return min(require_count("workers", workers), _MAX_WORKERS)
+
+
+def _end(idle: list[Processes]) -> None:
+    while idle:
+        idle.pop().shutdown()
 
 
 def _prepare() -> None:
