@@ -2,7 +2,6 @@ import collections
 import os
 
 import pandas as pd
-import psutil
 import pytest
 
 import gridrel as gr
@@ -67,6 +66,8 @@ def test_a_report_compiles_its_grid_and_solves_the_intact_hours_once(monkeypatch
 
 @pytest.mark.slow
 def test_studies_share_their_processes_which_end_with_the_sharing():
+    psutil = pytest.importorskip("psutil")
+
     def worker(network):
         with Workers(network, 2) as pool:
             return next(pool.map(lambda evaluator, batch: os.getpid(), [None]))
