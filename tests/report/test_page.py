@@ -4,35 +4,22 @@ import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import gridrel as gr
 from gridrel.cli.app import app
+from gridrel.physics.evaluator import Evaluator, Stage
 from gridrel.physics.network import Network
-from gridrel.report import pictures, scope, tables
-from gridrel.report.findings import checksum, findings_of
+from gridrel.report import scope, tables
+from gridrel.report.findings import checksum
+from gridrel.report.studies import findings_of
 from gridrel.report.verdict import verdict_of
 from gridrel.studies.core.state_space import StateSpace
 from tests.physics.grids import hub
 from tests.report.named_grid import MATHS, SCRIPT, oddly_named
 from tests.studies.contingency_grids import bipole, fails, leave_unsolved, link, two_buses
-
-
-@pytest.fixture
-def without_charts(monkeypatch):
-    """Drawing takes most of a small report's time."""
-    monkeypatch.setattr(pictures, "_image", lambda draw, height: "data:,")
-
-
-@pytest.fixture
-def report(tmp_path):
-    def text_of(grid, **arguments):
-        gr.write_report(grid, tmp_path / "study.html", **arguments)
-        page = (tmp_path / "study.html").read_text(encoding="utf-8")
-        return html.unescape(re.sub(r"(?s)<script>.*?</script>|<style>.*?</style>|<[^>]*>", "", page))
-
-    return text_of
 
 
 def verdict(grid, **arguments):
@@ -184,7 +171,7 @@ def test_a_shortened_table_keeps_the_singles_the_riskiest_and_the_severest(monke
     monkeypatch.setattr(tables, "MOST_ROWS", 6)
     lines = {"a": (40, 1e-4), "b": (30, 1e-4), "c": (20, 0.1), "d": (10, 0.1)}
     findings = findings_of(two_buses(*((name, {"rating_mw": mw, **fails(q)}) for name, (mw, q) in lines.items())))
-    table = tables.contingencies(findings)
+    table = tables.contingencies(findings.grid, findings.screening)
     assert {row.cells[0].text for row in table.rows} == {*lines, "a + b", "c + d"} and table.total == 10
 
 
@@ -259,7 +246,7 @@ def test_a_case_that_breaks_limits_is_dispatched_and_the_page_says_so(report):
     assert "The stated case breaks 1 limit with nothing out, so the report dispatched it" in text
     assert "Infeed limits are broken" in text and "550.00 MW in the area of South (limit 500 MW)" in text
     assert "trips its protection zone" in text and "exactly this out" in text
-    row = tables.contingencies(findings_of(grid, seed=1))
+    row = tables.contingencies(grid, findings_of(grid, seed=1).screening)
     shown = dict(zip(row.headings, (cell.number for cell in row.rows[0].cells), strict=True))
     assert (shown["Times a year"], shown["Risk, MWh/yr"]) == pytest.approx((0.5 / 1.05, 200 * 8760 / 21), rel=1e-5)
 
@@ -268,3 +255,26 @@ def test_a_case_without_a_dispatch_is_screened_as_stated(report):
     assert "is screened as it is, because no feasible dispatch" in report(
         hub().update("north plant", min_p_mw=1500).update("North", load_mw=10)
     )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::gridrel.GridrelWarning")
+def test_a_search_for_severe_outages_that_is_ended_early_is_named(monkeypatch):
+    evaluate, asked = Evaluator.evaluate, []
+
+    def slow_with_many_out(self, states, hours=-1):
+        outcomes = evaluate(self, states, hours)
+        outcomes.stage[(states < 1).sum(axis=1) > 8] = Stage.IPOPT
+        asked.append(np.count_nonzero(outcomes.stage == Stage.IPOPT))
+        return outcomes
+
+    monkeypatch.setattr(Evaluator, "evaluate", slow_with_many_out)
+    monkeypatch.setattr(scope, "_LARGE_EFFORT", 2)
+    monkeypatch.setattr(scope, "_FOR_SAMPLES", 20_000)
+    grid = two_buses(*((f"L{n}", {"rating_mw": 4, **fails(0.03)}) for n in range(28)))
+    assert "ended early" not in " ".join(findings_of(grid, order=1, seed=1).limits)
+    whole, asked[:] = sum(asked), []
+    monkeypatch.setattr(scope, "_FOR_SLOW", 0)
+    monkeypatch.setattr(scope, "_LEAST_SLOW", 2)
+    assert "ended early, once over 2 of its states" in findings_of(grid, order=1, seed=1).limits[-1]
+    assert 2 < sum(asked) < whole / 2

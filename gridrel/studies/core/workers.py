@@ -7,14 +7,16 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from typing import Self, TypeVar
 
 from gridrel.arrays import Floats, Ints
+from gridrel.deadline import has_deadline, heed_deadline
 from gridrel.errors import require_count
 from gridrel.physics.evaluator import Evaluator
 from gridrel.physics.network import Network
+from gridrel.physics.sharing import shared, when_sharing_ends
 from gridrel.studies.core.cluster import Cluster, WorkersLost
 from gridrel.studies.core.processes import Processes
 from gridrel.wording import remark
@@ -29,37 +31,48 @@ _MAX_WORKERS = 1024
 _RESTARTS = 3
 _AHEAD_ON_AN_EXECUTOR = 32
 _AHEAD_HERE = 32
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 class Workers:
-    """Where a study's batches run, and who hears of its progress. Leaving its ``with`` block ends its processes.
+    """Where a study's batches run, and who hears of its progress.
+
+    Its processes end with its ``with`` block, or if the network is shared and all went well, with the sharing.
 
     Losing the workers ends a study as Ctrl-C does, so that every method keeps what it has. Leaving the block then
     raises the true error, with the ``result`` of the interruption.
     """
 
     def __init__(self, network: Network, workers: int | Executor = 1, progress: Progress | None = None) -> None:
-        self.evaluator = Evaluator(network)
+        self.evaluator = shared(Evaluator, network)
         self.progress: Progress = progress or (lambda share: None)
         self._own_processes = 0
+        self._idle: list[Processes] = []
         self._executor: Executor | None = None
         self._cluster: Cluster | None = None
         self._loss: WorkersLost | None = None
+        count = require_workers(workers)
         if hasattr(workers, "get_executor"):
             self._cluster = Cluster(workers)
             self._executor, self._ahead = self._cluster.executor, self._cluster.appetite
         elif isinstance(workers, Executor):
             self._executor, self._ahead = workers, _AHEAD_ON_AN_EXECUTOR
-        elif (count := min(require_count("workers", workers), _MAX_WORKERS)) > 1:
+        elif count > 1:
             # This process is one of them: it is ready at once, and works while the others start.
             self._own_processes, self._ahead = count - 1, 2 * count
-            self._executor = Processes(self._own_processes, _prepare)
+            self._idle = shared(lambda _: [], network, (Processes, count))
+            self._executor = self._idle.pop() if self._idle else Processes(self._own_processes, _prepare)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
-        self._stop()
+        if error is None and not self._loss and isinstance(self._executor, Processes):
+            # Starting them takes seconds, so the next study of a shared network has the same.
+            self._idle.append(self._executor)
+            when_sharing_ends(self.evaluator.network, functools.partial(_end, self._idle))
+        else:
+            self._stop()
         if self._loss and (error is None or isinstance(error, KeyboardInterrupt)):
             self._loss.result = getattr(error, "result", None)
             raise self._loss from self._loss.__cause__
@@ -70,7 +83,9 @@ class Workers:
         The task must pickle: a module's function, or a ``functools.partial`` of one.
         """
         if self._executor is None:
-            yield from (task(self.evaluator, batch) for batch in batches)
+            for batch in batches:
+                heed_deadline()
+                yield task(self.evaluator, batch)
             return
         call = functools.partial(_call, pickle.dumps(self.evaluator.network), task)
         waiting = iter(batches)
@@ -82,6 +97,7 @@ class Workers:
                     running.append((batch, self._submit(call, batch)))
                 if not running:
                     return
+                heed_deadline()
                 can_help = self._own_processes and len(running) < self._ahead + _AHEAD_HERE
                 if can_help and not running[0][1].done() and (own := list(itertools.islice(waiting, 1))):
                     running.append((own[0], Future()))
@@ -113,11 +129,14 @@ class Workers:
         parts = ((states[at : at + size], hours[at : at + size]) for at in range(0, len(states), size))
         return self.map(functools.partial(_on_part, task), parts)
 
+    def evaluator_of(self, network: Network) -> Evaluator:
+        """Return an evaluator for this process: the workers' own, unless they are on another design."""
+        return self.evaluator if self.evaluator.network is network else shared(Evaluator, network)
+
     @contextmanager
     def working_on(self, network: Network) -> Iterator[None]:
         """Have the workers take another network for a while, as for each design of a comparison."""
-        own = self.evaluator
-        self.evaluator = own if own.network is network else Evaluator(network)
+        own, self.evaluator = self.evaluator, self.evaluator_of(network)
         try:
             yield
         finally:
@@ -144,6 +163,8 @@ class Workers:
 
     def _result(self, future: Future[Answer]) -> Answer:
         try:
+            while has_deadline() and not self._cluster and not wait([future], _SECONDS_BETWEEN_LOOKS).done:
+                heed_deadline()
             return self._cluster.result(future) if self._cluster else future.result()
         except Exception as error:
             if self._cluster:
@@ -167,6 +188,18 @@ class Workers:
         remark("a worker died; its batches are being run again")
         self._stop()
         self._executor = Processes(self._own_processes, _prepare)
+
+
+def require_workers(workers: object) -> int:
+    """Check a user's workers, and return how many local processes they are: none, for an executor or a client."""
+    if isinstance(workers, Executor) or hasattr(workers, "get_executor"):
+        return 0
+    return min(require_count("workers", workers), _MAX_WORKERS)
+
+
+def _end(idle: list[Processes]) -> None:
+    while idle:
+        idle.pop().shutdown()
 
 
 def _prepare() -> None:
