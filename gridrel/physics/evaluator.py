@@ -154,7 +154,7 @@ class Evaluator:
             part = conditions.take(rows)
             # Any load on the weaker pole relieves the return, losses too, so there that is no sign of another optimum.
             may_gain = self._merged.are_identical(part) if self.network.has_poles else None
-            x, optimal = method.solve(formulation.instances(part, must_take), may_gain)
+            x, optimal = method.solve(formulation.instances(part, must_take), may_gain, of_shed=must_take is None)
             found[rows[optimal]] = _found(formulation, x[optimal], must_take)
             stage[rows[optimal]] = Stage.INTERIOR_POINT
         return found, stage

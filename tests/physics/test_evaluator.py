@@ -83,3 +83,17 @@ def test_deliveries_displace_other_generators_and_share_a_bottleneck_pro_rata():
     (output, losses), stage, serves_all = Evaluator(network).deliveries(states, -1, np.array([True, True, False]))
     assert output == approx(np.array([[600, 200], [300, 100], [0, 0]]), abs=1e-3)
     assert not losses.any() and Stage.UNSOLVED not in stage and serves_all.all()
+
+
+@pytest.mark.slow
+def test_a_slight_gain_from_losses_needs_no_general_solver():
+    network = Network(gr.random_grid(100, seed=1))
+    space, formulation = StateSpace(network), Formulation(network)
+    odds = 4 * space.level_probability[:, 1]
+    states = space.states(space.sample_levels(5, 0, 400, np.column_stack([1 - odds, odds])))
+    evaluator = Evaluator(network)
+    outcomes, (merged, method) = evaluator.evaluate(states), evaluator._interior_point
+    rows = np.flatnonzero(outcomes.stage == Stage.INTERIOR_POINT)
+    rows = rows[~method.solve(merged.instances(evaluator._conditions(states[rows], np.full(len(rows), -1))))[1]]
+    full = [formulation.shed_mw(optimum_of(formulation, state, -1).solution.x).sum() for state in states[rows]]
+    assert len(rows) and outcomes.total[rows] == approx(full, abs=0.04)

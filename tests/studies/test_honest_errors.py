@@ -72,10 +72,10 @@ def test_every_interval_allows_for_unsolved_states(monkeypatch, out):
     grid = radial(unavailability=0.1, repair_hours=100).add(gr.ACLine("twin", from_bus="plant", to_bus="town"))
     settle = Evaluator._settle
 
-    def failing(self, states, hours, chosen, answers):
-        stage, rows = settle(self, states, hours, chosen, answers), (states == self.network.state(out)).all(axis=1)
+    def failing(self, states, hours, chosen):
+        (answers, stage), rows = settle(self, states, hours, chosen), (states == self.network.state(out)).all(axis=1)
         stage[rows], answers[rows] = Stage.UNSOLVED, self.network.load_mw(hours[rows]) if chosen is None else 0
-        return stage
+        return answers, stage
 
     monkeypatch.setattr(Evaluator, "_settle", failing)
     sampling, years = gr.MonteCarlo(1000, seed=1), gr.Sequential(20, seed=1)

@@ -155,6 +155,13 @@ class Formulation:
         both_ways = np.minimum(*(self.value(x, name) for name in ONE_WAY_CURRENTS))
         return np.multiply(2 * self.network.converters.loss_b * self.value(x, "converter_capacity"), both_ways)
 
+    def losses_to_spare_mw(self, x: Floats) -> Floats:
+        """Return how much more each whole converter would lose at its highest current."""
+        converters, (forward, backward) = self.network.converters, (self.value(x, name) for name in ONE_WAY_CURRENTS)
+        highest = converters.rating / self.network.dc_buses.min_v[converters.dc_bus]
+        at_most, now = (converters.loss_at(converters.rating, current) for current in (highest, forward - backward))
+        return np.maximum(at_most - now, 0.0)
+
     def held_one_way(self, instances: Instances, x: Floats, converters: Flags) -> Instances:
         """Return the programmes with these converters held to the direction of their net current at ``x``."""
         upper, (forward, backward) = instances.upper.copy(), (self.variables[name] for name in ONE_WAY_CURRENTS)

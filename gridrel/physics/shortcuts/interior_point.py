@@ -18,6 +18,8 @@ from gridrel.physics.shedding.formulation import MAX_WASTE_MW, WASTE_PRICE, Form
 _MAX_STEPS = 60
 _RESIDUAL = 1e-9
 _COMPLEMENTARITY = 1e-12
+# Another optimum that could shed less by no more than both of these is not worth the general solver.
+_SLIGHT_MW, _SLIGHT_SHARE = 0.04, 1e-3
 # Damping of the variables and of the multipliers lets the factors exist without pivoting. It changes the steps, and
 # not the point at which they end. Too little drowns in rounding and too much crawls, so a state gets several tries.
 _DAMPINGS = ((1e-8, 3e-9), (1e-7, 1e-8), (1e-9, 1e-6), (1e-8, 3e-8), (3e-9, 1e-8))
@@ -106,34 +108,42 @@ class InteriorPoint:
             Course(*np.zeros((2, LANES), dtype=np.int64), *lane_arrays(*[1] * 5)),
         )
 
-    def solve(self, instances: Instances, may_gain: Flags | None = None) -> tuple[Floats, Flags]:
+    def solve(
+        self, instances: Instances, may_gain: Flags | None = None, *, of_shed: bool = False
+    ) -> tuple[Floats, Flags]:
         """Return a point for each programme, and whether it is a checked, physical optimum.
 
-        It must gain nothing from higher losses, but in the converters that ``may_gain``. Those that then waste power
-        are held to the direction of their net current, as for the general solvers, and the programme is solved again.
+        It must gain nothing from higher losses, but in the converters that ``may_gain``, or in a programme ``of_shed``
+        alone, next to nothing. Converters that then waste power are held to the direction of their net current, as for
+        the general solvers, and the programme is solved again.
         """
         formulation = self._formulation
         may_gain = np.zeros((len(instances.start), 1), dtype=bool) if may_gain is None else may_gain
-        x, optimal = self._optimum(instances, may_gain)
+        x, optimal = self._optimum(instances, may_gain, of_shed)
         rows = np.arange(len(x))
-        while len(again := np.flatnonzero(optimal[rows] & (self._wasting(x[rows]) & may_gain[rows]).any(axis=1))):
+        while len(again := np.flatnonzero(optimal[rows] & self._wasting(x[rows]).any(axis=1))):
             rows, instances = rows[again], rows_of(instances, again)
             instances = formulation.held_one_way(instances, x[rows], self._wasting(x[rows]))
-            x[rows], optimal[rows] = self._optimum(instances, may_gain[rows])
-        return x, optimal & ~self._wasting(x).any(axis=1)
+            x[rows], optimal[rows] = self._optimum(instances, may_gain[rows], of_shed)
+        return x, optimal
 
     def _wasting(self, x: Floats) -> Flags:
         return self._formulation.waste_mw(x) > MAX_WASTE_MW
 
-    def _optimum(self, instances: Instances, may_gain: Flags) -> tuple[Floats, Flags]:
+    def _optimum(self, instances: Instances, may_gain: Flags, of_shed: bool) -> tuple[Floats, Flags]:
         formulation, count = self._formulation, len(instances.start)
         x, multipliers = np.zeros_like(instances.start), np.zeros((count, formulation.rows))
         optimal = np.zeros(count, dtype=bool)
         for dampings in self._dampings:
             _solve_each(self._pattern, self._layout, *self._scratch, instances, *dampings, x, multipliers, optimal)
         # Where a converter's losses would help, the programme is not convex there and may have other optima.
-        losses_help = multipliers[:, formulation.equations["converter_balance"]] < -WASTE_PRICE / 2
-        return np.clip(x, instances.lower, instances.upper), optimal & ~(losses_help & ~may_gain).any(axis=1)
+        help_by_mw = np.maximum(-multipliers[:, formulation.equations["converter_balance"]], 0.0) * ~may_gain
+        x, doubtful = np.clip(x, instances.lower, instances.upper), (help_by_mw > WASTE_PRICE / 2).any(axis=1)
+        if of_shed and len(rows := np.flatnonzero(doubtful & optimal)):
+            most_gain_mw = (help_by_mw[rows] * formulation.losses_to_spare_mw(x[rows])).sum(axis=1)
+            slight_mw = np.minimum(_SLIGHT_MW, _SLIGHT_SHARE * formulation.shed_mw(x[rows]).sum(axis=1))
+            doubtful[rows] = most_gain_mw > slight_mw
+        return x, optimal & ~doubtful
 
 
 def _layout_of(formulation: Formulation) -> tuple[Pattern, Layout]:

@@ -148,8 +148,8 @@ def test_an_hour_that_is_unsolved_with_nothing_out_widens_the_bounds(monkeypatch
     deliveries = Evaluator.deliveries
 
     def failing(self, states, hours, must_take):
-        found, stage = deliveries(self, states, hours, must_take)
-        return found, np.where(hours == 4, Stage.UNSOLVED, stage)
+        found, stage, serves_all = deliveries(self, states, hours, must_take)
+        return found, np.where(hours == 4, Stage.UNSOLVED, stage), serves_all & (hours != 4)
 
     monkeypatch.setattr(Evaluator, "deliveries", failing)
     with pytest.warns(gr.GridrelWarning) as warned:
