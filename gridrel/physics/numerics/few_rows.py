@@ -87,7 +87,7 @@ def optimise(variables: Variables, rows: Rows, scratch: Scratch, size: int, heig
     """Solve the programme of the first ``size`` variables and ``height`` rows, and say whether that succeeded."""
     working, residual, step = scratch.working, scratch.residual, scratch.step
     for _ in range(_MOST_STEPS):
-        count, met = 0, True
+        count, met = int(np.intp(0)), True
         for row in range(height):
             off = residual_of(rows, row)
             if not abs(rows.price[row]) < rows.ceiling[row]:
@@ -114,7 +114,7 @@ def optimise(variables: Variables, rows: Rows, scratch: Scratch, size: int, heig
 @subroutine
 def restart(variables: Variables, rows: Rows, scratch: Scratch, size: int, height: int) -> None:
     """Suit the prices to new slopes, centres and gives, so that the variables that were free stay free."""
-    count = 0
+    count = int(np.intp(0))
     for row in range(height):
         if rows.price[row] != 0:
             scratch.working[count], count = row, count + 1
@@ -267,7 +267,7 @@ def _line_search(variables: Variables, scratch: Scratch, size: int, rise: float,
     """Pass the bounds in their order, from a heap. A variable bends the dual only while it is between them."""
     low, high, _, _, give, wish, _ = variables
     heap, times, move = scratch.listed, scratch.times, scratch.move
-    softness, enough, waiting, free = bend, 1e-6 * rise, 0, 0
+    softness, enough, waiting, free = bend, 1e-6 * rise, int(np.intp(0)), 0
     for j in range(size):
         speed = move[j] * give[j]
         near, far = (low[j], high[j]) if speed > 0 else (high[j], low[j])
