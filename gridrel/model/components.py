@@ -1,5 +1,6 @@
 """The components of a grid. Validation, the readers and the format reference all come from these classes."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal
@@ -321,7 +322,13 @@ def noun(kind: str, *, plural: bool = False) -> str:
 
 
 def bus_fields(cls: type[Component]) -> dict[str, str]:
-    """Return the kind of bus named by each of a kind's fields that names one."""
+    """Return the kind of bus named by each of a kind's fields that names one. Callers share the answer."""
+    hashable: type = cls
+    return _bus_fields(hashable)
+
+
+@functools.cache
+def _bus_fields(cls: type) -> dict[str, str]:
     return {field.name: field.metadata["bus"] for field in fields_of(cls) if field.metadata["bus"]}
 
 

@@ -6,6 +6,7 @@ so that relabelling or removing nodes with networkx does what it appears to do.
 
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import networkx as nx
 
@@ -21,6 +22,10 @@ Record = tuple[Any, Any, Mapping[str, Any]]
 """A component as stored: its name, its two ends if it is an edge, and its attributes."""
 
 
+_INSERTED = WeakKeyDictionary[nx.MultiGraph, dict[str, Component]]()
+"""What was put into each graph. Checking is slow, and needless for a record that nobody has edited since."""
+
+
 def empty_graph() -> nx.MultiGraph:
     """Return a graph with no components. ``order`` keeps their order, and each line's ends for look-up."""
     return nx.MultiGraph(order={})
@@ -31,6 +36,7 @@ def insert(graph: nx.MultiGraph, component: Component) -> None:
     attributes = {"kind": component.kind, **component._values()}
     name = attributes.pop("name")
     graph.graph.setdefault("order", {})[name] = None
+    _INSERTED.setdefault(graph, {})[name] = component
     if isinstance(component, Line):
         graph.add_edge(component.from_bus, component.to_bus, key=name, **attributes)
         graph.graph["order"][name] = (component.from_bus, component.to_bus)
@@ -124,7 +130,17 @@ def component_of(graph: nx.MultiGraph, record: Record, changes: Mapping[str, Any
         if stated != bus and (not ends or stated in graph):
             raise InputError(f"{kind} {name!r}: {role} is {stated!r}, but its edge goes to {bus!r}")
         fields[role] = bus
-    return KINDS[kind](**{"name": name, **fields, **(changes or {})})
+    fields = {"name": name, **fields, **(changes or {})}
+    stored = _INSERTED.get(graph, {}).get(name)
+    return stored if type(stored) is KINDS[kind] and _has_just(stored, fields) else KINDS[kind](**fields)
+
+
+def _has_just(component: Component, fields: Mapping[str, Any]) -> bool:
+    """Say whether these are the component's own values. Equal ones will not do, since True equals 1."""
+    own = vars(component)
+    return own.keys() == fields.keys() and all(
+        value is own[key] or (type(value) is str and value == own[key]) for key, value in fields.items()
+    )
 
 
 def attached_to(graph: nx.MultiGraph, record: Record) -> list[Record]:
@@ -149,6 +165,8 @@ def _line_ends(fields: Mapping[str, Any], ends: tuple[Hashable, Hashable]) -> It
 
 def _connections(graph: nx.MultiGraph, name: Hashable) -> Iterator[tuple[str, Hashable]]:
     roles = bus_fields(KINDS[graph.nodes[name]["kind"]])
+    if not roles:
+        return
     for _, neighbour, role in graph.edges(name, keys=True):
         if role not in roles:
             continue

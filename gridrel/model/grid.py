@@ -282,12 +282,14 @@ def _components_in(graph: nx.MultiGraph, profiles: Iterable[str]) -> list[Compon
             faults += error.faults
             rejected[str(record[0])] = str(record[2].get("kind"))
     names, profiles = {component.name for component in components}, list(profiles)
-    components = [
-        dataclasses.replace(old, **changes) if (changes := respelled(old.kind, vars(old), names, profiles)) else old
-        for old in components
-    ]
-    faults += (fault for _, fault in grid_faults(components, profiles, rejected))
-    raise_faults(faults)
+    if between := [fault for _, fault in grid_faults(components, profiles, rejected)]:
+        # A name that is not found may only have its accents spelled in another way.
+        components = [
+            dataclasses.replace(old, **changes) if (changes := respelled(old.kind, vars(old), names, profiles)) else old
+            for old in components
+        ]
+        between = [fault for _, fault in grid_faults(components, profiles, rejected)]
+    raise_faults(faults + between)
     return components
 
 

@@ -44,8 +44,10 @@ def outage_of(component: Fallible) -> Outage:
 
 
 def _two_state(unavailability: float, repair_hours: float | None) -> Outage:
-    frequency = unavailability * RATE_HOURS / repair_hours * (1 - np.eye(2)) if repair_hours else None
-    return _possible(np.array([1.0, 0.0]), np.array([1 - unavailability, unavailability]), frequency)
+    passages = unavailability * RATE_HOURS / repair_hours if repair_hours else None
+    frequency = None if passages is None else np.array([[0.0, passages], [passages, 0.0]])
+    levels = np.array([1.0, 0.0]), np.array([1 - unavailability, unavailability]), frequency
+    return Outage(*levels) if 0 < unavailability < 1 else _possible(*levels)
 
 
 def _possible(capacity: Floats, probability: Floats, frequency: Floats | None) -> Outage:

@@ -247,3 +247,10 @@ def test_a_bad_edit_can_be_mended_or_removed():
     assert grid.update("city", load_mw=500).remove("plant") == link().remove("G", "send", "plant")
     grid.graph.clear()
     assert repr(grid) == "<Grid '': empty>"
+
+
+def test_an_edit_to_an_equal_value_of_another_type_is_checked():
+    grid = gr.Grid().add(gr.ACBus("A", load_mw=1), gr.Generator("G", bus="A", max_p_mw=5))
+    grid.validate()
+    grid.graph.nodes["A"]["load_mw"] = True
+    assert "load_mw must be a number" in faults_of(grid.validate)[0]

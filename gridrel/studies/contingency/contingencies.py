@@ -51,7 +51,8 @@ def out_columns(network: Network, contingencies: Sequence[Contingency]) -> dict[
 def by_name(names: Sequence[str], powers_mw: Floats, least_mw: float) -> list[dict[str, float]]:
     """Return each row's powers that are larger than ``least_mw``, either way, by name."""
     found: list[dict[str, float]] = [{} for _ in powers_mw]
-    rows, members = np.nonzero(np.abs(powers_mw) > least_mw)
+    large = (powers_mw > least_mw) | (powers_mw < -least_mw)
+    rows, members = np.divmod(np.flatnonzero(large), max(1, len(names)))
     for row, member, mw in zip(rows.tolist(), members.tolist(), powers_mw[rows, members].tolist(), strict=True):
         found[row][names[member]] = mw
     return found

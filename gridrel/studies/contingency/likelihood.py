@@ -51,11 +51,12 @@ class Likelihood:
     def falls_to(self, loss: Loss) -> dict[float, float]:
         """Return how often a year a component falls to a level, by the capacity that it had. The first is 1."""
         outage = self._space.outages[loss.column]
-        into = np.abs(outage.capacity - loss.left) <= _SAME_LEVEL
+        into = self._levels(loss.column, loss.left - _SAME_LEVEL, loss.left + _SAME_LEVEL)
         if not self.known or outage.frequency is None:
-            return {1.0: 0.0 if self.known and not into.any() else math.nan}
-        falls = (outage.capacity > loss.left + _SAME_LEVEL) * (outage.frequency @ into)
-        return {1.0: 0.0} | {outage.capacity.item(at): self._per_year * falls.item(at) for at in np.flatnonzero(falls)}
+            return {1.0: 0.0 if self.known and not into else math.nan}
+        above = (level for level, left in enumerate(outage.capacity.tolist()) if left > loss.left + _SAME_LEVEL)
+        falls = {level: _passages(outage.frequency, [level], into) for level in above}
+        return {1.0: 0.0} | {outage.capacity.item(at): self._per_year * often for at, often in falls.items() if often}
 
     def reaches(self, contingencies: Sequence[Contingency], floor: float) -> Flags:
         """Say which contingencies have at least this probability."""
@@ -105,21 +106,29 @@ class Likelihood:
         return (math.log(probability) - _log(up) if probability else -math.inf), rate - rate_up
 
     def _at(self, loss: Loss) -> tuple[float, float]:
-        capacity = self._space.outages[loss.column].capacity
-        return self._among(loss.column, np.abs(capacity - loss.left) <= _SAME_LEVEL)
+        return self._among(loss.column, self._levels(loss.column, loss.left - _SAME_LEVEL, loss.left + _SAME_LEVEL))
 
     def _at_or_below(self, loss: Loss) -> tuple[float, float]:
-        return self._among(loss.column, self._space.outages[loss.column].capacity <= loss.left + _SAME_LEVEL)
+        return self._among(loss.column, self._levels(loss.column, -math.inf, loss.left + _SAME_LEVEL))
 
-    def _among(self, column: int, levels: Flags) -> tuple[float, float]:
+    def _levels(self, column: int, least: float, most: float) -> list[int]:
+        # Most components have two levels, for which plain Python is several times as quick as NumPy.
+        return [at for at, left in enumerate(self._space.outages[column].capacity.tolist()) if least <= left <= most]
+
+    def _among(self, column: int, levels: list[int]) -> tuple[float, float]:
         """Return the probability of some of a component's levels, and the rate at which it leaves them."""
         outage = self._space.outages[column]
-        probability = float(outage.probability[levels].sum())
+        probability = math.fsum(map(outage.probability.item, levels))
         if not probability:
             return 0.0, 0.0
         if outage.frequency is None:
             return probability, math.nan
-        return probability, float(outage.frequency[levels][:, ~levels].sum()) / probability
+        others = [level for level in range(len(outage.capacity)) if level not in levels]
+        return probability, _passages(outage.frequency, levels, others) / probability
+
+
+def _passages(frequency: Floats, sources: list[int], targets: list[int]) -> float:
+    return math.fsum([frequency.item(source, target) for source in sources for target in targets])
 
 
 def _log(probability: float) -> float:
