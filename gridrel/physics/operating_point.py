@@ -1,7 +1,7 @@
 """An operating point as people see it: its tables, the limits that it reaches, and what the island rules did."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +32,14 @@ def limit_records(kind: Kind, limit: Limit, marked: Flags) -> Iterator[tuple[int
     for (row, member), value, low, high in zip(np.argwhere(marked).tolist(), *figures, strict=True):
         nearer = high if value >= high or high - value < value - low else low
         yield row, dict(zip(LIMIT_COLUMNS, (kind.names[member], kind.name, limit.quantity, value, nearer), strict=True))
+
+
+def marked_names(names: Sequence[str], marked: Flags) -> list[tuple[str, ...]]:
+    """Return the names of each row's marked columns."""
+    found: list[list[str]] = [[] for _ in marked]
+    for cell in np.flatnonzero(marked).tolist():
+        found[cell // len(names)].append(names[cell % len(names)])
+    return list(map(tuple, found))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

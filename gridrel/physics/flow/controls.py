@@ -37,6 +37,12 @@ class Controls(NamedTuple):
     spans: Flags
     earthed: Flags
 
+    @classmethod
+    def without_dc(cls, generator_p: Floats) -> "Controls":
+        """Return those of a grid that has no DC side."""
+        none, no = generator_p[:, :0], np.zeros((len(generator_p), 0), dtype=bool)
+        return cls(no, no, no, no, none, none, none, no, no, none, generator_p, no.astype(np.int64), no, no)
+
     @property
     def regulates(self) -> Flags:
         """The converters whose power answers to the DC voltage."""
@@ -45,14 +51,15 @@ class Controls(NamedTuple):
 
 def controls_of(network: Network, conditions: Conditions, losses: Floats | float = 0.0) -> Controls:
     """Return the controls, after any takeover that a voltage needs. ``losses`` are the converters', if known."""
-    converters, size = network.converters, len(network.ac_buses)
+    converters, size, generator_p = network.converters, len(network.ac_buses), _dispatch(network, conditions)
+    if not len(network.dc_buses):
+        return Controls.without_dc(generator_p)
     ac_island = conditions.ac_island[:, converters.ac_bus]
     live = conditions.converter > 0
     backed = live & (
         of_group(sum_by(conditions.ac_island[:, network.generators.bus], conditions.supply, size), ac_island) > 0
     )
 
-    generator_p = _dispatch(network, conditions)
     exchange = sum_by(conditions.ac_island[:, network.generators.bus], generator_p, size) - sum_by(
         conditions.ac_island, conditions.load, size
     )
@@ -98,6 +105,8 @@ def needed_by_followers(
     It allows for what even stations have ``moved`` onto them, which comes on top.
     """
     size, follows = len(network.ac_buses), controls.follows_ac
+    if not follows.any():
+        return np.zeros(follows.shape)
     given, load = np.where(follows, controls.p_set, p_ac), sum_by(conditions.ac_island, conditions.load, size)
     lack = -load - sum_by(conditions.ac_island[:, network.converters.ac_bus], given + follows * moved, size)
     return np.where(follows, given + _shared_by_rating(network, conditions, lack, follows), 0.0)

@@ -3,6 +3,8 @@
 The unknowns are the bus voltages and the branch currents, so a branch may have no resistance.
 """
 
+import functools
+
 import numpy as np
 
 from gridrel.arrays import Floats, Ints
@@ -13,13 +15,19 @@ from gridrel.physics.flow.controls import Controls, needed_by_followers
 from gridrel.physics.flow.newton import CURRENT_TOLERANCE_MW, LEAST_RESISTANCE, VOLTAGE_TOLERANCE_PU, DCFlows, newton
 from gridrel.physics.flow.pole_flow import PoleGrid
 from gridrel.physics.network import Network
+from gridrel.physics.numerics.batch_solve import solve_each
 from gridrel.physics.numerics.groups import shares, sum_by
+from gridrel.physics.numerics.nodal_solve import NodalSystems
 
 _MAX_ROUNDS = 50
+_NEARLY_PERFECT = 1e3 * LEAST_RESISTANCE
 
 
 def dc_flows(network: Network, conditions: Conditions, controls: Controls) -> DCFlows:
     """Solve the DC grid, again while a converter that holds a voltage changes what its AC island needs."""
+    if not len(network.dc_buses):
+        none = controls.p_set
+        return DCFlows(np.ones(len(none), dtype=bool), none, none, none, none, none, none, none)
     dc_grid = equations_for(network)(network, conditions, controls)
     target = needed_by_followers(network, conditions, controls, np.zeros_like(controls.p_set))
     for _ in range(_MAX_ROUNDS):
@@ -37,6 +45,11 @@ def equations_for(network: Network) -> "type[DCGrid | PoleGrid]":
     return PoleGrid if network.has_poles else DCGrid
 
 
+@functools.lru_cache(maxsize=4)
+def _systems_of(network: Network) -> NodalSystems:
+    return NodalSystems(len(network.dc_buses), network.dc_branches.from_bus, network.dc_branches.to_bus)
+
+
 class DCGrid:
     """The equations of a batch in a balanced grid."""
 
@@ -44,10 +57,12 @@ class DCGrid:
         branches = network.dc_branches
         self._converters, self._controls = network.converters, controls
         self._rating = conditions.converter * network.converters.rating
-        self._buses = len(network.dc_buses)
+        self._buses, self._systems = len(network.dc_buses), _systems_of(network)
         self._from, self._to = branches.from_bus, branches.to_bus
         capacity = branches.capacity(conditions.capacity)
         self._live = capacity > 0
+        # Eliminating a perfect conductor would lose most digits of its current.
+        self._solve = self._systems.solve if (branches.impedance > _NEARLY_PERFECT).all() else solve_each
         whole = np.maximum(branches.impedance, LEAST_RESISTANCE)
         self._resistance = whole / np.where(self._live, capacity, 1.0)
         self._ratio, self._delivery = branches.ratio, controls.delivery
@@ -76,6 +91,7 @@ class DCGrid:
             np.hstack([np.full(v.shape, CURRENT_TOLERANCE_MW), of_branches]),
             lambda _, x: np.asarray((x[:, :buses] > 0).all(axis=1)),
             warm=start is not None,
+            solve=self._solve,
         )
         v, current = x[:, :buses], x[:, buses:]
         with np.errstate(all="ignore"):
@@ -118,14 +134,6 @@ class DCGrid:
         into = sum_by(self._converters.dc_bus, injected, self._buses) + sum_by(self._to, current, self._buses)
         return into - sum_by(self._from, ratio * current, self._buses)
 
-    def _pattern(self) -> tuple[Ints, Ints]:
-        bus, one, other = np.arange(self._buses), self._from, self._to
-        branch = self._buses + np.arange(len(one))
-        return (
-            np.concatenate([bus, other, one, one, one, branch, branch, branch]),
-            np.concatenate([bus, branch, branch, one, other, one, other, branch]),
-        )
-
     def _linearised(self, rows: Ints, v: Floats, current: Floats, p_ac: Floats) -> tuple[Floats, Ints, Ints, Floats]:
         """Return the residuals, and the rows, the columns and the values of the Jacobian's entries."""
         live, delivers, resistance, pinned = (
@@ -152,4 +160,4 @@ class DCGrid:
             np.where(delivers, current, -1.0 * live),
             np.where(delivers, v_to, np.where(live, -resistance, 1.0)),
         ]
-        return residual, *self._pattern(), np.hstack(entries)
+        return residual, self._systems.rows, self._systems.columns, np.hstack(entries)

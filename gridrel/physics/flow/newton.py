@@ -40,6 +40,7 @@ def newton(
     is_sane: Callable[[Ints, Floats], Flags],
     *,
     warm: bool,
+    solve: Callable[[Ints, Ints, Floats, Floats], Floats] = solve_each,
 ) -> Flags:
     """Move each row of ``x`` to a solution, and say which have reached one. Both functions take some of the rows.
 
@@ -52,8 +53,9 @@ def newton(
             # A warm start may be just within the tolerance, and would then never follow small changes.
             met = (np.abs(residual) < tolerance[open_rows]).all(axis=1) & (steps > 0 or not warm)
             converged[open_rows[met]] = True
-            open_rows = open_rows[~met]
-            x[open_rows] = moved = x[open_rows] + solve_each(rows, columns, entries[~met], -residual[~met])
+            if met.any():
+                open_rows, entries, residual = open_rows[~met], entries[~met], residual[~met]
+            x[open_rows] = moved = x[open_rows] + solve(rows, columns, entries, -residual)
             open_rows = open_rows[is_sane(open_rows, moved) & (np.abs(moved) < _SHORT_CIRCUIT_MW).all(axis=1)]
             if not len(open_rows):
                 break

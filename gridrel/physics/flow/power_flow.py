@@ -1,7 +1,7 @@
 """The power flow: what happens right after a fault, under the converters' controls."""
 
-import itertools
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,18 +28,25 @@ from gridrel.physics.flow.runback import Limited, unserved_share, within_limits
 from gridrel.physics.islands import conditions_of, has_generation
 from gridrel.physics.network import Network, Out
 from gridrel.physics.numerics.groups import sum_by
-from gridrel.physics.operating_point import LIMIT_COLUMNS, StateResult, limit_records, limits_on, state_fields
+from gridrel.physics.operating_point import (
+    LIMIT_COLUMNS,
+    StateResult,
+    limit_records,
+    limits_on,
+    marked_names,
+    state_fields,
+)
 from gridrel.physics.protection import Protection
 from gridrel.physics.sharing import network_of
 from gridrel.wording import counted, some_of
 
-_CONTROLS = {
+FURTHER_CONTROLS = {
     "ac_line": "p_set_mw",
     "generator": "max_consumption_mw slack_angle_degree must_take",
     "converter": "p_set_side",
 }
 _UNDERSTOOD = Understood(
-    BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE, STATED_CONTROLS, _CONTROLS, follows_controls=True
+    BALANCED_GRID, PHASE_SHIFTS, LIMITS_BY_DIRECTION, BY_POLE, STATED_CONTROLS, FURTHER_CONTROLS, follows_controls=True
 )
 _LEAST_RUNBACK_MW = 1e-3
 _ROUNDS_FOR_LOSSES = 3
@@ -144,12 +151,12 @@ def power_flow(grid: Grid, out: Out = (), *, hour: int | None = None, limits: bo
 
 def flows_of(network: Network, states: Floats, hours: Ints, *, limits: bool = False) -> Flows:
     """Solve the power flow of each state of a batch."""
-    _UNDERSTOOD.require(network.contents, "the power flow")
+    _require_understood(network)
     conditions = conditions_of(network, states, hours, with_slacks=True)
     units, size, lit = network.generators, len(network.ac_buses), has_generation(network, conditions)
     # To the controls, a unit that can only consume is a load. It is no source, and what it loses is no shed.
     intake = units.intake(conditions.capacity["generator"], hours) * lit[:, units.bus]
-    loaded = conditions._replace(load=conditions.load + sum_by(units.bus, intake, size))
+    loaded = conditions._replace(load=conditions.load + sum_by(units.bus, intake, size)) if intake.any() else conditions
     controls = controls_of(network, loaded)
     free = dc_flows(network, loaded, controls)
     for _ in range(_ROUNDS_FOR_LOSSES * awaits_losses(network, loaded, controls)):
@@ -160,7 +167,7 @@ def flows_of(network: Network, states: Floats, hours: Ints, *, limits: bool = Fa
     )
     unserved = np.where(lit, unserved_share(network, loaded, controls, dc.p_ac), 1.0)
     drawn = loaded.load * (1 - unserved) + sum_by(network.converters.ac_bus, dc.p_ac, size)
-    generator_p, ac_branch_p = balanced(network, conditions, controls.generator_p, drawn, limits=limits)
+    generator_p, ac_branch_p = balanced(network, conditions, controls.generator_p, drawn, lit, limits=limits)
     generator_p -= intake * (1 - unserved[:, units.bus])
 
     point = {"converter_p_dc_mw": dc.p_dc, "converter_p_ac_mw": dc.p_ac, "generator_p_mw": generator_p}
@@ -176,6 +183,11 @@ def flows_of(network: Network, states: Floats, hours: Ints, *, limits: bool = Fa
             network, conditions, controls.generator_p, generator_p, dc.p_ac, asked_ac
         )
     return Flows(conditions, controls, converged, point, asked, runback * (runback > _LEAST_RUNBACK_MW), dc.moved)
+
+
+@functools.lru_cache(maxsize=4)
+def _require_understood(network: Network) -> None:
+    _UNDERSTOOD.require(network.contents, "the power flow")
 
 
 def judged(network: Network, flows: Flows, after_fault: Flags | None = None) -> list[tuple[Kind, Limit]]:
@@ -195,15 +207,10 @@ def judged(network: Network, flows: Flows, after_fault: Flags | None = None) -> 
 
 def violations(network: Network, flows: Flows, after_fault: Flags | None = None) -> list[list[dict[str, Any]]]:
     """Return each state's broken limits."""
-    marked = ((kind, limit, limit.is_broken) for kind, limit in judged(network, flows, after_fault))
-    return listed(marked, len(flows.converged))
-
-
-def listed(marked: Iterable[tuple[Kind, Limit, Flags]], states: int) -> list[list[dict[str, Any]]]:
-    """Return a record of each marked limit, state by state."""
-    found: list[list[dict[str, Any]]] = [[] for _ in range(states)]
-    for row, record in itertools.chain.from_iterable(limit_records(*each) for each in marked):
-        found[row].append(record)
+    found: list[list[dict[str, Any]]] = [[] for _ in flows.converged]
+    for kind, limit in judged(network, flows, after_fault):
+        for row, record in limit_records(kind, limit, limit.is_broken):
+            found[row].append(record)
     return found
 
 
@@ -211,7 +218,7 @@ def takeovers(network: Network, flows: Flows) -> list[tuple[str, ...]]:
     """Return, for each state, the converters that took over a DC voltage."""
     names = network.converters.names + network.dc_branches.names
     took_over = np.hstack([flows.controls.took_over, flows.controls.branch_took_over])
-    return [tuple(names[member] for member in np.flatnonzero(row)) for row in took_over]
+    return marked_names(names, took_over)
 
 
 def _idle_set_points(network: Network) -> Iterator[str]:

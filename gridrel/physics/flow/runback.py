@@ -65,15 +65,18 @@ class _Modes(NamedTuple):
 
 def within_limits(network: Network, conditions: Conditions, controls: Controls, free: DCFlows) -> Limited:
     """Return the flows with every converter within its emergency rating. ``free`` are those without limits."""
-    found, rows = Limited.nowhere(DCFlows._make(part.copy() for part in free)), np.arange(len(free.v))
+    found = Limited.nowhere(DCFlows._make(part.copy() for part in free))
+    if not len(rows := np.flatnonzero(_reaches_a_limit(network, conditions, controls, free))):
+        return found
+    conditions, controls, free = conditions.take(rows), rows_of(controls, rows), rows_of(free, rows)
     low, high = network.converters.short_term_range(conditions.converter)
     nothing, no_cut = np.zeros_like(low), np.zeros_like(free.v)
     modes, last, given = _Modes(nothing, nothing > 0, no_cut, nothing, low, high, nothing, nothing), free, controls
-    failures = np.zeros(len(rows), dtype=np.int64)
+    failures = np.zeros(len(found.runback), dtype=np.int64)
     for number in range(_MAX_ROUNDS):
         step = _Round(network, conditions, controls, modes, last, given)
         failures[rows] += ~last.converged
-        done = (step.is_final if number else step.reaches_no_limit) | (failures[rows] > _MAX_FAILURES)
+        done = (step.is_final & (number > 0)) | (failures[rows] > _MAX_FAILURES)
         if number:
             for whole, part in zip((*found.flows, *found[1:]), step.outcome(), strict=True):
                 whole[rows[done]] = part[done]
@@ -88,9 +91,39 @@ def within_limits(network: Network, conditions: Conditions, controls: Controls, 
 
 def unserved_share(network: Network, conditions: Conditions, controls: Controls, p_ac: Floats) -> Floats:
     """Return the share of each AC bus's load that its converters leave unserved, in an island without generators."""
+    if not controls.follows_ac.any():
+        return np.zeros(conditions.load.shape)
     load, lack = _lack(network, conditions, controls, p_ac)
     share = np.where(lack > _BEYOND_MW, np.minimum(lack / np.where(load > 0, load, np.inf), 1.0), 0.0)
     return of_group(share, conditions.ac_island)
+
+
+def _reaches_a_limit(network: Network, conditions: Conditions, controls: Controls, free: DCFlows) -> Flags:
+    """Say in which states the flows without limits will not do. A limit may also be what unsolved ones lack."""
+    if not len(network.converters):
+        return ~free.converged
+    rating = conditions.converter * network.converters.rating
+    u = np.where(free.converged[:, None], np.nan_to_num(free.u, nan=1.0), 1.0)
+    ends = (_at_dc(network, rating, u, end) for end in network.converters.short_term_range(conditions.converter))
+    excess = _beyond(free.p_dc, *ends), _overdrawn(network, conditions, controls, free.p_ac)
+    return np.asarray(~free.converged | excess[0].any(axis=1) | excess[1].any(axis=1))
+
+
+def _at_dc(network: Network, rating: Floats, u: Floats, p_ac: Floats) -> Floats:
+    current, _ = current_at(*network.converters.losses, np.where(rating > 0, rating, 1.0), p_ac, u)
+    return np.asarray(u * current * (rating > 0))
+
+
+def _beyond(power: Floats, least: Floats, most: Floats) -> Floats:
+    beyond = power - np.clip(power, least, most)
+    return np.asarray(beyond * (np.abs(beyond) > _BEYOND_MW))
+
+
+def _overdrawn(network: Network, conditions: Conditions, controls: Controls, p_ac: Floats) -> Floats:
+    """Return what the converters of each AC island with generators draw beyond all that those have."""
+    most = most_generation(network, conditions, controls.generator_p)
+    excess = sum_by(conditions.ac_island[:, network.converters.ac_bus], p_ac, most.shape[1]) - most
+    return np.where((most > 0) & (excess > _BEYOND_MW), excess, 0.0)
 
 
 def _lack(network: Network, conditions: Conditions, controls: Controls, p_ac: Floats) -> tuple[Floats, Floats]:
@@ -118,8 +151,7 @@ class _Round:
         self._p = last.p_dc if solved.all() else np.where(solved, last.p_dc, self._without_losses(given))
         self._p_ac = np.where(solved, last.p_ac, self._at_ac(self._p))
         self._least, self._most = self._at_dc(modes.low), self._at_dc(modes.high)
-        self._beyond = self._p - np.clip(self._p, self._least, self._most)
-        self._beyond *= np.abs(self._beyond) > _BEYOND_MW
+        self._beyond = _beyond(self._p, self._least, self._most)
         self._wanted_ac, self._ordered = self._orders(modes)
 
         self._spare = self._ordered - self._for_no_load_losses()
@@ -133,11 +165,10 @@ class _Round:
         self._switch((error < _NEARLY_MW)[:, None])
         switched = ((self.modes.side != modes.side) | (self.modes.anchor != modes.anchor)).any(axis=1)
         settled = ~(error > _SETTLED_MW) & ~switched
-        overdrawn = self._overdrawn()
+        overdrawn = _overdrawn(network, conditions, stated, self._p_ac)
         self.is_final: Flags = settled & ~self._tighten(settled & last.converged, overdrawn)
         if network.has_poles:
             self.is_final &= ~self._relieve_even_stations(self.is_final & last.converged, given.holds_voltage)
-        self.reaches_no_limit: Flags = last.converged & ~self._beyond.any(axis=1) & ~overdrawn.any(axis=1)
 
     def controls(self) -> Controls:
         """Return the controls of the next solve."""
@@ -262,12 +293,6 @@ class _Round:
             holds & (rating > 0) & (side * (self._p * rating - power * self._rating) > _BEYOND_MW * rating)
         )
 
-    def _overdrawn(self) -> Floats:
-        """Return what the converters of each AC island with generators draw beyond all that those have."""
-        most = most_generation(self._network, self._conditions, self._stated.generator_p)
-        excess = sum_by(self._island, self._p_ac, most.shape[1]) - most
-        return np.where((most > 0) & (excess > _BEYOND_MW), excess, 0.0)
-
     def _tighten(self, rows: Flags, overdrawn: Floats) -> Flags:
         """An AC island passes on no more than it gets and generates. Without generators, it takes only what it uses."""
         if not (rows & (self._stated.follows_ac.any(axis=1) | overdrawn.any(axis=1))).any():
@@ -323,9 +348,7 @@ class _Round:
         return np.where(side > 0, self._most, self._least)
 
     def _at_dc(self, p_ac: Floats) -> Floats:
-        live = self._rating > 0
-        current, _ = current_at(*self._converters.losses, np.where(live, self._rating, 1.0), p_ac, self._u)
-        return np.asarray(self._u * current * live)
+        return _at_dc(self._network, self._rating, self._u, p_ac)
 
     def _at_ac(self, p_dc: Floats) -> Floats:
         return p_dc + self._converters.loss_at(self._rating, p_dc / self._u)

@@ -1,14 +1,15 @@
 """The faults behind the contingencies: what protection trips, how breakers can fail, and how often each happens."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gridrel.arrays import Floats
+from gridrel.physics.flow.rerouting import Outages
 from gridrel.physics.network import Network
 from gridrel.physics.protection import Protection
-from gridrel.studies.contingency.contingencies import Contingency, Loss, states_of
+from gridrel.studies.contingency.contingencies import Contingency, Loss
 from gridrel.studies.contingency.likelihood import Likelihood
 
 
@@ -23,6 +24,13 @@ class Fault(NamedTuple):
     failed: tuple[str, ...] = ()
     before: Contingency = ()
     per_year: float = 0.0
+
+    @property
+    def out_now(self) -> Contingency:
+        """What is out right after it."""
+        if not self.tripped:
+            return self.losses
+        return tuple(itertools.starmap(Loss, (dict(self.losses) | dict.fromkeys(self.tripped, 0.0)).items()))
 
 
 def faults_of(network: Network, likelihood: Likelihood, contingencies: Sequence[Contingency]) -> list[Fault]:
@@ -43,16 +51,21 @@ def faults_of(network: Network, likelihood: Likelihood, contingencies: Sequence[
     return rows + others
 
 
-def tripped_states(network: Network, faults: Sequence[Fault]) -> Floats:
+def outages_of(faults: Sequence[Fault]) -> Outages:
     """Return the state right after each fault."""
-    states = states_of(network, [fault.losses for fault in faults])
-    rows = np.repeat(np.arange(len(faults)), [len(fault.tripped) for fault in faults])
-    states[rows, [bus for fault in faults for bus in fault.tripped]] = 0.0
-    return states
+    each = [dict(fault.out_now) for fault in faults]
+    columns, at = np.unique(np.fromiter(itertools.chain(*each), dtype=np.int64), return_inverse=True)
+    left = np.ones((len(faults), len(columns)))
+    left[np.repeat(np.arange(len(each)), list(map(len, each))), at] = [share for out in each for share in out.values()]
+    return Outages(columns, left)
 
 
 def _ways(protection: Protection, likelihood: Likelihood, loss: Loss) -> Iterator[Fault]:
     for left, per_year in likelihood.falls_to(loss).items():
+        before = (Loss(loss.column, left),) * (left < 1)
+        if protection.is_selective:
+            yield Fault((loss,), before=before, per_year=per_year)
+            continue
         for trip in protection.trips(loss.column):
             tripped, failed = tuple(protection.columns_of(trip.zones).tolist()), tuple(map(str, trip.failed))
-            yield Fault((loss,), tripped, failed, (Loss(loss.column, left),) * (left < 1), per_year * trip.probability)
+            yield Fault((loss,), tripped, failed, before, per_year * trip.probability)

@@ -27,7 +27,7 @@ from gridrel.studies.screening.faults import Fault, faults_of
 from gridrel.studies.screening.infeed import exceedance
 from gridrel.studies.screening.result import BREAKER_COLUMNS, COLUMNS, HOURLY_COLUMNS, Screening
 from gridrel.studies.screening.selection import listed_by_user, narrowed, up_to_order
-from gridrel.studies.screening.sweep import Basis, Swept, sweep
+from gridrel.studies.screening.sweep import Basis, Swept, sweep, table_of
 from gridrel.studies.screening.tables import places_of, ranked, worst_in_words
 from gridrel.wording import counted, remark, some_of, term
 
@@ -106,7 +106,7 @@ def screen(
             basis = basis._replace(must_take=MustTake.of(pool, network, marked, hours.distinct))
         parts = sweep(pool, basis, faults, hours.distinct, hours.share)
 
-    swept = pd.concat([part.table() for part in parts], ignore_index=True)
+    swept = table_of(parts)
     table = _with_likelihood(network, likelihood, rows, swept.iloc[: len(rows)], every_hour)
     intact, table = table.iloc[:1].to_dict("records")[0], table.iloc[1:].reset_index(drop=True)
     singles = {losses[0] for losses in rows if len(losses) == 1}

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -60,10 +61,20 @@ class Swept(NamedTuple):
         }
         return Swept(worst, own | summed, self.sudden_losses + later.sudden_losses, self.cautions | later.cautions)
 
-    def table(self) -> pd.DataFrame:
-        """Return the columns."""
-        columns = {key: column for group in self.worst for key, column in group.items() if key != "score"}
-        return pd.DataFrame(columns | self.of_any_hour)
+
+def table_of(parts: Sequence[Swept]) -> pd.DataFrame:
+    """Return the columns of the parts, one below the other."""
+    pieces = defaultdict(list)
+    for part in parts:
+        for key, column in itertools.chain(*(group.items() for group in (*part.worst, part.of_any_hour))):
+            pieces[key].append(column)
+    del pieces["score"]
+    return pd.DataFrame(
+        {
+            key: np.concatenate(own) if isinstance(own[0], np.ndarray) else list(itertools.chain(*own))
+            for key, own in pieces.items()
+        }
+    )
 
 
 class _Job(NamedTuple):
@@ -131,21 +142,23 @@ def _after_redispatch(
 ) -> tuple[dict[str, Floats], list[dict[str, Any]]]:
     """Return these hours' part of each mean, and the columns of the worst hours. For load, an unsolved one is worst."""
     network = evaluator.network
-    states = states_of(network, [fault.losses for fault in faults]).repeat(len(hours), axis=0)
+    states = states_of(network, [fault.losses for fault in faults])
+    states = states.repeat(len(hours), axis=0) if len(hours) > 1 else states
     outcomes, lost = outcomes_of(evaluator, states, at := np.tile(hours, len(faults)), must_take)
     if if_intact:
         rows = np.flatnonzero((states == 1).all(axis=1))
         outcomes.by_bus[rows], outcomes.stage[rows] = if_intact.evaluate(states[rows], at[rows])
-    score = (outcomes.total.round(4) + 1e15 * outcomes.unsolved).reshape(len(faults), len(hours))
+    total = outcomes.total
+    score = (total.round(4) + 1e15 * outcomes.unsolved).reshape(len(faults), len(hours))
     rows = np.arange(len(faults)) * len(hours) + score.argmax(axis=1)
     worst = {
         "score": score.max(axis=1),
         "solved": ~outcomes.unsolved[rows],
-        "shed_mw": outcomes.total[rows],
-        "shed_by_bus_mw": shed_by_bus(network, outcomes.by_bus[rows]),
+        "shed_mw": total[rows],
+        "shed_by_bus_mw": shed_by_bus(network, outcomes.by_bus[rows] if len(hours) > 1 else outcomes.by_bus),
         "shed_hour": at[rows],
     }
-    means = {"mean_shed_mw": (outcomes.total.reshape(score.shape) * share).sum(axis=1)}
+    means = {"mean_shed_mw": (total.reshape(score.shape) * share).sum(axis=1)}
     if lost is None:
         return means, [worst]
     undelivered = lost.undelivered[:, -1].reshape(score.shape)
