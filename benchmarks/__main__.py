@@ -10,6 +10,7 @@ GROUPS = (
     "workers",
     "start_up",
     "power_flow",
+    "ac_outages",
     "contingencies",
     "enumeration",
     "chronology",
