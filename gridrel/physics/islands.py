@@ -9,6 +9,7 @@ from gridrel.physics.components.branch import BranchKind
 from gridrel.physics.components.converter import ConverterArrays
 from gridrel.physics.conditions import Blocked, Capacities, Conditions
 from gridrel.physics.network import Network
+from gridrel.physics.numerics.contraction import labels_of_alike
 from gridrel.physics.numerics.groups import of_group, root_of, sum_by
 from gridrel.physics.numerics.kernel import kernel
 
@@ -41,17 +42,21 @@ def conditions_of(
             raise InputError(f"{kind.name} {kind.names[0]!r}: the island rules do not support this kind of component")
     capacity, units = capacities(network, states), network.generators
     min_p, max_p = units.output_range(capacity["generator"], hours)
-    ac_island = network.ac_branches.islands(capacity)
+    lines = network.ac_branches
+    closed = np.hstack([capacity[kind.name] > 0 for kind in lines.kinds])
+    ac_island = labels_of_alike(len(network.ac_buses), lines.from_bus, lines.to_bus, closed)
     supply = np.where(units.is_slack & (capacity["generator"] > 0), _ANY_POWER_MW, max_p) if with_slacks else max_p
-    by_island = sum_by(ac_island.take(units.bus, axis=1), supply, ac_island.shape[1])
     blocked = np.zeros(capacity["converter"].shape, dtype=np.int64)
     conductor, circuit = np.zeros((len(states), 0)), np.zeros((len(states), 0), dtype=np.int64)
     if given_up is None:
         given_up = np.zeros((len(states), len(network.dc_buses) * network.has_poles), dtype=np.int64)
-    if network.has_poles:
-        conductor, circuit = _close_circuits(network, capacity, given_up, by_island, ac_island, blocked)
-    dc_island = network.dc_branches.islands(capacity)
-    island = _islands(network.converters.arrays, by_island, ac_island, capacity["converter"], dc_island, blocked)
+    island, dc_island = ac_island, ac_island[:, :0].copy()
+    if len(network.dc_buses):
+        by_island = sum_by(ac_island.take(units.bus, axis=1), supply, ac_island.shape[1])
+        if network.has_poles:
+            conductor, circuit = _close_circuits(network, capacity, given_up, by_island, ac_island, blocked)
+        dc_island = network.dc_branches.islands(capacity)
+        island = _islands(network.converters.arrays, by_island, ac_island, capacity["converter"], dc_island, blocked)
     for branches in network.dc_branches.kinds:
         capacity[branches.name] *= dc_island.take(branches.from_bus, axis=1) >= 0
     load, poles = network.load_mw(hours), (conductor, circuit, given_up)
