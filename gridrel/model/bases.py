@@ -36,8 +36,10 @@ class Component:
         return {}
 
     def _raised(self, factor: float, *limits: str) -> dict[str, Any]:
+        if factor == 1:
+            return {}
         raised = {field: limit * factor for field in limits if (limit := getattr(self, field)) is not None}
-        return raised | {"emergency_rating_pu": 1.0} if factor != 1 else {}
+        return raised | {"emergency_rating_pu": 1.0}
 
     def _values(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields_of(type(self))}

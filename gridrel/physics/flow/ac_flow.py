@@ -71,7 +71,9 @@ def _by_reactance(
     if (mesh := intact_mesh(network)) is None:
         return _from_nothing(network, conditions, capacity, injection, hold_angles)
     changed = np.flatnonzero((capacity != 1).any(axis=0) & mesh.closed)
-    flows, hold = mesh.flows(injection, np.arange(len(injection)), changed, capacity[:, changed])
+    has_ties = np.isnan(network.ac_branches.impedance).any()
+    area = network.ac_branches.joined_by(capacity > 0) if has_ties else conditions.ac_island
+    flows, hold = mesh.flows(injection, area, np.arange(len(injection)), changed, capacity[:, changed])
     if len(rows := np.flatnonzero(~hold)):
         flows[rows] = _from_nothing(network, conditions.take(rows), capacity[rows], injection[rows], hold_angles)
     return flows

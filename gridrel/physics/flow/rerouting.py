@@ -64,7 +64,7 @@ def outage_flows(network: Network, outages: Outages, hours: Ints) -> OutageFlows
             return OutageFlows(solved, source, rerouted, np.zeros((0, len(limit_mw))), limit_mw)
         intact, at, own = solved.take(np.arange(count)), source[rerouted], left[rerouted // count]
         before = intact.point["ac_line_p_mw"]
-        line_mw, hold = mesh.flows(sent(network, before * mesh.closed), at, lines, own)
+        line_mw, hold = mesh.flows(sent(network, before * mesh.closed), np.tile(mesh.part, (count, 1)), at, lines, own)
         if hold.all():
             break
         rerouted = rerouted[hold]
@@ -87,7 +87,7 @@ def _mesh_of(network: Network) -> FactorisedMesh | None:
 def _changed_lines(network: Network, mesh: FactorisedMesh, outages: Outages) -> tuple[Ints, Floats, Flags]:
     """Return the lines that are out in any state, what each state leaves of them, and which states only reroute."""
     lines, is_out = outages.columns - network.columns["ac_line"].start, outages.left != 1
-    in_mesh = np.isin(lines, np.flatnonzero(mesh.closed), kind="table")
+    in_mesh = (lines >= 0) & (lines < len(mesh.closed)) & mesh.closed.take(lines, mode="clip")
     lines, left = lines[in_mesh], outages.left[:, in_mesh]
     return lines, left, is_out.any(axis=1) & ~is_out[:, ~in_mesh].any(axis=1) & mesh.stays_joined(lines, left)
 

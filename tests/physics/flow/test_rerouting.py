@@ -104,10 +104,9 @@ def test_an_outage_that_leaves_a_resonance_has_no_flows():
     assert line_mw[1] == approx([200, 0, 100])
 
 
-def test_more_outages_than_the_factors_take():
-    flows, line_mw = solved(Network(parallel(*[0.1] * 20)), [{f"L{k}": 0 for k in range(n)} for n in (16, 17)])
-    assert flows.rerouted.tolist() == [0]
-    assert line_mw.tolist() == [approx([0] * 16 + [75] * 4), approx([0] * 17 + [100] * 3)]
+def test_many_lines_out_at_once():
+    _, line_mw = solved(Network(parallel(*[0.1] * 40)), [{f"L{k}": 0 for k in range(n)} for n in (20, 37)])
+    assert line_mw.tolist() == [approx([0] * 20 + [15] * 20), approx([0] * 37 + [100] * 3)]
 
 
 def test_a_line_that_is_far_stiffer_than_the_other_way():
