@@ -26,7 +26,8 @@ class Likelihood:
         self._space = space
         self.known = space.can_fail
         self._per_year = space.network.hours_per_year / RATE_HOURS
-        self._up = [self._at(Loss(column, 1.0)) for column in range(len(space.outages))]
+        self._found: dict[Loss, tuple[float, float]] = {}
+        self._up = [self._at_level(column, 1.0) for column in range(len(space.outages))]
         self._log_all_up = math.fsum(_log(probability) for probability, _ in self._up)
         self._leaving_all_up = math.fsum(rate for _, rate in self._up)
 
@@ -106,7 +107,12 @@ class Likelihood:
         return (math.log(probability) - _log(up) if probability else -math.inf), rate - rate_up
 
     def _at(self, loss: Loss) -> tuple[float, float]:
-        return self._among(loss.column, self._levels(loss.column, loss.left - _SAME_LEVEL, loss.left + _SAME_LEVEL))
+        if loss not in self._found:
+            self._found[loss] = self._at_level(*loss)
+        return self._found[loss]
+
+    def _at_level(self, column: int, left: float) -> tuple[float, float]:
+        return self._among(column, self._levels(column, left - _SAME_LEVEL, left + _SAME_LEVEL))
 
     def _at_or_below(self, loss: Loss) -> tuple[float, float]:
         return self._among(loss.column, self._levels(loss.column, -math.inf, loss.left + _SAME_LEVEL))
@@ -146,7 +152,6 @@ def _together(
 
 def _summed(contingencies: Sequence[Contingency], pairs: dict[Loss, tuple[float, float]]) -> Floats:
     """Add up each of two figures over the losses of each contingency."""
-    return np.array(
-        [[sum(pairs[loss][figure] for loss in losses) for losses in contingencies] for figure in (0, 1)],
-        float,
-    )
+    row = np.repeat(np.arange(len(contingencies)), np.fromiter(map(len, contingencies), dtype=np.int64))
+    figures = np.array([pairs[loss] for losses in contingencies for loss in losses], float).reshape(-1, 2)
+    return np.array([np.bincount(row, figure, len(contingencies)) for figure in figures.T], float)

@@ -11,7 +11,7 @@ from gridrel.physics.flow.power_flow import flows_of, takeovers
 from gridrel.physics.flow.rerouting import outage_flows
 from gridrel.physics.islands import capacities
 from gridrel.physics.network import SHED_THRESHOLD_MW, Network
-from gridrel.physics.numerics.groups import of_group, sum_by
+from gridrel.physics.numerics.groups import sum_by
 from gridrel.physics.operating_point import marked_names
 from gridrel.studies.contingency.contingencies import by_name, states_of
 from gridrel.studies.screening.broken_limits import BrokenLimits
@@ -149,7 +149,8 @@ def _islanded(network: Network, conditions: Conditions, intact_of: Ints, rows: I
 def _split_off(was: Ints, island: Ints, weight: Floats) -> Flags:
     """Mark the buses outside the heaviest part of their former island, which among equals is the first."""
     size = was.shape[1]
-    heft = of_group(sum_by(island, weight, size) - 1e-12 * np.arange(size), island)
-    heaviest = np.full(island.shape, -np.inf)
-    np.maximum.at(heaviest.ravel(), (was + size * np.arange(len(was))[:, None]).ravel(), heft.ravel())
-    return np.asarray(heft < of_group(heaviest, was))
+    former, now = ((label + size * np.arange(len(was))[:, None]).ravel() for label in (was, island))
+    heft = np.bincount(now, weight.ravel(), len(now)).take(now) - 1e-12 * island.ravel()
+    heaviest = np.full(len(now), -np.inf)
+    np.maximum.at(heaviest, former, heft)
+    return np.asarray(heft < heaviest.take(former)).reshape(was.shape)

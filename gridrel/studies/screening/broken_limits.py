@@ -94,7 +94,9 @@ class BrokenLimits:
 
 
 def _broken(number: int, limit: Limit) -> _Entries:
-    outside = (limit.value > limit.high) | (limit.value < limit.low)
+    outside = limit.value > limit.high
+    if np.any(limit.low != -np.inf):
+        outside |= limit.value < limit.low
     if not outside.any():
         return _NONE
     row, member = np.divmod(np.flatnonzero(outside), outside.shape[1])
