@@ -27,6 +27,7 @@ _CELLS_AT_ONCE = 1_000_000
 # Smaller arrays stay in the processor's cache, and the allocator reuses them.
 _PARTS_OF_A_BATCH = 6
 _PROGRAMMES_AT_ONCE = 200
+_LARGE_BLOCK_BYTES = 30 * 2**20
 
 
 class Stage(IntEnum):
@@ -69,6 +70,7 @@ class Evaluator:
     """
 
     def __init__(self, network: Network) -> None:
+        _keep_freed_memory()
         self.network = network
         self.batch_size = max(1, _CELLS_AT_ONCE // max(1, len(network.names) + len(network.ac_buses)))
         """How many states to ask for at once, for speed within a modest memory."""
@@ -197,6 +199,12 @@ class Evaluator:
     @functools.cached_property
     def _formulation(self) -> Formulation:
         return shared(Formulation, self.network)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    """glibc hands back free memory beyond twice the largest block yet freed, so each batch would fault it in anew."""
+    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
 
 
 def _found(formulation: Formulation, x: Floats, must_take: Flags | None) -> Floats:

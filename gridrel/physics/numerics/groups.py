@@ -22,14 +22,14 @@ def closes_a_loop(nodes: int, one_end: Ints, other_end: Ints, closed: Flags) -> 
 
 def sum_by(groups: Ints, values: Floats | Flags | Ints, size: int) -> Floats:
     """Add up each row's values by group, into ``size`` columns. ``groups`` is one row, or one for each."""
-    rows = len(values)
-    slots = groups + size * np.arange(rows)[:, None]
-    return np.bincount(slots.ravel(), values.ravel(), rows * size).reshape(rows, size).astype(np.float64, copy=False)
+    totals = np.zeros((len(values), size))
+    _add_up(np.require(np.atleast_2d(groups), np.int64, "CW"), np.require(values, np.float64, "CW"), totals)
+    return totals
 
 
 def of_group(totals: Floats, groups: Ints) -> Floats:
     """Give each member its group's value, row by row: the reverse of :func:`sum_by`."""
-    return np.take_along_axis(totals, groups, axis=1)
+    return totals.ravel().take(groups + totals.shape[1] * np.arange(len(totals))[:, None])
 
 
 def shares(weight: Floats, groups: Ints, size: int) -> Floats:
@@ -81,6 +81,14 @@ def root_of(parent: Ints, node: int) -> int:
         parent[node] = parent[parent[node]]
         node = parent[node]
     return node
+
+
+@kernel
+def _add_up(groups: Ints, values: Floats, totals: Floats) -> None:
+    for row in range(len(values)):
+        own, total = groups[min(row, len(groups) - 1)], totals[row]
+        for member in range(values.shape[1]):
+            total[own[member]] += values[row, member]
 
 
 @kernel

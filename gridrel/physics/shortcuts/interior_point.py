@@ -138,7 +138,10 @@ class InteriorPoint:
             _solve_each(self._pattern, self._layout, *self._scratch, instances, *dampings, x, multipliers, optimal)
         # Where a converter's losses would help, the programme is not convex there and may have other optima.
         help_by_mw = np.maximum(-multipliers[:, formulation.equations["converter_balance"]], 0.0) * ~may_gain
-        x, doubtful = np.clip(x, instances.lower, instances.upper), (help_by_mw > WASTE_PRICE / 2).any(axis=1)
+        x, doubtful = (
+            np.clip(x, instances.lower, instances.upper),
+            np.asarray((help_by_mw > WASTE_PRICE / 2).any(axis=1)),
+        )
         if of_shed and len(rows := np.flatnonzero(doubtful & optimal)):
             most_gain_mw = (help_by_mw[rows] * formulation.losses_to_spare_mw(x[rows])).sum(axis=1)
             slight_mw = np.minimum(_SLIGHT_MW, _SLIGHT_SHARE * formulation.shed_mw(x[rows]).sum(axis=1))

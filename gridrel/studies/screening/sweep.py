@@ -22,7 +22,6 @@ from gridrel.studies.screening.after_fault import AfterFault
 from gridrel.studies.screening.faults import Fault
 
 _DISPATCHES_A_JOB = 16
-_LARGE_BLOCK_BYTES = 30 * 2**20
 
 
 class Basis(NamedTuple):
@@ -108,7 +107,6 @@ def sweep(pool: Workers, basis: Basis, faults: Sequence[Fault], hours: Ints, sha
 
 
 def _screened(basis: Basis, evaluator: Evaluator, job: _Job) -> tuple[int, int, Swept]:
-    _keep_freed_memory()
     stated = basis.stated or evaluator.network
     # With nothing out, the normal ratings hold.
     if_intact = Evaluator(stated) if basis.stated and not all(fault.losses for fault in job.faults) else None
@@ -132,12 +130,6 @@ def _screened(basis: Basis, evaluator: Evaluator, job: _Job) -> tuple[int, int, 
 
     parts = at_each_dispatch() if basis.dispatched else [at(slice(None), basis.base or stated, {})]
     return job.number, len(job.faults) * len(job.hours), functools.reduce(Swept.merged, parts)
-
-
-@functools.cache
-def _keep_freed_memory() -> None:
-    """glibc hands back free memory beyond twice the largest block yet freed, so each batch would fault it in anew."""
-    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
 
 
 def _after_redispatch(
