@@ -23,13 +23,13 @@ def closes_a_loop(nodes: int, one_end: Ints, other_end: Ints, closed: Flags) -> 
 def sum_by(groups: Ints, values: Floats | Flags | Ints, size: int) -> Floats:
     """Add up each row's values by group, into ``size`` columns. ``groups`` is one row, or one for each."""
     totals = np.zeros((len(values), size))
-    _add_up(np.require(np.atleast_2d(groups), np.int64, "CW"), np.require(values, np.float64, "CW"), totals)
+    _add_up(np.require(np.atleast_2d(groups), np.int64, ["C", "W"]), np.require(values, np.float64, ["C", "W"]), totals)
     return totals
 
 
 def of_group(totals: Floats, groups: Ints) -> Floats:
     """Give each member its group's value, row by row: the reverse of :func:`sum_by`."""
-    return totals.ravel().take(groups + totals.shape[1] * np.arange(len(totals))[:, None])
+    return np.asarray(totals.ravel().take(groups + totals.shape[1] * np.arange(len(totals))[:, None]))
 
 
 def shares(weight: Floats, groups: Ints, size: int) -> Floats:

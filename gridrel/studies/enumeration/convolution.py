@@ -231,7 +231,7 @@ def is_adequacy(study: Study) -> bool:
     network, loads = study.network, study.network.ac_buses
     if study.must_take is not None or not _UNDERSTOOD.covers(network.contents) or _may_bind(study.space):
         return False
-    return bool(loads.load.sum() >= _LEAST_LOAD_MW) and adequacy.have_a_merit_order(loads.cost[loads.load > 0])
+    return not 0 < loads.load.sum() < _LEAST_LOAD_MW and adequacy.have_a_merit_order(loads.cost[loads.load > 0])
 
 
 def _may_bind(space: StateSpace) -> bool:
