@@ -71,7 +71,8 @@ class Scope:
 def scope_of(space: StateSpace, order: int | None) -> Scope:
     """Choose the orders that finish. A stated ``order`` holds for screening and cut sets, with every candidate."""
     effort, eligible = max(1, len(space.network.names)), choose_candidates(space, None, None)
-    with_flow = effort + _flow_effort(space.network)
+    # AC flows come from one factorisation, so an AC line costs a screening far less than anything else does.
+    with_flow = effort - 0.75 * len(space.network.ac_branches.names)
     samples = max(_LEAST_STATES, int(float(f"{_FOR_SAMPLES / effort:.0e}"))) if effort > _LARGE_EFFORT else None
     foremost, slow_states = _foremost(space, eligible), max(_LEAST_SLOW, int(_FOR_SLOW / effort))
     if order is not None:
@@ -102,12 +103,6 @@ def refuse_too_many(scope: Scope, network: Network) -> None:
 
 def _some(count: int, of: int) -> str:
     return f"only {count:,} of the {of:,} candidates: the DC side first, then those that are out most"
-
-
-def _flow_effort(network: Network) -> float:
-    """Return what the dense equations of a meshed AC network add to a power flow, counted in components."""
-    meshed_buses = min(len(network.ac_buses), len(network.ac_branches.names))
-    return meshed_buses**2 / 200
 
 
 def _highest_order(eligible: Candidates, usual: int, states: float) -> int:
