@@ -23,6 +23,7 @@ from gridrel.report.diagram.overlay import Overlay, overlay_of
 from gridrel.report.findings import Findings
 from gridrel.studies.core.assessment import Assessment
 from gridrel.studies.sequential.result import SequentialAssessment
+from gridrel.studies.weak_points.importance import stands_clear
 
 _MOST_FOR_VIEWS = 600
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
@@ -124,6 +125,8 @@ def _wanted(findings: Findings) -> Iterator[tuple[str, str, Callable[..., object
         if (known := weak_points.table[weak_points._subject.column].notna()).any():
             energy = weak_points._subject.energy
             hint = f"The share of the {energy} that would go if the component never failed. Shares overlap."
+            if not stands_clear(weak_points.table, weak_points._subject.column).iloc[:3].all():
+                hint += " Where a bar's line comes near zero, its place may be chance."
             yield (
                 "Weak points" + f" of {weak_points.of}" * of_both,
                 hint,

@@ -1,7 +1,6 @@
 """A report's verdict in plain words: what is delivered, how reliable, whether N-1 secure, and the weakest points."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +18,7 @@ from gridrel.studies.screening import summary
 from gridrel.studies.screening.result import Screening
 from gridrel.studies.screening.tables import ranked, worst_in_words
 from gridrel.studies.sequential.result import SequentialAssessment
-from gridrel.studies.weak_points.importance import Importance
+from gridrel.studies.weak_points.importance import Importance, stands_clear
 from gridrel.wording import counted, out_in_words
 
 _WEAKEST = 3
@@ -229,11 +228,8 @@ def _by_energy(findings: Findings, weak_points: Importance | None) -> list[State
     if findings.screening:
         singles = findings.screening._singles[findings.screening._singles["solved"]]
         alone = singles.groupby(singles["out"].map(lambda out: out[0]))[lost].max()
-    if findings.on(WEAK_POINTS[weak_points.of]):
-        # Of n shares that are all noise, the largest is about √(2 ln n) errors. With few samples it would lead.
-        table = table[table[column] > math.sqrt(2 * math.log(len(table))) * table.get(f"{column}_std_error", 0.0)]
     points = []
-    for name, row in table[table[column] > 1e-9].head(_WEAKEST).iterrows():
+    for name, row in table[stands_clear(table, column) & (table[column] > 1e-9)].head(_WEAKEST).iterrows():
         error = row.get(f"{column}_std_error", 0.0)
         share = f"{rounded(100 * row[column], 2)}%"
         share += f" ± {rounded(100 * error, 1)}%" if error > 0.05 * row[column] else ""

@@ -163,6 +163,7 @@ def importance(
         notes += [*_on_restoration(network, courses, rows), *unseen_remark(unseen, states)]
         # Rounded, so that like components keep their order whatever their last digits.
         rows = rows.iloc[np.argsort(-rows["share_of_eens"].to_numpy(np.float32), kind="stable")]
+        notes += _on_chance(rows[rows["part"] == ""])
         energy, undelivered = states.means["shed_mw"].scaled(network.hours_per_year).at(), None
         if study.must_take:
             rows = rows.rename(columns=lambda name: name.replace("share_of_eens", _SUBJECTS["delivery"].column))
@@ -300,3 +301,18 @@ def _space_with_every_level(network: Network, courses: dict[int, Courses]) -> St
     if not space.names:
         raise InputError(f"nothing in this grid can fail, so it has no weak points. {how_to_add_outages()}")
     return space
+
+
+def stands_clear(table: pd.DataFrame, column: str) -> pd.Series:
+    """Say which shares are more than noise. Of n that are all noise, the largest is about √(2 ln n) errors."""
+    return table[column] > np.sqrt(2 * np.log(max(len(table), 1))) * table.get(f"{column}_std_error", 0.0)
+
+
+def _on_chance(rows: pd.DataFrame) -> list[str]:
+    by_chance = (rows["share_of_eens"] > 0) & ~stands_clear(rows, "share_of_eens")
+    if not len(lucky := rows["name"].iloc[:3][by_chance.iloc[:3].to_numpy()]):
+        return []
+    return [
+        f"The place of {some_of(lucky)} near the top may be chance: among {len(rows):,} components, sampling noise "
+        "alone gives some a share that large. More samples would tell."
+    ]

@@ -228,3 +228,16 @@ def test_bad_input(study, arguments, message):
 def test_a_grid_without_outage_data_is_refused():
     with pytest.raises(gr.InputError, match="nothing in this grid can fail"):
         gr.importance(units(2, 5, unavailability=0))
+
+
+def test_a_leader_by_chance_is_named_as_such():
+    """Only the line matters, and 200 units that do not are there to lead by chance."""
+    grid = gr.Grid().add(
+        gr.ACBus("plant"),
+        gr.ACBus("town", load_mw=10),
+        gr.ACLine("line", from_bus="plant", to_bus="town", unavailability=0.1),
+        *(gr.Generator(f"G{n}", bus="plant", max_p_mw=10, unavailability=0.1) for n in range(200)),
+    )
+    result = gr.importance(grid, gr.MonteCarlo(1000, seed=1))
+    first, *lucky = result.table.index[:3]
+    assert first == "line" and f"The place of {lucky[0]}" in result.summary() and "of line" not in result.summary()
