@@ -113,6 +113,8 @@ def _least_shed_programme(network: Network) -> highspy.Highs:
     programme.row_lower_ = programme.row_upper_ = np.concatenate([-lines.offset * _ANGLE_UNITS_A_RADIAN, buses.load])
     entries = programme.a_matrix_
     entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    # HiGHS refuses a number of threads other than that of its first run in this process.
+    highspy.Highs.resetGlobalScheduler(True)
     highs = highspy.Highs()
     for option in _HIGHS_OPTIONS.items():
         highs.setOptionValue(*option)

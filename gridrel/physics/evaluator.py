@@ -18,7 +18,7 @@ from gridrel.physics.sharing import shared
 from gridrel.physics.shedding.formulation import Formulation
 from gridrel.physics.shedding.optimum import optimum_of
 from gridrel.physics.shedding.solver_interface import Status
-from gridrel.physics.shortcuts.interior_point import InteriorPoint
+from gridrel.physics.shortcuts.interior_point import InteriorPoint, slight_mw
 from gridrel.physics.shortcuts.merged_converters import MergedConverters
 from gridrel.physics.shortcuts.pole_preliminary import PolePreliminary
 from gridrel.physics.shortcuts.redispatch import Redispatch
@@ -27,6 +27,7 @@ _CELLS_AT_ONCE = 1_000_000
 # Smaller arrays stay in the processor's cache, and the allocator reuses them.
 _PARTS_OF_A_BATCH = 6
 _PROGRAMMES_AT_ONCE = 200
+_APART = 0.2
 _LARGE_BLOCK_BYTES = 30 * 2**20
 
 
@@ -125,6 +126,8 @@ class Evaluator:
         found, stage = self._by_shortcuts(conditions, must_take)
         if self.network.has_poles and self.network.wiring.transfers.any():
             self._try_transfers(states, hours, must_take, found, stage)
+        elif must_take is None and not self.network.has_poles and self._merged.has_twins:
+            self._try_apart(states, hours, conditions, found, stage)
         for row in np.flatnonzero(stage == Stage.UNSOLVED):
             heed_deadline()
             optimum = optimum_of(self._formulation, states[row], hours[row], must_take)
@@ -161,6 +164,23 @@ class Evaluator:
             stage[rows[optimal]] = Stage.INTERIOR_POINT
         return found, stage
 
+    def _try_apart(self, states: Floats, hours: Ints, merged: Conditions, found: Floats, stage: Ints) -> None:
+        """Where losses help, alike converters may share evenly, or pull against each other to burn power.
+
+        Ipopt ends at one of the two, so a state is settled if both are optima with nearly the same shed.
+        """
+        if not len(rows := np.flatnonzero(stage == Stage.UNSOLVED)):
+            return
+        network, (formulation, method), apart = self.network, self._interior_point, self._formulation
+        may_gain = np.ones((len(rows), 1), dtype=bool)
+        even_x, is_even_optimal = method.solve(formulation.instances(merged.take(rows)), may_gain)
+        instances = apart.instances(with_keepable_minimums(network, conditions_of(network, states[rows], hours[rows])))
+        pulling = np.resize([_APART, -_APART], len(network.converters)) * network.converters.rating
+        x, optimal = self._interior_point_apart.solve(apart.starting_at(instances, pulling), may_gain)
+        even, shed = formulation.shed_mw(even_x), apart.shed_mw(x)
+        optimal &= is_even_optimal & (np.abs((even - shed).sum(axis=1)) <= slight_mw(shed))
+        found[rows[optimal]], stage[rows[optimal]] = shed[optimal], Stage.INTERIOR_POINT
+
     def _try_transfers(self, states: Floats, hours: Ints, must_take: Flags | None, found: Floats, stage: Ints) -> None:
         """Put in the best choice of return transfer. A state is settled only if each choice that matters is."""
         network, buses = self.network, len(self.network.ac_buses)
@@ -195,6 +215,10 @@ class Evaluator:
     def _interior_point(self) -> tuple[Formulation, InteriorPoint]:
         formulation = Formulation(self._merged.network)
         return formulation, InteriorPoint(formulation)
+
+    @functools.cached_property
+    def _interior_point_apart(self) -> InteriorPoint:
+        return InteriorPoint(self._formulation)
 
     @functools.cached_property
     def _formulation(self) -> Formulation:

@@ -96,4 +96,5 @@ def test_a_slight_gain_from_losses_needs_no_general_solver():
     rows = np.flatnonzero(outcomes.stage == Stage.INTERIOR_POINT)
     rows = rows[~method.solve(merged.instances(evaluator._conditions(states[rows], np.full(len(rows), -1))))[1]]
     full = [formulation.shed_mw(optimum_of(formulation, state, -1).solution.x).sum() for state in states[rows]]
+    assert np.sum(outcomes.stage == Stage.IPOPT) < len(rows) / 3
     assert len(rows) and outcomes.total[rows] == approx(full, abs=0.04)

@@ -162,6 +162,13 @@ class Formulation:
         at_most, now = (converters.loss_at(converters.rating, current) for current in (highest, forward - backward))
         return np.maximum(at_most - now, 0.0)
 
+    def starting_at(self, instances: Instances, current_mw: Floats) -> Instances:
+        """Return the programmes with another start for the converters' currents."""
+        start = instances.start.copy()
+        for name, sign in zip(ONE_WAY_CURRENTS, (1, -1), strict=True):
+            start[:, self.variables[name]] = sign * current_mw / self.base_mw
+        return instances._replace(start=np.clip(start, instances.lower, instances.upper))
+
     def held_one_way(self, instances: Instances, x: Floats, converters: Flags) -> Instances:
         """Return the programmes with these converters held to the direction of their net current at ``x``."""
         upper, (forward, backward) = instances.upper.copy(), (self.variables[name] for name in ONE_WAY_CURRENTS)

@@ -18,7 +18,6 @@ from gridrel.physics.shedding.formulation import MAX_WASTE_MW, WASTE_PRICE, Form
 _MAX_STEPS = 60
 _RESIDUAL = 1e-9
 _COMPLEMENTARITY = 1e-12
-# Another optimum that could shed less by no more than both of these is not worth the general solver.
 _SLIGHT_MW, _SLIGHT_SHARE = 0.04, 1e-3
 # Damping of the variables and of the multipliers lets the factors exist without pivoting. It changes the steps, and
 # not the point at which they end. Too little drowns in rounding and too much crawls, so a state gets several tries.
@@ -144,9 +143,13 @@ class InteriorPoint:
         )
         if of_shed and len(rows := np.flatnonzero(doubtful & optimal)):
             most_gain_mw = (help_by_mw[rows] * formulation.losses_to_spare_mw(x[rows])).sum(axis=1)
-            slight_mw = np.minimum(_SLIGHT_MW, _SLIGHT_SHARE * formulation.shed_mw(x[rows]).sum(axis=1))
-            doubtful[rows] = most_gain_mw > slight_mw
+            doubtful[rows] = most_gain_mw > slight_mw(formulation.shed_mw(x[rows]))
         return x, optimal & ~doubtful
+
+
+def slight_mw(shed: Floats) -> Floats:
+    """Return by how little another optimum must differ from each row of shed, not to be worth the general solver."""
+    return np.asarray(np.minimum(_SLIGHT_MW, _SLIGHT_SHARE * shed.sum(axis=1)))
 
 
 def _layout_of(formulation: Formulation) -> tuple[Pattern, Layout]:

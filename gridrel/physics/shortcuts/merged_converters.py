@@ -34,6 +34,7 @@ class MergedConverters:
         self._share = converters.rating / rating[self._group]
         self._count = np.bincount(self._group)
         self._same_size = np.bincount(self._group, converters.rating != converters.rating[first][self._group]) == 0
+        self.has_twins = bool((self._count > 1).any())
         merged = zip(first, rating, strict=True)
         members = [_resized(converters.members[member], total) for member, total in merged]
         self.network = network.with_members(converter=members)
