@@ -271,6 +271,7 @@ def test_a_search_for_severe_outages_that_is_ended_early_is_named(monkeypatch):
     monkeypatch.setattr(Evaluator, "evaluate", slow_with_many_out)
     monkeypatch.setattr(scope, "_LARGE_EFFORT", 2)
     monkeypatch.setattr(scope, "_FOR_SAMPLES", 20_000)
+    monkeypatch.setattr(scope, "_FOR_SLOW", 1e9)
     grid = two_buses(*((f"L{n}", {"rating_mw": 4, **fails(0.03)}) for n in range(28)))
     assert "ended early" not in " ".join(findings_of(grid, order=1, seed=1).limits)
     whole, asked[:] = sum(asked), []

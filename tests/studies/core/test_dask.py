@@ -122,7 +122,9 @@ def test_a_command_says_at_once_that_it_waits_for_workers(tmp_path):
             assert "has no workers" in process.stderr.readline()
             wait_until(lambda: cluster.scheduler.tasks, process)
             process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60) == ("", "interrupted\n") and process.returncode == 130
+            verdict, errors = process.communicate(timeout=60)
+    assert errors == "interrupted\n" and process.returncode == 130
+    assert "Not studied, because the run was interrupted" in verdict and (tmp_path / "study.html").exists()
 
 
 def test_a_cluster_without_workers_says_so_and_may_scale_up():
